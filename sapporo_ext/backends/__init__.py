@@ -1,0 +1,1 @@
+"""Where a run's job and its launcher execute."""

@@ -1,0 +1,128 @@
+"""What is known of a run, as engines report it and crates record it."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Language(StrEnum):
+    """A workflow language, by its WES `workflow_type`."""
+
+    CWL = "CWL"
+    WDL = "WDL"
+    NFL = "NFL"
+    SMK = "SMK"
+    LEAF = "LEAF"
+
+    @classmethod
+    def parse(cls, name: str) -> "Language | None":
+        """The language that a name or alias stands for, in any letter case."""
+        name = name.strip().upper()
+        return cls.__members__.get({"NEXTFLOW": "NFL", "SNAKEMAKE": "SMK"}.get(name, name))
+
+
+class State(StrEnum):
+    """A run's state in WES."""
+
+    UNKNOWN = "UNKNOWN"
+    QUEUED = "QUEUED"
+    INITIALIZING = "INITIALIZING"
+    RUNNING = "RUNNING"
+    PAUSED = "PAUSED"
+    COMPLETE = "COMPLETE"
+    EXECUTOR_ERROR = "EXECUTOR_ERROR"
+    SYSTEM_ERROR = "SYSTEM_ERROR"
+    CANCELED = "CANCELED"
+    CANCELING = "CANCELING"
+    PREEMPTED = "PREEMPTED"
+
+    @property
+    def is_final(self) -> bool:
+        return self in (State.COMPLETE, State.EXECUTOR_ERROR, State.SYSTEM_ERROR, State.CANCELED)
+
+
+class TaskState(StrEnum):
+    """A task's state. CACHED means that an earlier run's result was used."""
+
+    RUNNING = "RUNNING"
+    COMPLETE = "COMPLETE"
+    CACHED = "CACHED"
+    FAILED = "FAILED"
+    CANCELED = "CANCELED"
+
+
+@dataclass(frozen=True)
+class Image:
+    """A container image: its reference as written, and `sha256:...` where that is known."""
+
+    name: str
+    digest: str | None = None
+
+
+@dataclass(frozen=True)
+class Software:
+    """An engine or a tool."""
+
+    name: str
+    version: str | None = None
+    url: str | None = None
+
+
+@dataclass(frozen=True)
+class Person:
+    """An author, or the user who started a run. `orcid` is the bare identifier."""
+
+    name: str
+    affiliation: str | None = None
+    orcid: str | None = None
+    url: str | None = None
+
+
+@dataclass(frozen=True)
+class About:
+    """What is said of a workflow. `license` is an SPDX id, `readme` its text, `source` where it came from."""
+
+    name: str | None = None
+    description: str | None = None
+    identifier: str | None = None
+    version: str | None = None
+    license: str | None = None
+    authors: tuple[Person, ...] = ()
+    keywords: tuple[str, ...] = ()
+    readme: str | None = None
+    source: str | None = None
+    test_id: str | None = None
+
+
+@dataclass(frozen=True)
+class TaskFile:
+    """A file or folder that a task read or wrote: the tool's name for it, and its absolute path."""
+
+    port: str
+    path: str
+
+
+@dataclass(frozen=True)
+class Task:
+    """One attempt at one job of a workflow.
+
+    `id` is safe in a URL and never changes while the run goes on. `step` is the id of its node in the
+    workflow's process graph. `name` adds what tells it from the step's other jobs. Times come from
+    `clock.timestamp`, and `stdout` and `stderr` are absolute paths inside the run folder.
+    """
+
+    id: str
+    name: str
+    step: str
+    state: TaskState
+    command: tuple[str, ...] = ()
+    start_time: str | None = None
+    end_time: str | None = None
+    exit_code: int | None = None
+    attempt: int = 1
+    stdout: str | None = None
+    stderr: str | None = None
+    tool: Software | None = None
+    image: Image | None = None
+    inputs: tuple[TaskFile, ...] = ()
+    outputs: tuple[TaskFile, ...] = ()
+    resources: dict[str, float] = field(default_factory=dict)

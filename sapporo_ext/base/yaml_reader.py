@@ -1,0 +1,107 @@
+"""YAML with the 1.2 core schema, bounded in depth and alias expansion.
+
+PyYAML alone follows 1.1, under which the sample `NO` is false, `010` is 8 and `1e-5` is text.
+"""
+
+import re
+from typing import Any
+
+import yaml
+
+from sapporo_ext.base.documents import DEFAULT_LIMITS, DocumentLimits, too_deep
+from sapporo_ext.base.errors import InputError, LimitError
+
+_Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_WORDS = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+}
+# A leading zero marks an identifier such as a sample's, so `007` stays text.
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,99})")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]{0,99})(\.[0-9]*)?)([eE][-+]?[0-9]{1,3})?")
+
+
+def compose_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS) -> yaml.Node | None:
+    """The node tree of a YAML text, with positions and with scalars as they were written."""
+    try:
+        _check_size(text, source, limits)
+        node: yaml.Node | None = yaml.compose(text, Loader=_Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise InputError(f"{source}{place}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+    return node
+
+
+def load_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:
+    """The data in a YAML text."""
+    node = compose_yaml(text, source, limits)
+    try:
+        return None if node is None else node_value(node, source)
+    except RecursionError:
+        raise too_deep(source, limits) from None
+
+
+def node_value(node: yaml.Node, source: str) -> Any:
+    """The data that a node stands for."""
+    if isinstance(node, yaml.SequenceNode):
+        return [node_value(item, source) for item in node.value]
+    if isinstance(node, yaml.MappingNode):
+        return _mapping(node, source)
+    text: str = node.value
+    if getattr(node, "style", None):
+        return text
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else text
+
+
+def _mapping(node: yaml.MappingNode, source: str) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, value_node in node.value:
+        place = f"{source}, line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{place}: a key must be plain text")
+        value = node_value(value_node, source)
+        if key.value == "<<" and not key.style:
+            for parent in value if isinstance(value, list) else [value]:
+                if not isinstance(parent, dict):
+                    raise InputError(f"{place}: '<<' takes a mapping or a list of mappings")
+                merged = parent | merged
+        elif own.setdefault(key.value, value) != value:
+            raise InputError(f"{place}: the key {key.value!r} is given twice, with different values")
+    return merged | own
+
+
+def _check_size(text: str, source: str, limits: DocumentLimits) -> None:
+    """Walk the events first: libyaml composes by recursion, and aliases can expand without bound."""
+    sizes: dict[str | None, int] = {}
+    open_nodes: list[tuple[str | None, int]] = []
+    total = aliased = 0
+    for event in yaml.parse(text, Loader=_Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, total))
+            total += 1
+            if len(open_nodes) > limits.max_depth:
+                raise too_deep(source, limits)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_nodes.pop()
+            sizes[anchor] = total - before
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = 1 + len(event.value) // 100
+            total += sizes[event.anchor]
+        elif isinstance(event, yaml.AliasEvent):
+            if any(anchor == event.anchor for anchor, _ in open_nodes):
+                raise InputError(f"{source}: the alias *{event.anchor} contains itself")
+            total += sizes.get(event.anchor, 0)
+            aliased += sizes.get(event.anchor, 0)
+            if aliased > limits.max_alias_nodes:
+                raise LimitError(
+                    f"{source}: aliases expand beyond the limit of {limits.max_alias_nodes:,} nodes"
+                )

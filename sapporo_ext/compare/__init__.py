@@ -1,0 +1,1 @@
+"""Grade one run's outputs against another's."""

@@ -1,0 +1,1 @@
+"""Write, read, zip and verify RO-Crates."""

@@ -1,0 +1,89 @@
+"""What the service asks of an engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.base.records import Task
+
+
+@dataclass(frozen=True)
+class EngineInfo:
+    """An engine's capabilities. `languages` maps each `workflow_type` to the versions that it reads."""
+
+    name: str
+    languages: Mapping[str, tuple[str, ...]]
+    launcher: Path
+    url: str | None = None
+    install_hint: str = ""
+    # Files and folders that the launcher needs; they are copied beside it into the run's `engine/`.
+    hooks: tuple[Path, ...] = ()
+    # The engine parameters that cannot bring in code: the only ones accepted under an allow-list.
+    safe_parameters: frozenset[str] = frozenset()
+    resumable: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A staged run. Every file object in `params` has an absolute `path` that exists."""
+
+    layout: RunLayout
+    language: str
+    workflow: Path
+    # The folder inside `layout.files` that attachment names and relative parameters start from.
+    base: Path
+    params: dict[str, Any]
+    # The operator's defaults, overridden by the request's. A flag with no value has an empty one.
+    engine_parameters: Mapping[str, str] = field(default_factory=dict)
+    # Whether tasks run in the containers that they name. Each must then carry `container_labels`.
+    task_containers: bool = False
+    container_labels: Mapping[str, str] = field(default_factory=dict)
+    # Host folders that outputs may link to.
+    readable: tuple[Path, ...] = ()
+    # An earlier run of the same request, whose cache is to be used. It must be left unchanged.
+    resume_from: RunLayout | None = None
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """How to call the launcher. `notes` go to the run's `system_logs`."""
+
+    arguments: tuple[str, ...]
+    cwd: Path
+    env: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Collected:
+    """Output values by name. Each file object's `path` is absolute, inside `outputs/`, and no link."""
+
+    outputs: dict[str, Any]
+    notes: tuple[str, ...] = ()
+
+
+class Engine(Protocol):
+    """An engine. Importing its module must not import the engine itself."""
+
+    @property
+    def info(self) -> EngineInfo: ...
+
+    def version(self) -> str | None:
+        """The version installed on this host, or None when there is none."""
+
+    def mark_files(self, workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
+        """`params` with each value that names a file or folder made a file object with that `location`.
+
+        Secondary files that the workflow declares and that exist are added. Nothing is executed.
+        """
+
+    def prepare(self, plan: Plan) -> Invocation:
+        """Write what the engine reads, and say how to call it."""
+
+    def tasks(self, layout: RunLayout) -> list[Task]:
+        """The tasks so far, in an order to which later calls only append."""
+
+    def collect(self, plan: Plan) -> Collected:
+        """Bring the outputs into `outputs/`, after the launcher has ended in whatever way."""

@@ -1,0 +1,1 @@
+"""File formats and their biological features, found in one pass."""

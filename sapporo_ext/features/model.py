@@ -1,0 +1,41 @@
+"""What the scan finds out about a file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. `edam` is an id such as `format_2572`; `biological` formats are graded by default."""
+
+    name: str
+    edam: str | None
+    media_type: str
+    biological: bool = False
+
+
+@dataclass(frozen=True)
+class ScanOptions:
+    """`content` off leaves out sketches and the text of small files. 0 `workers` means every core."""
+
+    content: bool = True
+    workers: int = 0
+
+
+@dataclass(frozen=True)
+class FileFacts:
+    """`stats` is flat and keyed by crate term. `digest` and `sketch` are text that starts with its version."""
+
+    path: Path
+    size: int
+    sha256: str
+    sha512: str
+    modified: str
+    format: Format | None = None
+    compression: str | None = None
+    line_count: int | None = None
+    text: str | None = None
+    stats: dict[str, int | float] = field(default_factory=dict)
+    digest: str | None = None
+    sketch: str | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Directed graphs: the model, its metrics and its drawings."""

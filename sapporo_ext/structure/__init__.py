@@ -1,0 +1,1 @@
+"""Read a workflow without running it."""
