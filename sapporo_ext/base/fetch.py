@@ -83,9 +83,7 @@ def download(
         stream.writelines(_stream(url, policy, policy.max_bytes, headers))
 
 
-def _stream(
-    url: str, policy: FetchPolicy, max_bytes: int, headers: Mapping[str, str] | None
-) -> Iterator[bytes]:
+def _stream(url: str, policy: FetchPolicy, max_bytes: int, headers: Mapping[str, str] | None) -> Iterator[bytes]:
     import requests
     import urllib3
 
@@ -129,9 +127,7 @@ def _session(policy: FetchPolicy) -> "requests.Session":
         for adapter in session.adapters.values():
             manager = adapter.poolmanager  # type: ignore[attr-defined]
             pools = manager.pool_classes_by_scheme
-            manager.pool_classes_by_scheme = {
-                scheme: _guarded(pool, policy) for scheme, pool in pools.items()
-            }
+            manager.pool_classes_by_scheme = {scheme: _guarded(pool, policy) for scheme, pool in pools.items()}
     return session
 
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from sapporo_ext.base.documents import DocumentLimits
 from sapporo_ext.base.fetch import FetchPolicy
@@ -15,10 +15,6 @@ GIB = 2**30
 
 def _setting(default: T, meaning: str, *, minimum: float = 0) -> T:
     return field(default=default, metadata={"meaning": meaning, "minimum": minimum})
-
-
-def _table(meaning: str) -> Any:
-    return field(default_factory=dict, metadata={"meaning": meaning})
 
 
 @dataclass(frozen=True)
@@ -42,9 +38,7 @@ class Settings:
     oidc_jwks_url: str = _setting("", "URL of the issuer's keys; found by discovery when empty.")
     oidc_user_claim: str = _setting("sub", "Claim that names the user.")
     oidc_admins: tuple[str, ...] = _setting((), "Values of that claim that are administrators.")
-    allowed_hosts: tuple[str, ...] = _setting(
-        (), "Host names to answer to, beyond loopback, `host` and `base_url`."
-    )
+    allowed_hosts: tuple[str, ...] = _setting((), "Host names to answer to, beyond loopback, `host` and `base_url`.")
     allow_origins: tuple[str, ...] = _setting((), "Web origins that may call the API from a browser.")
     allowed_workflows: tuple[str, ...] = _setting(
         (), "When not empty, the only workflows that may run: URLs, and the word `registered`."
@@ -52,30 +46,24 @@ class Settings:
     data_roots: tuple[str, ...] = _setting(
         (), "Host folders that runs may read: the only ones with auth on, and mounted read-only in Docker."
     )
-    fetch_private_hosts: tuple[str, ...] = _setting(
-        (), "Private hosts and networks to fetch from with auth on."
-    )
-    pass_env: tuple[str, ...] = _setting(
-        (), "Environment variables to hand to engines; `*` matches any text."
-    )
+    fetch_private_hosts: tuple[str, ...] = _setting((), "Private hosts and networks to fetch from with auth on.")
+    pass_env: tuple[str, ...] = _setting((), "Environment variables to hand to engines; `*` matches any text.")
 
-    max_concurrent_runs: int = _setting(
-        0, "Runs that execute at once; 0 means the number of cores, or 100 on Slurm."
-    )
+    max_concurrent_runs: int = _setting(0, "Runs that execute at once; 0 means the number of cores, or 100 on Slurm.")
     max_queued_runs: int = _setting(10_000, "Runs that may wait.", minimum=1)
     max_run_seconds: float = _setting(0.0, "Time that a run may execute for; 0 means no limit.")
     max_upload_bytes: int = _setting(100 * GIB, "Size of a request, and of each download for it.", minimum=1)
     max_files: int = _setting(10_000, "Attachments in a request.", minimum=1)
-    max_document_bytes: int = _setting(
-        16 * MIB, "Size of a request's fields, such as its parameters.", minimum=1
-    )
+    max_document_bytes: int = _setting(16 * MIB, "Size of a request's fields, such as its parameters.", minimum=1)
     max_document_depth: int = _setting(100, "Nesting of JSON and YAML.", minimum=1)
     max_alias_nodes: int = _setting(1_000_000, "Nodes that YAML aliases may expand to.")
     cancel_grace_seconds: float = _setting(5.0, "Time between SIGTERM and SIGKILL when a run is stopped.")
     remove_older_than_days: float = _setting(0.0, "Remove finished runs of this age; 0 keeps them.")
 
     engine_dir: str = _setting("", "Folder of the operator's own launchers.")
-    engine_parameters: dict[str, dict[str, str]] = _table("Default engine parameters, by engine name.")
+    engine_parameters: dict[str, dict[str, str]] = field(
+        default_factory=dict, metadata={"meaning": "Default engine parameters, by engine name."}
+    )
     task_containers: bool = _setting(True, "Run tasks in the containers that they name, when Docker answers.")
 
     embed_content: bool = _setting(True, "Put sketches and the text of small files in crates.")
@@ -83,7 +71,9 @@ class Settings:
     max_packed_input_bytes: int = _setting(GIB, "Largest input from the host or a URL to pack in a crate.")
     multiqc: bool = _setting(False, "Run MultiQC on the outputs; needs the `multiqc` extra.")
 
-    docker_images: dict[str, str] = _table("Image of each engine, by engine name.")
+    docker_images: dict[str, str] = field(
+        default_factory=dict, metadata={"meaning": "Image of each engine, by engine name."}
+    )
     docker_cpus: float = _setting(0.0, "CPUs of an engine's container; 0 means no limit.")
     docker_memory: str = _setting("", "Memory of an engine's container, such as `8g`.")
     docker_network: str = _setting("", "Network of an engine's container; empty means Docker's default.")

@@ -102,6 +102,4 @@ def _check_size(text: str, source: str, limits: DocumentLimits) -> None:
             total += sizes.get(event.anchor, 0)
             aliased += sizes.get(event.anchor, 0)
             if aliased > limits.max_alias_nodes:
-                raise LimitError(
-                    f"{source}: aliases expand beyond the limit of {limits.max_alias_nodes:,} nodes"
-                )
+                raise LimitError(f"{source}: aliases expand beyond the limit of {limits.max_alias_nodes:,} nodes")

@@ -64,7 +64,5 @@ def main() -> None:
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
-        wrong_path = (
-            FileNotFoundError | NotADirectoryError | IsADirectoryError | FileExistsError | PermissionError
-        )
+        wrong_path = FileNotFoundError | NotADirectoryError | IsADirectoryError | FileExistsError | PermissionError
         sys.exit(2 if isinstance(error, wrong_path) else 1)

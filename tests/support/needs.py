@@ -24,6 +24,4 @@ def variable(name, meaning):
 
 
 def reference_data():
-    return Path(
-        variable("SAPPORO_EXT_TESTDATA", "the folder of public crates, specifications and contexts")
-    ).resolve()
+    return Path(variable("SAPPORO_EXT_TESTDATA", "the folder of public crates, specifications and contexts")).resolve()
