@@ -1,0 +1,84 @@
+"""Simpler views of a graph that keep what depends on what."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from sapporo_ext.graphs.model import Edge, Graph, Node
+from sapporo_ext.graphs.order import flow_order, successors
+
+
+def make_graph(nodes: Iterable[Node], edges: Iterable[Edge]) -> Graph:
+    """A graph in which repeated nodes count once, parallel edges are merged and loose edges are dropped."""
+    by_id: dict[str, Node] = {}
+    for node in nodes:
+        by_id.setdefault(node.id, node)
+    labels: dict[tuple[str, str], dict[str, None]] = {}
+    for edge in edges:
+        if edge.source in by_id and edge.target in by_id:
+            labels.setdefault((edge.source, edge.target), {})[edge.label] = None
+    merged = (Edge(source, target, ", ".join(filter(None, names))) for (source, target), names in labels.items())
+    return Graph(tuple(by_id.values()), tuple(merged))
+
+
+def contract(graph: Graph, remove: Callable[[Node], bool]) -> Graph:
+    """The graph without some nodes. Two that stay are joined where a path ran through removed ones."""
+    kept = {node.id: node for node in graph.nodes if not remove(node)}
+    targets = successors(graph)
+    edges = {(edge.source, edge.target): edge for edge in graph.edges if edge.source in kept and edge.target in kept}
+    for source in kept:
+        passed = [target for target in targets[source] if target not in kept]
+        seen = set(passed)
+        for node in passed:
+            for target in targets[node]:
+                if target in kept:
+                    edges.setdefault((source, target), Edge(source, target))
+                elif target not in seen:
+                    seen.add(target)
+                    passed.append(target)
+    return Graph(tuple(kept.values()), tuple(edges.values()))
+
+
+def matches(node: Node, pattern: str) -> bool:
+    """Whether a pattern, with `*` and `?` and in any letter case, names a node or a subworkflow around it."""
+    return any(fnmatchcase(name.lower(), pattern.lower()) for name in (node.name, node.id, *node.group))
+
+
+def leave_out(graph: Graph, patterns: Iterable[str]) -> Graph:
+    """The graph with the nodes that match a pattern contracted."""
+    patterns = tuple(patterns)
+    return contract(graph, lambda node: any(matches(node, pattern) for pattern in patterns))
+
+
+def hide_implied(graph: Graph) -> Graph:
+    """The graph without each edge whose ends a longer path also joins. Edges that close a cycle stay."""
+    order = flow_order(graph)
+    place = {node: index for index, node in enumerate(order)}
+    targets = successors(graph)
+    reach: dict[str, int] = {}
+    implied: set[tuple[str, str]] = set()
+    for node in reversed(order):
+        reached = 0
+        for target in sorted((other for other in targets[node] if place[other] > place[node]), key=place.__getitem__):
+            if reached >> place[target] & 1:
+                implied.add((node, target))
+            else:
+                reached |= reach[target] | 1 << place[target]
+        reach[node] = reached
+    return Graph(graph.nodes, tuple(edge for edge in graph.edges if (edge.source, edge.target) not in implied))
+
+
+def collapse(graph: Graph, depth: int) -> Graph:
+    """The graph with each subworkflow that lies deeper than `depth` levels made one node."""
+    standing = {
+        node.id: Node(":".join(node.group[: depth + 1]) + ":", node.group[depth], "process", node.group[:depth])
+        if len(node.group) > depth
+        else node
+        for node in graph.nodes
+    }
+    edges = (
+        replace(edge, source=standing[edge.source].id, target=standing[edge.target].id)
+        for edge in graph.edges
+        if standing[edge.source].id != standing[edge.target].id or standing[edge.source].id == edge.source
+    )
+    return make_graph(standing.values(), edges)
