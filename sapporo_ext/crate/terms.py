@@ -1,0 +1,63 @@
+"""The vocabulary of our crates: profiles, contexts, and the terms that RO-Crate does not have."""
+
+METADATA_NAME = "ro-crate-metadata.json"
+ROOT_ID = "./"
+
+FORMAT_VERSION = 1
+"""The value of `crateFormatVersion`. It changes when a reader of the earlier format would misread a crate."""
+
+RO_CRATE_VERSION = "1.1"
+RO_CRATE = f"https://w3id.org/ro/crate/{RO_CRATE_VERSION}"
+PROCESS_RUN = "https://w3id.org/ro/wfrun/process/0.5"
+WORKFLOW_RUN = "https://w3id.org/ro/wfrun/workflow/0.5"
+PROVENANCE_RUN = "https://w3id.org/ro/wfrun/provenance/0.5"
+WORKFLOW_CRATE = "https://w3id.org/workflowhub/workflow-ro-crate/1.0"
+PROFILE_NAMES = {
+    PROCESS_RUN: "Process Run Crate",
+    WORKFLOW_RUN: "Workflow Run Crate",
+    PROVENANCE_RUN: "Provenance Run Crate",
+    WORKFLOW_CRATE: "Workflow RO-Crate",
+}
+
+WORKFLOW_RUN_CONTEXT = "https://w3id.org/ro/terms/workflow-run/context"
+EDAM = "http://edamontology.org/"
+COMPLETED = "http://schema.org/CompletedActionStatus"
+FAILED = "http://schema.org/FailedActionStatus"
+
+SAPPORO_NAMESPACE = "https://w3id.org/ro/terms/sapporo#"
+SAPPORO_TERMS = frozenset({
+    "FileStats", "stats", "generatedBy", "lineCount", "wesState", "exitCode",
+    "totalReads", "mappedReads", "unmappedReads", "duplicateReads", "mappedRate", "unmappedRate", "duplicateRate",
+    "variantCount", "snpsCount", "indelsCount",
+})  # fmt: skip
+
+# Tonkaz refuses a root with more than one `mentions`, and the profiles want every action mentioned. To a JSON-LD
+# reader this second name is the same property, so both are served.
+ALIASES = {"alsoMentions": "http://schema.org/mentions"}
+
+# A UUID is nobody else's name and needs no web domain.
+NAMESPACE = "urn:uuid:6f0c2d0e-5b7a-4c39-9d53-8a1e47b2c6f4#"
+OWN_TERMS = {
+    "crateFormatVersion": "The version of the conventions that sapporo-ext followed in writing this crate.",
+    "compression": "How a file is compressed. Its format and features are those of the content.",
+    "contentDigest": "A digest of a file's records that ignores headers, compression, line wrapping and order.",
+    "contentSketch": "A fixed-size sample of the identities of a file's records, for estimating overlap.",
+    "warnings": "What could not be read or packed, and why.",
+    "imports": "The other source files of a workflow.",
+    "processGraph": "The processes of a workflow and the flow of data between them, as JSON text.",
+    "testId": "The registry test case that a run carried out.",
+    "command": "The command line of a run or task, quoted as for a POSIX shell.",
+    "parameterValues": "All the parameters of a run as JSON text, in which a file names its entity by `id`.",
+    "outputValues": "All the outputs of a run as JSON text, in which a file names its entity by `id`.",
+    "workflowEngine": "The engine that executed a run.",
+    "engineParameter": "An option that the engine was given.",
+    "runTag": "A tag of the run's request.",
+    "cpuArchitecture": "The CPU architecture of the machine or container in which the engine ran.",
+    "backend": "Where the engine was started: local, docker or slurm.",
+    "taskContainers": "Whether tasks ran in the containers that they name.",
+    "systemLogs": "What the service had to say about a run, one remark a line.",
+    "multiqcStats": "MultiQC's general statistics, as JSON text from sample to statistic to value.",
+    "taskState": "How a task ended: COMPLETE, CACHED, FAILED or CANCELED, or RUNNING if its end was not seen.",
+    "attempt": "Which try at its job a task was, counted from 1.",
+    "cached": "True when the result of an earlier run was used and nothing was executed.",
+}
