@@ -4,6 +4,7 @@ import ipaddress
 import re
 import socket
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,6 +63,28 @@ def without_credentials(text: str) -> str:
     if "://" not in text:
         return text
     return _SIGNED.sub(r"\1***", _USER_INFO.sub(r"\1", text))
+
+
+def credentials_in(text: str) -> list[str]:
+    """The parts that `without_credentials` leaves out, each with enough around it to be told from other text."""
+    if "://" not in text:
+        return []
+    return [found[0][len(found[1]) :] for found in _USER_INFO.finditer(text)] + [
+        value for found in _SIGNED.finditer(text) if len(value := found[0][len(found[1]) :]) >= 8
+    ]
+
+
+def check_host(url: str, policy: FetchPolicy) -> None:
+    """Refuse early a URL that a download would refuse. A host that does not resolve is left to the download."""
+    try:
+        host = urlsplit(url).hostname
+    except ValueError:
+        host = None
+    if not host:
+        raise InputError(f"{without_credentials(url)!r} is not a valid URL")
+    if not policy.allow_private:
+        with suppress(OSError, UnicodeError):
+            _addresses(host, policy)
 
 
 def read_url(
@@ -131,17 +154,21 @@ def _session(policy: FetchPolicy) -> "requests.Session":
     return session
 
 
+def _addresses(host: str, policy: FetchPolicy) -> list[str]:
+    found = [str(entry[4][0]) for entry in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
+    if allowed := [address for address in found if policy.allows(host, address)]:
+        return allowed
+    raise ForbiddenError(
+        f"{host} is a private address, which this server does not fetch from; "
+        "the operator can add it to fetch_private_hosts"
+    )
+
+
 def _guarded(pool: Any, policy: FetchPolicy) -> type:
     """A pool that connects only to the very address that it checked, on each redirect too."""
 
     def connect(connection: Any) -> socket.socket:
-        found = socket.getaddrinfo(connection.host, connection.port, type=socket.SOCK_STREAM)
-        addresses = [str(entry[4][0]) for entry in found if policy.allows(connection.host, str(entry[4][0]))]
-        if not addresses:
-            raise ForbiddenError(
-                f"{connection.host} is a private address, which this server does not fetch from; "
-                "the operator can add it to fetch_private_hosts"
-            )
+        addresses = _addresses(connection.host, policy)
         for address in addresses[:-1]:
             try:
                 return socket.create_connection((address, connection.port), _TIMEOUT[0])
