@@ -1,1 +1,18 @@
 """Workflow engines: their arguments, and their records read back as tasks and outputs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sapporo_ext.engines.contract import Engine
+
+__all__ = ["find_engines"]
+
+# The modules of this package that define an `ENGINE`.
+_BUILT_IN = ("cwltool",)
+
+
+def find_engines(engine_dir: str = "") -> "dict[str, Engine]":
+    """Every known engine by name, installed or not. The first that reads a language is its default."""
+    engines: list[Engine] = [import_module(f"{__name__}.{module}").ENGINE for module in _BUILT_IN]
+    return {engine.info.name: engine for engine in engines}

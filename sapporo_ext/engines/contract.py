@@ -44,6 +44,8 @@ class Plan:
     readable: tuple[Path, ...] = ()
     # An earlier run of the same request, whose cache is to be used. It must be left unchanged.
     resume_from: RunLayout | None = None
+    # The `id` of a `workflow_url` such as `packed.cwl#id`, without the `#`; empty for the file's default.
+    entry_point: str = ""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Collected:
 
     outputs: dict[str, Any]
     notes: tuple[str, ...] = ()
+    # Set when the machine and not the workflow failed a task, as with a missing image. It says what to do.
+    system_fault: str | None = None
 
 
 class Engine(Protocol):

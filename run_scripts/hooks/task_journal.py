@@ -1,0 +1,154 @@
+"""What the hooks share: the journal of tasks, and the results that a resumed run can use again.
+
+A hook runs in the engine's process, perhaps in a container that has no sapporo-ext, so it imports only the
+standard library, its engine and this file. `sapporo_ext/engines/journal.py` reads what is written here.
+"""
+
+import gc
+import hashlib
+import importlib.util
+import itertools
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+ROOT = Path(os.environ["SAPPORO_EXT_RUN_DIR"])
+ENGINE = Path(os.environ["SAPPORO_EXT_ENGINE_DIR"])
+WORK = Path(os.environ["SAPPORO_EXT_WORK"])
+SETTINGS: dict[str, Any] = json.loads((ENGINE / "hook.json").read_bytes())
+
+ENGINE_MISSING = 127
+_numbers = itertools.count(1)
+
+
+def require(module: str) -> None:
+    """Exit as a shell does for a missing program unless the engine is installed, and make its start quick."""
+    if importlib.util.find_spec(module) is None:
+        print(f"{module} is not installed for {sys.executable}", file=sys.stderr)
+        sys.exit(ENGINE_MISSING)
+    # An engine's start builds many lasting objects, which the collector would walk again and again.
+    gc.set_threshold(200_000, 20, 20)
+
+
+def _append(name: str, line: str) -> None:
+    # One write to a file opened for appending: the lines of several threads do not mix.
+    descriptor = os.open(ENGINE / name, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    try:
+        os.write(descriptor, f"{line}\n".encode(errors="replace"))
+    finally:
+        os.close(descriptor)
+
+
+def update(task_id: str, **fields: Any) -> None:
+    """Add to what is known of a task."""
+    _append("tasks.jsonl", json.dumps({"id": task_id, **fields}, default=str, ensure_ascii=False))
+
+
+def begin(name: str, step: str, **fields: Any) -> str:
+    """Record that a task has started, and return its id."""
+    task_id = str(next(_numbers))
+    update(task_id, **{"name": name, "step": step, "state": "RUNNING", "start_time": time.time(), **fields})
+    return task_id
+
+
+def end(task_id: str, state: str, **fields: Any) -> None:
+    """Record how a task has ended."""
+    update(task_id, state=state, end_time=time.time(), **fields)
+
+
+def task_files(pairs: Iterable[tuple[str, Any]]) -> list[dict[str, str]]:
+    """Ports and their paths, as the journal holds them."""
+    return [{"port": port, "path": path} for port, path in dict.fromkeys((port, str(path)) for port, path in pairs)]
+
+
+def new_logs(task_id: str) -> tuple[Path, Path]:
+    """Empty files for a task's standard output and error."""
+    folder = ROOT / "logs" / "tasks"
+    folder.mkdir(parents=True, exist_ok=True)
+    logs = folder / f"{task_id}.stdout.log", folder / f"{task_id}.stderr.log"
+    for log in logs:
+        log.touch()
+    return logs
+
+
+def echo_log(log: Path, limit: int = 64 * 1024) -> None:
+    """Repeat the end of a task's log in the engine's own, where the bare engine would have shown it."""
+    with log.open("rb") as stream:
+        stream.seek(max(0, stream.seek(0, os.SEEK_END) - limit))
+        text = stream.read(limit).decode(errors="replace")
+    if text:
+        print(text.removesuffix("\n"), file=sys.stderr, flush=True)
+
+
+def software(name: str | None, version: str | None = None, image: str | None = None) -> dict[str, str | None] | None:
+    """A task's tool: the one that is declared, or else the one that its image is named for."""
+    if image and not version:
+        repository, _, tag = image.partition("@")[0].rpartition("/")[2].partition(":")
+        # BioContainers add the build to the version, after two dashes.
+        if tag and tag != "latest" and not repository.startswith("mulled-"):
+            name, version = repository, tag.partition("--")[0]
+    return {"name": name, "version": version} if name else None
+
+
+def report_fault(text: str) -> None:
+    """Say that the machine, and not the workflow, is why the run fails."""
+    (ENGINE / "fault.txt").write_text(text, encoding="utf-8")
+
+
+def report_missing_image(image: str, reason: object) -> None:
+    """Say that a task's container could not be had."""
+    report_fault(
+        f"The task image {image} could not be started: {str(reason).strip()} Check its name and that Docker runs, "
+        f"or fetch it with `docker pull {image}`; with the setting task_containers off, tasks run without containers."
+    )
+
+
+class Results:
+    """The results of finished tasks, each under a key of the tool and its inputs.
+
+    They are written with the run's folder left out, so that `engines/resume.py` can hand them to another run.
+    """
+
+    _PLACES = (("file://" + quote(str(ROOT)), "<run uri>"), (json.dumps(str(ROOT))[1:-1], "<run>"))
+    _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+    def __init__(self) -> None:
+        earlier = ENGINE / "reusable.json"
+        text = earlier.read_text(encoding="utf-8") if earlier.exists() else "{}"
+        for place, mark in self._PLACES:
+            text = text.replace(mark, place)
+        self._earlier: dict[str, Any] = json.loads(text)
+        self._reused: set[str] = set()
+
+    def key(self, *parts: Any) -> str:
+        """A digest of values that is the same in another run of the same request."""
+        text = self._RANDOM_ID.sub("", self._portable(parts))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def find(self, key: str, inputs: Iterable[str]) -> dict[str, Any] | None:
+        """The earlier result, unless one of its inputs has been made anew in this run."""
+        found: dict[str, Any] | None = self._earlier.get(key)
+        if found is None:
+            return None
+        for path in map(Path, inputs):
+            if path.is_relative_to(WORK) and self._reused.isdisjoint(map(str, (path, *path.parents))):
+                return None
+        self._reused.add(found["folder"])
+        return found
+
+    def keep(self, key: str, folder: Path | str, inputs: Iterable[str], **result: Any) -> None:
+        """Record a task's result, and the folder that holds its files."""
+        entry = {"key": key, "folder": str(folder), "inputs": list(inputs), "time": time.time(), **result}
+        _append("results.jsonl", self._portable(entry))
+
+    def _portable(self, value: Any) -> str:
+        text = json.dumps(value, default=str)
+        for place, mark in self._PLACES:
+            text = text.replace(place, mark)
+        return text

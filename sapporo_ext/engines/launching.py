@@ -1,0 +1,67 @@
+"""What the built-in engines share in getting ready: their shipped files, versions and the settings of their hooks."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sapporo_ext.base.shipped import shipped_folder
+from sapporo_ext.engines.contract import Plan
+
+HOOK_SETTINGS_VERSION = 1
+
+
+def launcher(engine: str) -> Path:
+    """The shipped launcher of an engine."""
+    return shipped_folder("run_scripts") / f"{engine}.sh"
+
+
+def hooks(*names: str) -> tuple[Path, ...]:
+    """Shipped hooks, with the module that they all use."""
+    return tuple(shipped_folder("run_scripts") / "hooks" / name for name in (*names, "task_journal.py"))
+
+
+@cache
+def installed_version(distribution: str) -> str | None:
+    """The version of a Python distribution, found without importing it."""
+    from importlib import metadata
+
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def write_engine_file(plan: Plan, name: str, data: Any) -> Path:
+    """Write a JSON file into the run's `engine/`."""
+    path = plan.layout.engine / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(data, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return path
+
+
+def read_engine_file(plan: Plan, name: str) -> dict[str, Any]:
+    """The JSON object that an engine left in `engine/`; empty when it did not get that far."""
+    try:
+        data = json.loads((plan.layout.engine / name).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return data if isinstance(data, dict) else {}
+
+
+def prepare_hook(plan: Plan, **settings: Any) -> dict[str, str]:
+    """Write the hook's settings, and return the environment that keeps temporary files and caches in the run."""
+    shared = {
+        "version": HOOK_SETTINGS_VERSION,
+        "task_containers": plan.task_containers,
+        "labels": dict(plan.container_labels),
+    }
+    write_engine_file(plan, "hook.json", shared | settings)
+    return scratch_environment(plan)
+
+
+def scratch_environment(plan: Plan) -> dict[str, str]:
+    """The variables that point temporary files and caches into `work/`."""
+    temporary = plan.layout.work / "tmp"
+    temporary.mkdir(parents=True, exist_ok=True)
+    return {"TMPDIR": str(temporary), "XDG_CACHE_HOME": str(plan.layout.work / "cache")}

@@ -1,0 +1,182 @@
+"""Bringing an engine's results into `outputs/`, in the same shape for every engine."""
+
+import os
+import re
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+from sapporo_ext.base.files import is_inside, link_or_copy
+from sapporo_ext.base.values import FileObject, is_file_object
+from sapporo_ext.engines.contract import Collected, Plan
+
+_NAME_BYTES = 200
+
+
+class OutputFolder:
+    """A run's `outputs/` while it is filled. No link is kept in it, and none is followed out of bounds."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._layout = plan.layout
+        self._root = os.path.realpath(plan.layout.root) + os.sep
+        self._bounds = (plan.layout.root, *plan.readable)
+        self.notes: list[str] = []
+        if self._layout.outputs.is_symlink():
+            self._layout.outputs.unlink()
+        self._layout.outputs.mkdir(exist_ok=True)
+        self._replace_links(self._layout.outputs)
+
+    def done(self, outputs: dict[str, Any]) -> Collected:
+        """The result of collecting, with the fault that a hook reported."""
+        fault = self._layout.engine / "fault.txt"
+        text = fault.read_text(errors="replace")[:2000].strip() if fault.is_file() and not fault.is_symlink() else None
+        return Collected(outputs, tuple(self.notes), text)
+
+    def place(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Named values, with each file put at `outputs/<its name>`.
+
+        Different files of one name go to `outputs/<output>/<index or key>/.../<name>` instead, all of them,
+        so that a file's place does not depend on the order of the outputs.
+        """
+        found = list(_primary_files(values, ()))
+        sources: dict[str, set[Any]] = defaultdict(set)
+        for _, primary in found:
+            for file in (primary, *_secondary_files(primary)):
+                sources[_name(file)].add(file.get("path") or id(file))
+        taken = {name for name, paths in sources.items() if len(paths) > 1} | set(os.listdir(self._layout.outputs))
+        tops: dict[str, str] = {}
+        placed = {}
+        for trail, primary in found:
+            folder = self._layout.outputs
+            if any(_name(file) in taken for file in (primary, *_secondary_files(primary))):
+                if trail[0] not in tops:
+                    tops[trail[0]] = _unused(_safe(trail[0]), {*sources, *taken, *tops.values()})
+                folder = folder.joinpath(tops[trail[0]], *map(_safe, trail[1:]))
+            placed[id(primary)] = self._put(primary, folder)
+        return {name: _replaced(value, placed) for name, value in values.items()}
+
+    def bring(self, source: Path, relative: PurePath) -> FileObject | None:
+        """Put a file or folder at `outputs/<relative>`; None, and a note, when that cannot be done."""
+        target = self._layout.outputs / relative
+        return self.describe(target) if self._transfer(source, target, ()) else None
+
+    def listing(self) -> dict[str, Any]:
+        """What stands directly in `outputs/`, by name: the outputs of an engine that does not name them."""
+        return {path.name: self.describe(path) for path in sorted(self._layout.outputs.iterdir())}
+
+    def describe(self, path: Path) -> FileObject:
+        """The file object of something in `outputs/`."""
+        if not path.is_dir():
+            return {"class": "File", "basename": path.name, "path": str(path)}
+        listing = [self.describe(child) for child in sorted(path.iterdir())]
+        return {"class": "Directory", "basename": path.name, "path": str(path), "listing": listing}
+
+    def _put(self, file: FileObject, folder: Path) -> FileObject | None:
+        target = folder / _name(file)
+        if "path" in file:
+            if not self._transfer(Path(file["path"]), target, ()):
+                return None
+        elif file["class"] == "Directory":
+            target.mkdir(parents=True, exist_ok=True)
+            for entry in file.get("listing", ()):
+                self._put(entry, target)
+        elif "contents" in file:
+            folder.mkdir(parents=True, exist_ok=True)
+            target.unlink(missing_ok=True)
+            target.write_bytes(file["contents"].encode())
+        else:
+            self.notes.append(f"The output {target.name} was left out: it is not a file on this machine.")
+            return None
+        placed = self.describe(target)
+        if file.get("format"):
+            placed["format"] = file["format"]
+        if secondary := [put for entry in file.get("secondaryFiles") or () if (put := self._put(entry, folder))]:
+            placed["secondaryFiles"] = secondary
+        return placed
+
+    def _transfer(self, source: Path, target: Path, above: tuple[Path, ...]) -> bool:
+        real = Path(os.path.realpath(source))
+        ours = str(real).startswith(self._root)
+        try:
+            if not ours and not is_inside(real, *self._bounds):
+                return self._left_out(target, "it leads outside the run folder")
+            if real.is_dir():
+                if real in above or (real != target and is_inside(target, real)):
+                    return self._left_out(target, "it leads to a folder that holds it")
+                target.mkdir(parents=True, exist_ok=True)
+                for child in sorted(real.iterdir()):
+                    self._transfer(child, target / child.name, (*above, real))
+            elif not real.is_file():
+                return self._left_out(target, "it is not a regular file" if real.exists() else "it does not exist")
+            elif not ours:
+                # A second name for a file of the host would change whenever that file does.
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.unlink(missing_ok=True)
+                shutil.copy2(real, target)
+            elif not (target.exists() and target.samefile(real)):
+                link_or_copy(real, target)
+        except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
+            return self._left_out(target, str(error.strerror).lower())
+        return True
+
+    def _replace_links(self, folder: Path) -> None:
+        """Replace the links that an engine published by what they lead to."""
+        links = {}
+        for parent, folders, names in os.walk(folder):
+            for path in (Path(parent, name) for name in (*folders, *names)):
+                if path.is_symlink() or not (path.is_file() or path.is_dir()):
+                    links[path] = Path(os.path.realpath(path))
+        for path in links:
+            path.unlink()
+        # Links to folders come last, since those may be folders of `outputs/` that held links themselves.
+        for path, real in sorted(links.items(), key=lambda link: (link[1].is_dir(), link[0])):
+            self._transfer(real, path, ())
+
+    def _left_out(self, target: Path, reason: str) -> bool:
+        self.notes.append(f"The output {target.relative_to(self._layout.outputs)} was left out: {reason}.")
+        return False
+
+
+def _primary_files(value: Any, trail: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], FileObject]]:
+    if trail and is_file_object(value):
+        yield trail, value
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _primary_files(item, (*trail, str(key)))
+
+
+def _secondary_files(file: FileObject) -> Iterator[FileObject]:
+    for secondary in file.get("secondaryFiles") or ():
+        yield secondary
+        yield from _secondary_files(secondary)
+
+
+def _replaced(value: Any, placed: dict[int, FileObject | None]) -> Any:
+    if is_file_object(value):
+        return placed[id(value)]
+    if isinstance(value, dict):
+        return {key: _replaced(item, placed) for key, item in value.items()}
+    return [_replaced(item, placed) for item in value] if isinstance(value, list) else value
+
+
+def _name(file: FileObject) -> str:
+    name = PurePath(file.get("basename") or file.get("path") or "").name
+    return name if name.strip(".") else file["class"].lower()
+
+
+def _safe(key: str) -> str:
+    """A key of any kind as a folder's name. Different keys give different names."""
+    name = re.sub(r"[/\0%]|^\.", lambda match: f"%{ord(match[0]):02X}", key) or "%"
+    if len(name.encode()) <= _NAME_BYTES:
+        return name
+    from hashlib import sha256
+
+    return f"{name[:40]}-{sha256(key.encode()).hexdigest()[:16]}"
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
