@@ -1,0 +1,67 @@
+"""Questions for the Docker daemon that every local run asks. They avoid the `docker` library, which is slow to import."""
+
+import json
+import os
+import socket
+from pathlib import Path
+
+from sapporo_ext.backends.contract import RUN_LABEL
+
+_TIMEOUT_SECONDS = 5
+
+
+def docker_host() -> str:
+    """The daemon's address, found as the `docker` command finds it."""
+    return os.environ.get("DOCKER_HOST") or _context_host() or "unix:///var/run/docker.sock"
+
+
+def docker_socket() -> str | None:
+    """The path of the daemon's socket, or None when it is reached over the network."""
+    host = docker_host()
+    return "/" + host.removeprefix("unix:").lstrip("/") if host.startswith("unix:") else None
+
+
+def docker_answers() -> bool:
+    if path := docker_socket():
+        return _get(path, "/_ping") is not None
+    from sapporo_ext.backends.docker_daemon import Daemon
+
+    return Daemon(_TIMEOUT_SECONDS).answers()
+
+
+def remove_containers(run_id: str) -> None:
+    """Remove the containers of a run, if there are any and the daemon answers."""
+    if path := docker_socket():
+        query = "".join(f"%{byte:02X}" for byte in json.dumps({"label": [f"{RUN_LABEL}={run_id}"]}).encode())
+        if _get(path, f"/containers/json?all=1&filters={query}") in (None, b"[]"):
+            return
+    from sapporo_ext.backends.docker_daemon import Daemon
+
+    Daemon().remove_containers(run_id)
+
+
+def _get(path: str, target: str) -> bytes | None:
+    """The body of a successful reply."""
+    if not os.access(path, os.W_OK):
+        return None
+    try:
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(_TIMEOUT_SECONDS)
+            connection.connect(path)
+            connection.sendall(f"GET {target} HTTP/1.0\r\nHost: docker\r\n\r\n".encode())
+            reply = b"".join(iter(lambda: connection.recv(65536), b""))
+    except OSError:
+        return None
+    head, _, body = reply.partition(b"\r\n\r\n")
+    return body.strip() if head.split()[1:2] == [b"200"] else None
+
+
+def _context_host() -> str | None:
+    """Docker Desktop, Colima and rootless Docker name their sockets in a context."""
+    try:
+        folder = Path(os.environ.get("DOCKER_CONFIG") or Path.home() / ".docker")
+        name = os.environ.get("DOCKER_CONTEXT") or json.loads((folder / "config.json").read_bytes())["currentContext"]
+        contexts = (json.loads(path.read_bytes()) for path in folder.glob("contexts/meta/*/meta.json"))
+        return next((str(each["Endpoints"]["docker"]["Host"]) for each in contexts if each["Name"] == name), None)
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError):
+        return None
