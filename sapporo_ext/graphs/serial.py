@@ -18,7 +18,9 @@ def to_json(graph: Graph, *, metrics: bool = False) -> dict[str, Any]:
         found = measure(graph)
         data["metrics"] = vars(found) | {
             "longest_path_nodes": list(found.longest_path_nodes),
-            "degrees": {node: {"in": degree.incoming, "out": degree.outgoing} for node, degree in found.degrees.items()},
+            "degrees": {
+                node: {"in": degree.incoming, "out": degree.outgoing} for node, degree in found.degrees.items()
+            },
         }
     return data
 

@@ -1,0 +1,69 @@
+"""Finding the file that a folder's workflow starts from."""
+
+import re
+from pathlib import Path
+
+from sapporo_ext.base.errors import InputError, NotFoundError
+from sapporo_ext.base.records import Language
+from sapporo_ext.structure.reading import Sources, absolute
+from sapporo_ext.structure.sources.languages import language_of_name
+from sapporo_ext.structure.sources.local import collect
+
+_USUAL = (
+    "main.nf", "Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile", "main.smk",
+    "main.cwl", "workflow.cwl", "main.wdl", "workflow.wdl",
+)  # fmt: skip
+_WORKFLOW_SIGNS = {
+    Language.CWL: r"""\bclass["']?[ \t]*:\s*["']?Workflow\b""",
+    Language.WDL: r"^[ \t]*workflow\s+\w+\s*\{",
+    Language.NFL: r"^[ \t]*workflow\s*\{",
+    Language.SMK: r"^rule all:",
+    Language.LEAF: r"->",
+}
+_SHOWN = 8
+
+
+def find_entry(folder: Path, language: Language | None = None, within: Path | None = None) -> Path:
+    """The entry file by its usual name; else the one workflow, nearest the top, that no other imports."""
+    folder = absolute(folder)
+    sources = Sources(folder / "nextflow.config", within)
+    declared = re.findall(r"""\bmainScript\s*=\s*["']([^"'\n\0]+)["']""", _text(sources, sources.entry))
+    for name in (*declared, *_USUAL):
+        if sources.is_file(folder / name) and language in (None, language_of_name(name)):
+            return absolute(folder / name)
+    for pattern in ("*", "*/*", "*/*/*", "*.py"):
+        candidates = {
+            path: found
+            for path in sorted(folder.glob(pattern))
+            if (found := Language.LEAF if pattern == "*.py" else language_of_name(path.name))
+            and language in (None, found)
+            and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+            and sources.is_file(path)
+        }
+        if candidates:
+            return _choose(candidates, sources, within)
+    raise NotFoundError(f"{folder.name}: no workflow in this folder (.cwl, .wdl, .nf, Snakefile, .smk or .py)")
+
+
+def _choose(candidates: dict[Path, Language], sources: Sources, within: Path | None) -> Path:
+    workflows = [
+        path
+        for path, language in candidates.items()
+        if re.search(_WORKFLOW_SIGNS[language], _text(sources, path), re.M)
+    ]
+    imported: set[Path] = set()
+    for path in workflows or candidates:
+        if path not in imported and _text(sources, path):
+            imported.update(collect(path, candidates[path], within)[1:])
+    entries = [path for path in workflows or candidates if path not in imported]
+    if len(entries) == 1:
+        return entries[0]
+    names = ", ".join(sources.name(path) for path in entries[:_SHOWN]) + (", ..." if len(entries) > _SHOWN else "")
+    raise InputError(f"{sources.entry.parent.name}: {len(entries)} workflows in this folder; name one of them: {names}")
+
+
+def _text(sources: Sources, path: Path) -> str:
+    try:
+        return sources.read(path)
+    except InputError:
+        return ""
