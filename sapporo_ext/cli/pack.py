@@ -1,0 +1,47 @@
+"""`sapporo-ext pack`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_MAX_WARNINGS = 50
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results folder.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="A folder, a .zip, or a .json for the metadata alone.")
+    ],
+    name: Annotated[str | None, typer.Option(help="Name of the pipeline that made the results.")] = None,
+    pipeline_version: Annotated[str | None, typer.Option(help="Its version.")] = None,
+    url: Annotated[str | None, typer.Option(help="Where it is published.")] = None,
+    description: Annotated[str | None, typer.Option(help="What the results are.")] = None,
+    author: Annotated[list[str] | None, typer.Option(help="Name of an author; may be repeated.")] = None,
+    licence: Annotated[str | None, typer.Option("--license", help="SPDX id or URL of the licence.")] = None,
+    embed_content: Annotated[
+        bool,
+        typer.Option(envvar="SAPPORO_EXT_EMBED_CONTENT", help="Put sketches and the text of small files in the crate."),
+    ] = True,
+    multiqc: Annotated[
+        bool, typer.Option(envvar="SAPPORO_EXT_MULTIQC", help="Run MultiQC on the folder; needs the multiqc extra.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the crate that the folder OUT holds.")] = False,
+) -> None:
+    """Make a crate from any results folder, whoever ran the pipeline."""
+    from sapporo_ext.base.records import About, Person
+    from sapporo_ext.cli.progress import byte_progress
+    from sapporo_ext.crate import pack_folder
+    from sapporo_ext.crate.run_record import CrateOptions
+
+    authors = tuple(map(Person, author or ()))
+    about = About(name, description, version=pipeline_version, license=licence, authors=authors, source=url)
+    options = CrateOptions(embed_content=embed_content, multiqc=multiqc)
+    with byte_progress("Scanning") as progress:
+        packed = pack_folder(folder, output, about=about, options=options, replace=force, progress=progress)
+    for warning in packed.warnings[:_MAX_WARNINGS]:
+        print(f"warning: {warning}", file=sys.stderr)
+    if len(packed.warnings) > _MAX_WARNINGS:
+        print(f"warning: and {len(packed.warnings) - _MAX_WARNINGS:,} more, which the crate lists", file=sys.stderr)
+    print(f"{output}: {packed.files:,} file{'s' * (packed.files != 1)}, {packed.size:,} bytes")

@@ -1,0 +1,56 @@
+"""Who made a crate and on what terms: people, the licence and the README."""
+
+import re
+
+from sapporo_ext.base.fetch import is_url
+from sapporo_ext.base.records import About, Person
+from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
+
+README_NAME = "README.md"
+
+_SPDX_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9.+-]*")
+
+
+def describe_root(draft: Draft, about: About, name: str, description: str) -> None:
+    """Give the crate its name, authors and licence."""
+    draft.root.update(
+        name=name,
+        description=description,
+        author=[link(add_person(draft, author)) for author in about.authors],
+        license=add_license(draft, about.license),
+        keywords=", ".join(about.keywords) or None,
+    )
+
+
+def add_readme(draft: Draft, text: str) -> None:
+    """Put a README at the top of the crate."""
+    draft.add_generated(
+        README_NAME, text, "File", name=README_NAME, encodingFormat="text/markdown", about=link(draft.root)
+    )
+
+
+def add_person(draft: Draft, person: Person) -> Entity:
+    """A person, named by ORCID where there is one."""
+    entity = draft.add(
+        f"https://orcid.org/{encode(person.orcid)}"
+        if person.orcid
+        else f"#person/{encode(draft.redactor.name(person.name))}",
+        "Person",
+        name=person.name,
+        url=person.url,
+    )
+    if person.affiliation:
+        organization = draft.add(f"#organization/{encode(person.affiliation)}", "Organization", name=person.affiliation)
+        entity["affiliation"] = link(organization)
+    return entity
+
+
+def add_license(draft: Draft, terms: str | None) -> Link:
+    """RO-Crate requires a licence, so the lack of one is stated too."""
+    if not terms:
+        unknown = "No licence was given for this crate. Ask its author before reusing it."
+        return link(draft.add("#license", "CreativeWork", name="Not specified", description=unknown))
+    if _SPDX_ID.fullmatch(terms) and not terms.startswith("LicenseRef-"):
+        return link(draft.add(f"https://spdx.org/licenses/{terms}", "CreativeWork", name=terms, identifier=terms))
+    is_address = is_url(terms) and not re.search(r"\s", terms)
+    return link(draft.add(draft.redactor.text(terms) if is_address else "#license", "CreativeWork", name=terms))

@@ -1,0 +1,148 @@
+"""Files and folders as entities."""
+
+import hashlib
+import math
+import mimetypes
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, measure
+from sapporo_ext.crate.write.inventory import Found, Inventory
+from sapporo_ext.crate.write.software import add_generator
+from sapporo_ext.features import FileFacts, formats
+
+# Outputs are described first, so they are the last to go without their text.
+MAX_EMBEDDED_CHARACTERS = 16 * 2**20
+_MAX_WARNINGS = 100
+_MAX_LITERAL = 10 * 2**10
+
+_MEDIA_TYPES = {
+    ".cwl": "application/yaml",
+    ".yaml": "application/yaml",
+    ".yml": "application/yaml",
+    ".md": "text/markdown",
+}
+
+
+class Files:
+    """Describes each path once.
+
+    `locate` says where something that was found belongs: its name in the crate, and whether it is packed there.
+    """
+
+    def __init__(
+        self, draft: Draft, inventory: Inventory, locate: Callable[[Found], tuple[str, bool]], *, embed: bool = True
+    ) -> None:
+        self.inventory = inventory
+        self.described: dict[Found, Entity] = {}
+        self.warnings: list[str] = []
+        self._draft = draft
+        self._locate = locate
+        self._room = MAX_EMBEDDED_CHARACTERS if embed else -1
+
+    def describe(self, found: Found, *, embed: bool = True, parts: list[Entity] | None = None) -> Entity:
+        """The entity of a file or a folder. One with a fault has only a name and a warning.
+
+        `parts` are the entities of a folder's members, where the caller has them.
+        """
+        if found in self.described:
+            return self.described[found]
+        entity = self.described[found] = self._add(found)
+        if found.is_folder and not found.fault:
+            parts = parts or [self.describe(member) for member in found.members]
+            names = (member.path.removeprefix(found.path) for member in found.members)
+            entity["hasPart"] = [link(part) for part in parts]
+            entity |= sum_up(zip(names, parts, strict=True), timestamp(found.modified))
+        elif not found.fault:
+            self._describe_content(entity, found, embed)
+        return entity
+
+    def describe_text(self, entity: Entity, text: str) -> None:
+        """Describe a file that exists only as its content."""
+        entity |= measure(text.encode(errors="replace"))
+        entity.update(encodingFormat="text/plain", text=self._embed(text) if len(text) <= _MAX_LITERAL else None)
+
+    def summary(self) -> list[str]:
+        """The first of the warnings so far."""
+        more = len(self.warnings) - _MAX_WARNINGS
+        return self.warnings[:_MAX_WARNINGS] + ([f"and {more:,} more, each on its file"] if more > 0 else [])
+
+    def entity(self, reference: Link) -> Entity:
+        """What a link leads to."""
+        return self._draft.entities[reference["@id"]]
+
+    def _add(self, found: Found) -> Entity:
+        name, packed = self._locate(found)
+        shown = self._draft.redactor.name(name)
+        kind, end = ("Dataset", "/") if found.is_folder else ("File", "")
+        warnings = []
+        if found.fault:
+            warnings.append(f"not described: {found.fault}")
+        elif packed and shown != name:
+            warnings.append("not packed: its name holds a secret, or bytes that are not UTF-8")
+        self.warnings.extend(f"{shown}: {warning}" for warning in warnings)
+        if packed and not warnings:
+            return self._draft.add_packed(name + end, Path(found.real), kind, name=found.name)
+        return self._draft.add_new(f"#file/{encode(shown)}{end}", kind, name=found.name, warnings=warnings)
+
+    def _describe_content(self, entity: Entity, found: Found, embed: bool) -> None:
+        facts = self.inventory.facts(found)
+        entity.update(
+            contentSize=facts.size,
+            sha256=facts.sha256,
+            sha512=facts.sha512,
+            dateModified=facts.modified,
+            encodingFormat=self._format(facts, found.name),
+            compression=facts.compression,
+            lineCount=facts.line_count,
+            contentDigest=facts.digest,
+            contentSketch=facts.sketch,
+            stats=self._stats(entity, facts),
+            text=self._embed(facts.text) if embed else None,
+        )
+        if facts.warnings:
+            entity.setdefault("warnings", []).extend(facts.warnings)
+            self.warnings.extend(f"{self._locate(found)[0]}: {warning}" for warning in facts.warnings)
+
+    def _format(self, facts: FileFacts, name: str) -> Link | str:
+        if facts.format and facts.format.edam:
+            # Tonkaz wants EDAM first and no text beside a link; the validator wants a linked format to be a WebSite.
+            return link(self._draft.add(formats.EDAM_PREFIX + facts.format.edam, "WebSite", name=facts.format.name))
+        if facts.compression:
+            return formats.COMPRESSION_MEDIA_TYPES[facts.compression]
+        suffix = name[name.rfind(".") :].lower()
+        return _media_types().get(suffix) or ("application/octet-stream" if facts.line_count is None else "text/plain")
+
+    def _stats(self, entity: Entity, facts: FileFacts) -> Link | None:
+        if not facts.stats:
+            return None
+        generator = link(add_generator(self._draft))
+        stats = self._draft.add_new(f"#stats/{entity['@id'].lstrip('#')}", "FileStats", generatedBy=generator)
+        stats.update(
+            (self._draft.redactor.name(key), value) for key, value in facts.stats.items() if math.isfinite(value)
+        )
+        return link(stats)
+
+    def _embed(self, text: str | None) -> str | None:
+        """Text is embedded as it is or not at all, so that it always agrees with the checksum."""
+        if text is None or len(text) > self._room or self._draft.redactor.text(text) != text:
+            return None
+        self._room -= len(text)
+        return text
+
+
+def sum_up(parts: Iterable[tuple[str, Entity]], modified: str) -> Entity:
+    """The size, checksum and time of named files taken together. Tonkaz asks them of every result."""
+    size, listing = 0, hashlib.sha512()
+    for name, part in parts:
+        size += part.get("contentSize", 0)
+        listing.update(f"{part.get('sha512', '')}  {name.lstrip('/')}\n".encode(errors="surrogateescape"))
+    return {"contentSize": size, "sha512": listing.hexdigest(), "dateModified": modified}
+
+
+@cache
+def _media_types() -> dict[str, str]:
+    # Python's own table, without the files of the host that `guess_type` adds to it.
+    return mimetypes.MimeTypes().types_map[True] | _MEDIA_TYPES

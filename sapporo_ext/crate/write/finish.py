@@ -1,0 +1,93 @@
+"""Where every writer ends: the draft is tidied, given its context by rocrate, and written."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from sapporo_ext.base.files import write_atomic
+from sapporo_ext.crate import terms
+from sapporo_ext.crate.archive import write_entries
+from sapporo_ext.crate.write.draft import Draft, Entity, link
+from sapporo_ext.crate.write.redaction import Redactor
+from sapporo_ext.features.terms import TERMS as FEATURES
+
+# Made by us or redacted already. A short secret would match in these by chance, and hiding it would break them.
+_VERBATIM = frozenset({
+    "@id", "@type", "sha256", "sha512", "contentDigest", "contentSketch", "dateModified", "datePublished", "startTime",
+    "endTime", "actionStatus", "wesState", "taskState", "additionalType", "encodingFormat", "compression", "propertyID",
+    "unitCode", "text", "value", "parameterValues", "outputValues", "processGraph",
+})  # fmt: skip
+# `type:gene` and `column:depth:mean` are compact IRIs with these prefixes.
+_FEATURE_FAMILIES = ("type", "column")
+
+
+def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
+    """Write the crate to a folder, a `.zip` or a `.json`. `in_place` says that its files are in that folder already."""
+    metadata = _metadata(draft)
+    if not in_place:
+        write_entries([(terms.METADATA_NAME, metadata), *draft.payload.items()], target)
+        return
+    for name, source in draft.payload.items():
+        if isinstance(source, bytes):
+            write_atomic(target / name, source)
+    write_atomic(target / terms.METADATA_NAME, metadata)
+
+
+def _metadata(draft: Draft) -> bytes:
+    from rocrate.model import ContextEntity
+    from rocrate.rocrate import ROCrate
+
+    draft.root["conformsTo"] = [
+        link(draft.add(profile, "CreativeWork", name=terms.PROFILE_NAMES[profile], version=profile.rpartition("/")[2]))
+        for profile in draft.profiles
+    ]
+    root, *others = (_tidy(entity, draft.redactor) for entity in draft.entities.values())
+    used = set(root).union(*others, ["FileStats"])
+
+    crate = ROCrate(version=terms.RO_CRATE_VERSION)
+    crate.root_dataset.properties().update(root)
+    crate.metadata.extra_contexts.append(terms.WORKFLOW_RUN_CONTEXT)
+    crate.metadata.extra_terms.update(_context(used))
+    if terms.WORKFLOW_CRATE in draft.profiles:
+        crate.metadata["conformsTo"] = [{"@id": terms.RO_CRATE}, {"@id": terms.WORKFLOW_CRATE}]
+    # Files too go in as contextual entities: the draft has linked them to the root, and `write_entries` copies them.
+    for entity in (*others, *_definitions(used)):
+        crate.add(ContextEntity(crate, entity["@id"])).properties().update(entity)
+    return msgspec.json.format(msgspec.json.encode(crate.metadata.generate()), indent=1) + b"\n"
+
+
+def _tidy(entity: Entity, redactor: Redactor) -> Entity:
+    tidy: Entity = {}
+    for key, value in entity.items():
+        if type(value) is list:
+            value = _tidy_list(key, value, redactor)
+        elif type(value) is str and key not in _VERBATIM:
+            value = redactor.text(value)
+        if value is not None:
+            tidy[key] = value
+    return tidy
+
+
+def _tidy_list(key: str, values: list[Any], redactor: Redactor) -> Any:
+    if key not in _VERBATIM and values:
+        if isinstance(values[0], dict):
+            values = list({value["@id"]: value for value in values}.values())
+        else:
+            values = [redactor.text(value) for value in values]
+    return values if len(values) > 1 else next(iter(values), None)
+
+
+def _context(used: set[str]) -> dict[str, str]:
+    context = {term: terms.NAMESPACE + term for term in (*terms.OWN_TERMS, *FEATURES) if term in used}
+    context |= {term: terms.SAPPORO_NAMESPACE + term for term in sorted(terms.SAPPORO_TERMS & used)}
+    context |= {family: f"{terms.NAMESPACE}{family}:" for family in _FEATURE_FAMILIES}
+    return context | terms.ALIASES
+
+
+def _definitions(used: set[str]) -> Iterator[Entity]:
+    meanings = terms.OWN_TERMS | {name: term.meaning for name, term in FEATURES.items()}
+    for term, meaning in meanings.items():
+        if term in used and term not in terms.SAPPORO_TERMS:
+            yield {"@id": terms.NAMESPACE + term, "@type": "rdf:Property", "rdfs:label": term, "rdfs:comment": meaning}

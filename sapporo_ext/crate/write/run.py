@@ -1,0 +1,188 @@
+"""The crate of a run."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.base.records import About, State
+from sapporo_ext.base.values import iter_files
+from sapporo_ext.crate import terms
+from sapporo_ext.crate.run_record import RunRecord
+from sapporo_ext.crate.write.about import add_person, add_readme, describe_root
+from sapporo_ext.crate.write.bounds import Bounds
+from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
+from sapporo_ext.crate.write.files import Files
+from sapporo_ext.crate.write.finish import finish
+from sapporo_ext.crate.write.inventory import Found, Inventory
+from sapporo_ext.crate.write.software import add_image, add_software
+from sapporo_ext.crate.write.steps import Steps, command_line
+from sapporo_ext.crate.write.task_files import TaskFiles
+from sapporo_ext.crate.write.task_logs import gather_logs
+from sapporo_ext.crate.write.values import Values, add_pairs
+from sapporo_ext.crate.write.workflow import (
+    add_language,
+    describe_graph,
+    describe_origin,
+    describe_workflow,
+    merge_about,
+)
+from sapporo_ext.features import FileFacts, ScanOptions
+
+_README = """\
+# {name}
+
+{description}
+
+- `outputs/` holds the results, `files/` the workflow and its attachments, and `logs/` the logs.
+- `ro-crate-metadata.json` describes the run, its steps and every file, with checksums and features.
+
+With sapporo-ext, `verify` checks this crate, `compare` grades it against another, and `reproduce` runs it again.
+"""
+
+
+def write_run_crate(record: RunRecord) -> dict[Path, FileFacts]:
+    """Write the crate of a run into its folder, and return the facts of each file that was scanned, by its path."""
+    writer = _RunWriter(record)
+    writer.write()
+    inventory = writer.inventory
+    facts = ((Path(found.path), inventory.facts(found)) for found in inventory.files())
+    return {path: known if known.path == path else replace(known, path=path) for path, known in facts}
+
+
+class _RunWriter:
+    def __init__(self, record: RunRecord) -> None:
+        self.record = record
+        self.about = merge_about(record.about, record.structure.about if record.structure else About())
+        self.draft = Draft(record.secrets)
+        self.bounds = Bounds(record)
+        self.inventory = Inventory(self.bounds.readable())
+        self.files = Files(self.draft, self.inventory, self.bounds.locate, embed=record.options.embed_content)
+
+    def write(self) -> None:
+        record, draft = self.record, self.draft
+        outputs = self._find_files()
+        logs = gather_logs(record, self.inventory, draft.redactor)
+        self.inventory.scan(ScanOptions(content=record.options.embed_content))
+
+        workflow = self._add_workflow()
+        run = self._add_run(workflow)
+        self._add_results(workflow, run, outputs)
+        self._add_inputs(workflow, run)
+        run["subjectOf"] = self._add_documents(run)
+        if record.tasks and terms.WORKFLOW_RUN in draft.profiles:
+            task_files = TaskFiles(self.files, outputs)
+            self.bounds.packing = record.options.pack_intermediates
+            task_files.settle(record.tasks)
+            self.bounds.packing = True
+            Steps(draft, record, self.files, task_files, logs).add(workflow, run)
+            draft.profiles.append(terms.PROVENANCE_RUN)
+        run["warnings"] = self.files.summary()
+        self._describe_root(run)
+        finish(draft, record.root, in_place=True)
+
+    def _find_files(self) -> list[Found]:
+        """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""
+        record, find = self.record, self.inventory.find
+        outputs = [find(value["path"]) for value in iter_files(record.outputs) if value.get("path")]
+        folder = find(RunLayout(record.root).outputs)
+        inputs = [value["path"] for value in iter_files(record.params) if value.get("path")]
+        for path in (record.workflow, *record.imports, *inputs, *record.attachments, *record.documents):
+            find(path)
+        for task in record.tasks:
+            for file in (*task.outputs, *task.inputs):
+                find(file.path)
+        below = [member for found in (*outputs, folder) for member in found.members]
+        return list(dict.fromkeys((*outputs, *below)))
+
+    def _add_workflow(self) -> Entity:
+        record, draft = self.record, self.draft
+        language = add_language(draft, record.language, record.language_version)
+        entry = self.inventory.find(record.workflow)
+        draft.profiles.append(terms.PROCESS_RUN)
+        if entry.fault or entry.is_folder or not self.bounds.locate(entry)[1]:
+            workflow = draft.add("#workflow", "SoftwareSourceCode", name=record.workflow.name)
+            describe_origin(draft, workflow, language, self.about)
+            return workflow
+        workflow = self.files.describe(entry)
+        found = [self.inventory.find(path) for path in record.imports]
+        imports = [self.files.describe(one) for one in found if one is not entry and not one.is_folder]
+        describe_workflow(draft, workflow, imports, language, self.about)
+        if record.structure:
+            describe_graph(draft, workflow, record.structure.process)
+        draft.profiles += [terms.WORKFLOW_RUN, terms.WORKFLOW_CRATE]
+        return workflow
+
+    def _add_run(self, workflow: Entity) -> Entity:
+        record, draft, machine = self.record, self.draft, self.record.machine
+        complete = record.state is State.COMPLETE
+        engine = " ".join(filter(None, (record.engine.name, record.engine.version)))
+        stopped = "The run was canceled." if record.state is State.CANCELED else f"The run ended as {record.state}."
+        return draft.add(
+            f"#run/{encode(record.run_id)}",
+            "CreateAction",
+            identifier=record.run_id,
+            name=f"Run of {workflow['name']}",
+            description=f"Run {record.run_id} of {workflow['name']} with {engine}, which ended as {record.state}.",
+            url=record.url,
+            instrument=link(workflow),
+            agent=self._add_agent(),
+            wesState=record.state.value,
+            actionStatus=terms.COMPLETED if complete else terms.FAILED,
+            exitCode=record.exit_code,
+            error=None if complete else record.error or stopped,
+            startTime=record.start_time,
+            endTime=record.end_time,
+            command=command_line(draft, record.command),
+            workflowEngine=link(add_software(draft, record.engine)),
+            engineParameter=add_pairs(draft, "#engine-parameter", record.engine_parameters),
+            runTag=add_pairs(draft, "#tag", record.tags),
+            operatingSystem=machine.os,
+            cpuArchitecture=machine.architecture,
+            backend=machine.backend,
+            taskContainers=machine.task_containers,
+            containerImage=add_image(draft, machine.image),
+            systemLogs="\n".join(record.system_logs) or None,
+            testId=self.about.test_id,
+        )
+
+    def _add_agent(self) -> Link:
+        if self.record.agent:
+            return link(add_person(self.draft, self.record.agent))
+        unknown = "Whoever started the run; the service asked for no credentials."
+        return link(self.draft.add("#anonymous", "Person", name="Anonymous user", description=unknown))
+
+    def _add_results(self, workflow: Entity, run: Entity, outputs: list[Found]) -> None:
+        """Whatever is in `outputs/` is a result, also when no named output holds it."""
+        record = self.record
+        values = Values(self.draft, self.files, "output")
+        values.add(record.outputs, record.structure.outputs if record.structure else ())
+        results = [*values.entities, *map(self.files.describe, outputs)]
+        workflow["output"] = links(values.parameters)
+        run["result"] = links(entity for entity in results if "sha512" in entity)
+        run["outputValues"] = values.as_json(record.outputs)
+
+    def _add_inputs(self, workflow: Entity, run: Entity) -> None:
+        record = self.record
+        values = Values(self.draft, self.files, "input")
+        values.add(record.params, record.structure.inputs if record.structure else ())
+        attachments = [self.files.describe(self.inventory.find(path)) for path in record.attachments]
+        workflow["input"] = links(values.parameters)
+        run["object"] = links((*values.entities, *attachments))
+        run["parameterValues"] = values.as_json(record.params)
+
+    def _add_documents(self, run: Entity) -> list[Link]:
+        entities = []
+        for path, description in self.record.documents.items():
+            found = self.inventory.find(path)
+            # A run that never started has no logs, which is nothing to warn of.
+            if not found.fault:
+                entities.append(self.files.describe(found))
+                entities[-1].update(description=description, about=link(run))
+        return links(entities)
+
+    def _describe_root(self, run: Entity) -> None:
+        draft, agent = self.draft, self.record.agent
+        about = replace(self.about, authors=self.about.authors or ((agent,) if agent else ()))
+        describe_root(draft, about, run["name"], run["description"])
+        draft.root.update(mentions=link(run), identifier=self.record.run_id)
+        add_readme(draft, about.readme or _README.format_map(run))

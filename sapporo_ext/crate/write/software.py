@@ -1,0 +1,55 @@
+"""Programs and container images as entities."""
+
+from sapporo_ext import __version__
+from sapporo_ext.base.fetch import is_url
+from sapporo_ext.base.records import Image, Software
+from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
+
+_IMAGE_TYPES = "https://w3id.org/ro/terms/workflow-run#"
+
+
+def add_software(draft: Draft, software: Software) -> Entity:
+    """One release of a program, named by its home page where it has one."""
+    release = encode("-".join(filter(None, (software.name, software.version))))
+    home = software.url.partition("#")[0] if software.url and is_url(software.url) else None
+    return draft.add(
+        f"{draft.redactor.text(home)}#{release}" if home else f"#software/{release}",
+        "SoftwareApplication",
+        name=software.name,
+        softwareVersion=software.version,
+        url=software.url,
+    )
+
+
+def add_generator(draft: Draft) -> Entity:
+    """What computed the features. Sapporo counts variants otherwise, and readers tell the two apart by this."""
+    return draft.add("#sapporo-ext", "CreativeWork", name="sapporo-ext", version=__version__)
+
+
+def add_image(draft: Draft, image: Image | None) -> Link | None:
+    """A link to a container image, with the parts of its reference."""
+    if image is None:
+        return None
+    written = draft.redactor.text(image.name)
+    reference, _, pinned = written.removeprefix("docker://").partition("@")
+    digest = (image.digest or pinned).rpartition("sha256:")[2]
+    entity = draft.add(
+        "#image/" + encode(f"{reference}@{digest}" if digest else reference).rstrip("/"),
+        "ContainerImage",
+        identifier=written,
+        sha256=digest or None,
+    )
+    if reference.lower().endswith((".sif", ".img", ".simg")):
+        entity.update(additionalType={"@id": f"{_IMAGE_TYPES}SIFImage"}, name=reference)
+    else:
+        entity.update(_docker_parts(reference), additionalType={"@id": f"{_IMAGE_TYPES}DockerImage"})
+    return link(entity)
+
+
+def _docker_parts(reference: str) -> dict[str, str | None]:
+    """Docker's rule: the first part is a registry if it looks like a host."""
+    host, _, rest = reference.partition("/")
+    if not rest or not ("." in host or ":" in host or host == "localhost"):
+        host, rest = "docker.io", reference
+    name, _, tag = rest.partition(":")
+    return {"registry": host, "name": name, "tag": tag or None}

@@ -1,0 +1,173 @@
+"""The steps of a run and their tasks, as a Provenance Run Crate has them."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sapporo_ext.base.files import read_tail
+from sapporo_ext.base.records import Task, TaskFile, TaskState
+from sapporo_ext.crate import terms
+from sapporo_ext.crate.run_record import RunRecord
+from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
+from sapporo_ext.crate.write.files import Files
+from sapporo_ext.crate.write.inventory import Found
+from sapporo_ext.crate.write.software import add_image, add_software
+from sapporo_ext.crate.write.task_files import TaskFiles
+from sapporo_ext.crate.write.values import add_parameter, data_type, fill
+from sapporo_ext.structure.model import Definition, Port
+
+_QUDT = "https://qudt.org/vocab/unit/"
+_UNITS = {"seconds": "SEC", "bytes": "BYTE", "percent": "PERCENT"}
+_UNFINISHED = {
+    TaskState.CANCELED: "The task was stopped.",
+    TaskState.RUNNING: "The run ended before this task did.",
+}
+
+
+def command_line(draft: Draft, command: Sequence[str]) -> str | None:
+    """A command as a shell would take it. Secrets go first, since quoting can break them up."""
+    return shlex.join(map(draft.redactor.text, command)) or None
+
+
+class Steps:
+    """Writes the tasks of a run. `logs` has the logs that are to be packed, by task id, each with its stream."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        record: RunRecord,
+        files: Files,
+        task_files: TaskFiles,
+        logs: Mapping[str, Mapping[str, Found]],
+    ) -> None:
+        self._draft = draft
+        self._record = record
+        self._files = files
+        self._task_files = task_files
+        self._logs = logs
+        definitions = record.structure.definitions if record.structure else ()
+        self._definitions = {call: one for one in definitions if one.kind == "process" for call in one.calls}
+
+    def add(self, workflow: Entity, run: Entity) -> None:
+        """Give a workflow the steps that ran, and tie their tasks to the run."""
+        by_step: dict[str, list[Task]] = {}
+        for task in self._record.tasks:
+            by_step.setdefault(task.step, []).append(task)
+        workflow["@type"].append("HowTo")
+        workflow.update(step=[], hasPart=[])
+        controls = [self._add_step(workflow, run, position, tasks) for position, tasks in enumerate(by_step.values())]
+        self._draft.add(
+            "#organize",
+            "OrganizeAction",
+            name=f"Orchestration by {self._record.engine.name}",
+            instrument=run["workflowEngine"],
+            object=links(controls),
+            result=link(run),
+            **{key: run[key] for key in ("agent", "startTime", "endTime", "actionStatus")},
+        )
+
+    def _add_step(self, workflow: Entity, run: Entity, position: int, tasks: list[Task]) -> Entity:
+        node = tasks[0].step
+        key = encode(self._draft.redactor.name(node))
+        tool = self._add_tool(workflow, key, tasks[0])
+        step = self._draft.add_new(
+            f"#step/{key}",
+            "HowToStep",
+            identifier=node,
+            name=node.rpartition(":")[2],
+            position=position,
+            workExample=link(tool),
+        )
+        workflow["step"].append(link(step))
+        workflow["hasPart"].append(link(tool))
+        actions = [self._add_task(task, tool, key, run["agent"]) for task in tasks]
+        return self._draft.add_new(
+            f"#control/{key}", "ControlAction", name=f"Step {node}", instrument=link(step), object=links(actions)
+        )
+
+    def _add_tool(self, workflow: Entity, key: str, task: Task) -> Entity:
+        """A tool that is no released program is part of the workflow, and has the workflow's version and address."""
+        definition = self._definitions.get(task.step) or Definition(task.step.rpartition(":")[2], "process", "")
+        needs = dict.fromkeys(filter(None, (*definition.software, task.tool)))
+        return self._draft.add_new(
+            f"{self._draft.redactor.text(self._record.url or '')}#tool/{key}",
+            "SoftwareApplication",
+            name=task.tool.name if task.tool else definition.name,
+            description=definition.description or None,
+            softwareVersion=(task.tool and task.tool.version) or workflow["version"],
+            url=(task.tool and task.tool.url) or workflow["url"],
+            softwareRequirements=links(add_software(self._draft, one) for one in needs if one != task.tool),
+            input=[],
+            output=[],
+        )
+
+    def _add_task(self, task: Task, tool: Entity, key: str, agent: Link) -> Entity:
+        done = task.state in (TaskState.COMPLETE, TaskState.CACHED)
+        cached = task.state is TaskState.CACHED
+        command = command_line(self._draft, task.command)
+        action = self._draft.add_new(
+            f"#task/{encode(self._draft.redactor.name(task.id))}",
+            "CreateAction",
+            identifier=task.id,
+            name=task.name,
+            description=f"{'A result of an earlier run of' if cached else 'A task of'} the step {task.step}",
+            instrument=link(tool),
+            agent=agent,
+            taskState=task.state.value,
+            cached=cached or None,
+            attempt=task.attempt,
+            actionStatus=terms.COMPLETED if done else terms.FAILED,
+            exitCode=task.exit_code,
+            error=None if done else self._error(task),
+            startTime=task.start_time,
+            endTime=task.end_time,
+            command=command,
+            containerImage=add_image(self._draft, task.image),
+            object=self._ports(tool, key, "input", task.inputs),
+            result=self._ports(tool, key, "output", task.outputs),
+            subjectOf=self._add_logs(task, embed=not done),
+        )
+        action["resourceUsage"] = [self._add_usage(action, name, amount) for name, amount in task.resources.items()]
+        self._draft.mention(action)
+        return action
+
+    def _ports(self, tool: Entity, key: str, side: str, files: Sequence[TaskFile]) -> list[Link]:
+        entities = []
+        for file in files:
+            entity = self._task_files.entity(file.path)
+            kind = data_type(entity)
+            # A parameter has one type, and a port can take a file together with a folder.
+            identifier = f"#port/{key}/{side}/{encode(file.port)}{'' if kind == 'File' else ';folder'}"
+            if identifier not in self._draft.entities:
+                tool[side].append(link(add_parameter(self._draft, identifier, Port(file.port), kind)))
+            fill(self._draft.entities[identifier], entity)
+            entities.append(entity)
+        return links(entities)
+
+    def _add_logs(self, task: Task, *, embed: bool) -> list[Link]:
+        entities = []
+        for stream, found in self._logs.get(task.id, {}).items():
+            if not found.fault:
+                entities.append(self._files.describe(found, embed=embed))
+                entities[-1].setdefault("description", f"The {stream} of the task {task.name}")
+        return links(entities)
+
+    def _error(self, task: Task) -> str:
+        ending = "" if task.exit_code is None else f" with exit code {task.exit_code}"
+        said = _UNFINISHED.get(task.state, f"The task failed{ending}.")
+        if task.stderr and self._files.inventory.allows(task.stderr):
+            return f"{said}\n{read_tail(Path(task.stderr))}".strip()
+        return said
+
+    def _add_usage(self, action: Entity, name: str, amount: float) -> Link:
+        unit = next((code for word, code in _UNITS.items() if word in name.lower()), "NUM")
+        return link(
+            self._draft.add(
+                f"{action['@id']}/{encode(name)}",
+                "PropertyValue",
+                name=name,
+                propertyID=terms.NAMESPACE + encode(name),
+                unitCode=_QUDT + unit,
+                value=amount,
+            )
+        )
