@@ -73,7 +73,7 @@ def read_document(path: Path, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:
     return parse_document(read_text(path, limits.max_bytes), str(path), limits)
 
 
-def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:
+def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS, *, yaml: bool = True) -> Any:
     """The data in JSON or YAML 1.2 text, made of JSON's types alone. `source` names it in errors."""
     if len(text) > limits.max_bytes:
         raise LimitError(f"{source}: larger than the limit of {limits.max_bytes:,} bytes")
@@ -82,6 +82,8 @@ def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMI
     except RecursionError:
         raise too_deep(source, limits) from None
     except ValueError as error:
+        if not yaml:
+            raise InputError(f"{source}: not valid JSON: {error}") from None
         data = _parse_yaml(text, source, limits, error)
     _check_values(data, source, limits)
     return data
