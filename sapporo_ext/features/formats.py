@@ -29,6 +29,7 @@ BAI = Format("BAI", "format_3327", _BINARY)
 TABIX = Format("tabix", "format_3616", _BINARY)
 INDEX = Format("Data index format", "format_3326", _BINARY)
 PLINK = Format("PLINK genotypes", None, _BINARY)
+INTERVAL_LIST = Format("Picard interval list", None, _TEXT)
 TEXT = Format("Plain text", None, _TEXT)
 
 _SUFFIXES = {
@@ -52,10 +53,10 @@ _SUFFIXES = {
     TABIX: "tbi",
     INDEX: "csi crai fai gzi dict",
     PLINK: "",
+    INTERVAL_LIST: "interval_list",
     TEXT: "txt",
     # These carry no EDAM id, since tools that read crates take one as the mark of a file to grade.
     Format("Log", None, _TEXT): "log",
-    Format("Picard interval list", None, _TEXT): "interval_list",
     Format("JSON", None, "application/json"): "json",
     Format("YAML", None, "application/yaml"): "yaml yml",
     Format("HTML", None, "text/html"): "html htm",

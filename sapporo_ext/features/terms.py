@@ -14,6 +14,7 @@ class Term:
 
     So a count is graded against itself, a rare kind of record against all records, a rate in points, and a mean
     near zero against the spread. A term that is not `graded`, such as an extreme that one record sets, is only shown.
+    One with `same` says something only when the two files agree on that other feature.
     """
 
     name: str
@@ -22,10 +23,12 @@ class Term:
     scale: str | None = None
     floor: float = 0.0
     graded: bool = True
+    same: str | None = None
 
 
 # Below this, a measured value is rounding error around zero.
 _NOISE = 1e-9
+PATTERNS = tuple(f"valuePattern{number}" for number in range(1, 5))
 
 
 def _rate(name: str, label: str, meaning: str) -> Term:
@@ -86,7 +89,7 @@ _FIXED = (
     Term(
         "meanAlleleFrequency",
         "Mean allele frequency",
-        "Mean over records of the frequency of all alternative alleles: INFO/AF, or else counted in the genotypes.",
+        "Mean of the INFO/AF values; in a file with none, the share of called alleles that are alternative.",
         floor=0.01,
     ),
     Term("readCount", "Reads", "Reads in a FASTQ file."),
@@ -103,10 +106,21 @@ _FIXED = (
     _rate("q30Rate", "Q30", "Bases of quality 30 or more, over all bases."),
     Term("featureCount", "Features", "Intervals or annotated features."),
     Term("basesCovered", "Bases covered", "Positions that a feature covers, each counted once, or that have a value."),
+    Term("intervalCount", "Intervals", "Intervals of a signal track."),
     Term("meanValue", "Mean value", "Mean of the signal over the bases covered.", "meanAbsoluteValue", _NOISE),
     Term("meanAbsoluteValue", "Mean absolute value", "The same mean, with signs dropped.", floor=_NOISE),
     _shown("minValue", "Minimum", "Lowest value of the signal."),
     _shown("maxValue", "Maximum", "Highest value of the signal."),
+    *(
+        Term(
+            name,
+            f"Value pattern {name[-1]}",
+            "A random projection of the values, which moves when they change places.",
+            floor=2.0,
+            same="intervalCount",
+        )
+        for name in PATTERNS
+    ),
     Term("rowCount", "Rows", "Rows of a table, without its header, comments and blank lines."),
     Term("columnCount", "Columns", "Cells in the widest row."),
 )
@@ -150,6 +164,6 @@ def difference(key: str, expected: Mapping[str, float], actual: Mapping[str, flo
     term = describe(key)
     gap = abs(expected.get(key, 0) - actual.get(key, 0))
     size = max(abs(expected.get(key, 0)), term.floor, abs(expected.get(term.scale or key, 0)))
-    if not gap:
+    if not gap or (term.same and expected.get(term.same) != actual.get(term.same)):
         return 0.0
     return gap / size if size else float("inf")

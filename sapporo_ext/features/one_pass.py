@@ -1,0 +1,148 @@
+"""The scan of one file: checksums, format, lines and features, all from a single reading of it."""
+
+import errno
+import io
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.documents import detect_encoding
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.features import detect, formats, streams
+from sapporo_ext.features.model import FileFacts, Format
+from sapporo_ext.features.readers import reader_for
+from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.tally import MalformedError, WorkerLostError
+
+if TYPE_CHECKING:
+    from sapporo_ext.features.workers import Pool
+
+MAX_EMBEDDED = 10 * 1024
+LARGE_FILE = 8 * 2**20
+# About as many pieces as can be tallied in the time that workers take to start.
+_LOCAL_PIECES = 8
+
+
+@dataclass
+class _Findings:
+    format: Format | None
+    line_count: int | None = None
+    reading: Reading | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+class Scanner:
+    """Scans files, with workers that it starts only when a file calls for them. Threads may share one."""
+
+    def __init__(self, content: bool, cores: int) -> None:
+        self._content, self._cores = content, cores
+
+    @cached_property
+    def pool(self) -> "Pool":
+        from sapporo_ext.features.workers import Pool
+
+        return Pool(self._cores)
+
+    def close(self) -> None:
+        """End the workers."""
+        if "pool" in vars(self):
+            self.pool.close()
+
+    def scan(self, path: Path, advance: Callable[[int], None]) -> FileFacts:
+        """The facts of a file. `advance` is told the size of each block that is read."""
+        # Without O_NONBLOCK, opening a named pipe would wait for a writer.
+        with io.FileIO(path, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as stream:
+            status = os.fstat(stream.fileno())
+            require_regular(path, status)
+            file = streams.HashedFile(stream, status.st_size, advance)
+            compression = streams.compression_of(file.head)
+            found = self._examine(path, file, compression, status.st_size)
+            file.finish()
+        reading = found.reading
+        embed = self._content and not compression and found.line_count is not None and file.size <= MAX_EMBEDDED
+        return FileFacts(
+            path=path,
+            size=file.size,
+            sha256=file.sha256.hexdigest(),
+            sha512=file.sha512.hexdigest(),
+            modified=timestamp(status.st_mtime),
+            format=found.format,
+            compression=compression,
+            line_count=found.line_count,
+            text=_decoded(file.head) if embed else None,
+            stats=reading.stats if reading else {},
+            digest=reading.tally.digest(reading.kind) if reading and reading.has_digest else None,
+            sketch=reading.tally.sketch(reading.kind) if reading and self._content else None,
+            warnings=(*found.warnings, *(reading.warnings if reading else ())),
+        )
+
+    def _examine(self, path: Path, file: streams.HashedFile, compression: str | None, size: int) -> _Findings:
+        found = _Findings(formats.by_name(path.name))
+        blocks = streams.decompressed(file, compression) if compression else file.blocks()
+        text = None
+        try:
+            head = next(blocks, b"")
+            blocks = chain([head], blocks)
+            if text := _identify(head, blocks, found):
+                blocks = text.blocks
+            if found.format and (reader := reader_for(found.format)):
+                local = None if self._cores == 1 else 0 if size >= LARGE_FILE else _LOCAL_PIECES
+                reading = reader(Source(path, found.format, blocks, lambda: self.pool, local))
+                # Damage behind the last record, such as a wrong checksum, puts the records in doubt too.
+                _drain(blocks)
+                found.reading = reading
+            elif text or compression:
+                _drain(blocks)
+        except (MalformedError, WorkerLostError) as fault:
+            cause = str(fault)
+            try:
+                _drain(blocks)
+            except MalformedError as deeper:
+                # Bad compressed data comes out as bad records before its checksum is reached.
+                cause = str(deeper) if compression else cause
+            if found.format and found.format.biological:
+                found.warnings.append(f"not read as {found.format.name}: {cause}")
+            elif compression:
+                found.warnings.append(cause)
+        found.line_count = text.line_count if text else None
+        return found
+
+
+def _identify(head: bytes, blocks: Iterator[bytes], found: _Findings) -> streams.Text | None:
+    """Settle the format, and give the content as text if it is that."""
+    named = found.format
+    if binary := detect.binary_format(head):
+        found.format = binary
+        return None
+    clean = streams.text_head(head)
+    if clean is not None:
+        found.format = detect.text_format(clean, named)
+    if named and named.biological and found.format is named and (clean is None or named in detect.BINARY_FORMATS):
+        raise MalformedError(f"the content is not {named.name}, whatever the name says" if head else "it is empty")
+    return None if clean is None else streams.Text(head, blocks)
+
+
+def _drain(blocks: Iterator[bytes]) -> None:
+    for _ in blocks:
+        pass
+
+
+def _decoded(data: bytes) -> str | None:
+    with suppress(UnicodeError):
+        return data.decode(detect_encoding(data))
+    return None
+
+
+def require_regular(path: Path, status: os.stat_result) -> None:
+    """Refuse a folder, a pipe or a device."""
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: not a regular file")

@@ -1,0 +1,175 @@
+"""From a file to blocks of content: checksums on the way in, then decompression, then the forms of text."""
+
+import codecs
+import hashlib
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from sapporo_ext.base.documents import detect_encoding
+from sapporo_ext.features.bytewise import count_of
+from sapporo_ext.features.tally import MalformedError
+
+BLOCK = 2 * 2**20
+MAX_RECORD = 64 * 2**20
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19]")
+_COMPRESSIONS = {
+    "bgzip": re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL),
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
+    "xz": re.compile(rb"\xfd7zXZ\x00"),
+}
+
+
+class HashedFile(io.RawIOBase):
+    """A file that is read once from the start, and hashed as it goes by. `head` is its first block."""
+
+    def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None]) -> None:
+        self._stream, self._left, self._advance = stream, size, advance
+        self.sha256, self.sha512 = hashlib.sha256(), hashlib.sha512()
+        self.size = 0
+        self.tail = b""
+        self.head = self._next_block()
+        self._unread = memoryview(self.head)
+
+    def _next_block(self) -> bytes:
+        # Asking for no more than is there keeps small files from paying for a large buffer.
+        block = self._stream.read(min(BLOCK, max(self._left - self.size, 4096)))
+        self.sha256.update(block)
+        self.sha512.update(block)
+        self.size += len(block)
+        self.tail = (self.tail + block[-64:])[-64:]
+        self._advance(len(block))
+        return block
+
+    def readinto(self, buffer: Any) -> int:
+        self._unread = self._unread or memoryview(self._next_block())
+        count = min(len(buffer), len(self._unread))
+        buffer[:count] = self._unread[:count]
+        self._unread = self._unread[count:]
+        return count
+
+    def blocks(self) -> Iterator[bytes]:
+        """The whole file, as it is stored."""
+        block = self.head
+        while block:
+            yield block
+            block = self._next_block()
+
+    def finish(self) -> None:
+        """Hash whatever has not been read."""
+        while self._next_block():
+            pass
+
+
+def compression_of(head: bytes) -> str | None:
+    """`bgzip`, `gzip`, `bzip2` or `xz`."""
+    return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
+
+
+def decompressed(file: HashedFile, compression: str) -> Iterator[bytes]:
+    """The content of a compressed file. The first block is small, to tell the format even if damage follows."""
+    stream, errors = _open_compressed(file, compression)
+    try:
+        size = 16 * 1024
+        while block := stream.read(size):
+            yield block
+            size = BLOCK
+    except EOFError:
+        raise MalformedError(f"truncated: the {compression} data ends early") from None
+    except errors as error:
+        if getattr(error, "errno", None):
+            raise
+        raise MalformedError(f"corrupt {compression} data: {error}") from None
+    if compression == "bgzip" and not file.tail.endswith(_BGZF_END) and not _ends_in_plain_gzip(file.tail):
+        raise MalformedError("truncated: the BGZF end-of-file marker is missing")
+
+
+def _open_compressed(file: Any, compression: str) -> tuple[io.BufferedIOBase, tuple[type[Exception], ...]]:
+    if compression == "bzip2":
+        import bz2
+
+        return bz2.BZ2File(file), (OSError,)
+    if compression == "xz":
+        import lzma
+
+        return lzma.LZMAFile(file), (lzma.LZMAError,)
+    from isal import igzip, isal_zlib
+
+    return igzip.IGzipFile(fileobj=file, mode="rb"), (OSError, isal_zlib.error)
+
+
+def _ends_in_plain_gzip(tail: bytes) -> bool:
+    """Whether the last member is empty, or larger than a BGZF block can be: files were joined with `cat`."""
+    return not 0 < int.from_bytes(tail[-4:], "little") <= 65536
+
+
+def text_head(head: bytes) -> bytes | None:
+    """The start of a text as clean UTF-8; None when the content is not text."""
+    head = head[: 64 * 1024]
+    encoding = detect_encoding(head)
+    if encoding != "utf-8":
+        head = codecs.getincrementaldecoder(encoding)("replace").decode(head).encode()
+    if _CONTROL.search(head, 0, 4096):
+        return None
+    return head.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+class Text:
+    """Blocks of text as UTF-8 with no byte-order mark and with `\\n` line ends. It counts the lines that pass."""
+
+    def __init__(self, head: bytes, blocks: Iterable[bytes]) -> None:
+        encoding = detect_encoding(head)
+        if encoding != "utf-8":
+            blocks = _recoded(blocks, encoding)
+        self.line_count: int | None = None
+        self.blocks = self._clean(blocks, b"\r" in head and b"\n" not in head)
+
+    def _clean(self, blocks: Iterable[bytes], ends_in_cr: bool) -> Iterator[bytes]:
+        lines, last, held = 0, b"\n", b""
+        for block in blocks:
+            if b"\0" in block:
+                line = lines + block.count(b"\n", 0, block.index(0)) + 1
+                raise MalformedError(f"line {line} holds a zero byte: the text is corrupt")
+            if held or b"\r" in block:
+                block = held + block
+                held = b"\r" if block.endswith(b"\r") else b""
+                block = block.removesuffix(held).replace(b"\r\n", b"\n")
+                block = block.replace(b"\r", b"\n") if ends_in_cr else block
+            if block:
+                lines += count_of(block, b"\n")
+                last = block[-1:]
+                yield block
+        if held:
+            yield b"\n"
+        self.line_count = lines + bool(held or last != b"\n")
+
+
+def _recoded(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    try:
+        for text in codecs.iterdecode(blocks, encoding, errors):
+            yield text.encode(errors=errors)
+    except UnicodeError as error:
+        raise MalformedError(f"not valid {encoding} text: {getattr(error, 'reason', error)}") from None
+
+
+def last_line_end(buffer: bytes) -> int:
+    """Where the whole lines of a buffer end."""
+    return buffer.rfind(b"\n") + 1
+
+
+def pieces(blocks: Iterable[bytes], find_cut: Callable[[bytes], int] = last_line_end) -> Iterator[bytes]:
+    """Text cut into runs of whole records, each ending in a newline. `find_cut` gives 0 when it needs more."""
+    rest = b""
+    for block in blocks:
+        rest += block
+        if len(rest) >= BLOCK // 2 and (cut := find_cut(rest)):
+            yield rest[:cut]
+            rest = rest[cut:]
+        elif len(rest) > MAX_RECORD:
+            raise MalformedError(f"a record is longer than the limit of {MAX_RECORD >> 20} MiB")
+    if rest:
+        yield rest if rest.endswith(b"\n") else rest + b"\n"

@@ -1,0 +1,172 @@
+"""Worker processes, for using every core and for keeping a crash of a native library away from the caller.
+
+`multiprocessing` will not do: forking is unsafe in a threaded server, and spawning runs the caller's script again.
+Each worker here is a fresh interpreter that takes pickled calls on a pipe, and ends when that pipe closes.
+"""
+
+import gc
+import os
+import pickle
+import resource
+import select
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import GeneratorType
+from typing import IO, Any, TypeVar
+
+from sapporo_ext.features.tally import WorkerLostError
+
+T = TypeVar("T")
+
+STALL_SECONDS = 300
+_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_ENVIRONMENT = {
+    # Starting a thread for each core is most of the cost of importing NumPy, and no matrix is multiplied here.
+    "OPENBLAS_NUM_THREADS": "1",
+    # Keep freed blocks for the next piece: getting fresh pages from the system costs more than filling them.
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+}
+
+
+class _Worker:
+    def __init__(self) -> None:
+        paths = [*(entry for entry in sys.path if entry), str(Path(__file__).parents[2])]
+        self.process = subprocess.Popen(
+            [sys.executable, "-S", "-P", "-c", _BOOT, *paths],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | _ENVIRONMENT,
+        )
+        assert self.process.stdin and self.process.stdout
+        self._calls, self._replies = self.process.stdin, self.process.stdout
+        _widen(self._calls)
+        _widen(self._replies)
+
+    def ask(self, message: object, seconds: float | None = None) -> Any:
+        try:
+            _send(message, self._calls)
+            waiting = select.poll()
+            waiting.register(self._replies)
+            if not waiting.poll(seconds and seconds * 1000):
+                raise WorkerLostError(f"the decoder made no progress in {seconds} seconds")
+            failed, value = pickle.load(self._replies)
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            status = self.process.wait()
+            cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            raise WorkerLostError(f"the process that read it ended abruptly ({cause})") from None
+        if failed:
+            raise value
+        return value
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        for pipe in (self._calls, self._replies):
+            with suppress(OSError):
+                pipe.close()
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
+
+
+def _send(message: object, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
+class Pool:
+    """Workers that start when first needed. At most `size` compute at once; those that stream come on top."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._threads = ThreadPoolExecutor(size, "scan-worker")
+        self._lock = threading.Lock()
+        self._idle: list[_Worker] = []
+        self._alive: set[_Worker] = set()
+        self._closed = False
+
+    @contextmanager
+    def _borrow(self) -> Iterator[_Worker]:
+        with self._lock:
+            if self._closed:
+                raise WorkerLostError("the scan was stopped")
+            worker = self._idle.pop() if self._idle else _Worker()
+            self._alive.add(worker)
+        try:
+            yield worker
+        except BaseException:
+            # After a failure, neither the pipes nor the state of a native library can be trusted.
+            self._alive.discard(worker)
+            worker.end()
+            raise
+        self._idle.append(worker)
+
+    def _call(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        with self._borrow() as worker:
+            result: T = worker.ask((function, arguments))
+            return result
+
+    def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        """Call a module-level function in a worker."""
+        return self._threads.submit(self._call, function, arguments)
+
+    def map(self, function: Callable[..., T], items: Iterable[Any], *arguments: Any) -> Iterator[T]:
+        """`function(item, *arguments)` for each item, in order. Only a few items are held at a time."""
+        pending: deque[Future[T]] = deque()
+        for item in items:
+            pending.append(self.submit(function, item, *arguments))
+            if len(pending) > min(self.size, 6) + 2:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def stream(self, generator: Callable[..., Iterator[bytes]], *arguments: Any) -> Iterator[bytes]:
+        """The blocks of a generator that runs in a worker."""
+        with self._borrow() as worker:
+            block = worker.ask((generator, arguments), STALL_SECONDS)
+            while block is not None:
+                yield block
+                block = worker.ask(None, STALL_SECONDS)
+
+    def close(self) -> None:
+        """End every worker, busy or not."""
+        with self._lock:
+            self._closed = True
+        for worker in list(self._alive):
+            worker.process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in list(self._alive):
+            worker.end()
+
+
+def serve() -> None:
+    """A worker's life: answer each call, and each `None` with the next block of the latest generator."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # Pieces make many tuples and no cycles, so frequent collections would be pure loss.
+    gc.set_threshold(1_000_000)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    result: Any = None
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        try:
+            if call := pickle.load(sys.stdin.buffer):
+                result = call[0](*call[1])
+            reply = (False, next(result, None) if isinstance(result, GeneratorType) else result)
+        except Exception as error:
+            reply = (True, error)
+        _send(reply, replies)
