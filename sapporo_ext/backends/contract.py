@@ -105,6 +105,9 @@ class Backend(Protocol):
 
     # Called by the job.
 
+    def own_handle(self) -> str:
+        """What `submit` returned for this very job, for a server that was killed before it could store that."""
+
     def place(self, engine: Engine) -> Place:
         """Describe where the engine will run."""
 

@@ -44,7 +44,7 @@ class HostJobs:
                 )
         except OSError as error:
             raise UnavailableError(f"The run's job could not be started: {error}") from error
-        handle = f"{process.pid}:{_start_time(process.pid)}:{_boot_id()}"
+        handle = _handle_of(process.pid)
         self._unreaped.add(handle)
         threading.Thread(target=self._reap, args=(process, handle), name="reaper", daemon=True).start()
         return handle
@@ -56,6 +56,9 @@ class HostJobs:
         if pid := _living_pid(handle):
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(pid, signal.SIGKILL)
+
+    def own_handle(self) -> str:
+        return _handle_of(os.getpid())
 
     def interruption(self) -> JobStatus:
         return JobStatus(Phase.GONE, "The run's job was told to stop (SIGTERM), as when the machine shuts down.")
@@ -80,6 +83,10 @@ class HostJobs:
         else:
             reason = "The run's job is gone."
         return JobStatus(Phase.GONE, reason)
+
+
+def _handle_of(pid: int) -> str:
+    return f"{pid}:{_start_time(pid)}:{_boot_id()}"
 
 
 def _living_pid(handle: str) -> int | None:
