@@ -66,3 +66,8 @@ class Structure:
     @property
     def errors(self) -> tuple[Diagnostic, ...]:
         return tuple(found for found in self.diagnostics if found.severity == "error")
+
+    @property
+    def graphs(self) -> dict[str, Graph]:
+        """The three graphs by name, the most detailed first."""
+        return {"specification": self.specification, "dependency": self.dependency, "process": self.process}

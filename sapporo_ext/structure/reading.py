@@ -20,14 +20,25 @@ def absolute(path: Path) -> Path:
     return Path(os.path.normpath(path.absolute()))
 
 
+def split_fragment(path: Path) -> tuple[Path, str]:
+    """The file and the id in `file.cwl#id`. A file whose own name holds `#` has no id."""
+    name, mark, fragment = path.name.rpartition("#")
+    return (path.with_name(name), fragment) if mark and name and not os.path.lexists(path) else (path, "")
+
+
 class Sources:
     """The files read for one workflow, and what was found in them.
 
-    With `within`, a file outside that folder is treated exactly like one that does not exist.
+    With `within`, a file outside that folder is treated exactly like one that does not exist. `entry_point` is the
+    id in `file.cwl#id`. Without `validate`, a reader may leave out checks that are slow.
     """
 
-    def __init__(self, entry: Path, within: Path | None = None) -> None:
+    def __init__(
+        self, entry: Path, within: Path | None = None, *, entry_point: str = "", validate: bool = True
+    ) -> None:
         self.entry = absolute(entry)
+        self.entry_point = entry_point
+        self.validate = validate
         self._within = within
         self._texts: dict[Path, str] = {}
         self._lines: dict[Path, list[str]] = {}

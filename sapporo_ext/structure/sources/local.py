@@ -5,14 +5,8 @@ from pathlib import Path, PurePosixPath
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language
-from sapporo_ext.structure.reading import Sources, absolute
+from sapporo_ext.structure.reading import Sources, absolute, split_fragment
 from sapporo_ext.structure.sources.mentions import beside_entry, mentions
-
-
-def split_fragment(path: Path) -> tuple[Path, str]:
-    """The file and the id in `file.cwl#id`. A file whose own name holds `#` has no id."""
-    name, mark, fragment = path.name.rpartition("#")
-    return (path.with_name(name), fragment) if mark and name and not path.exists() else (path, "")
 
 
 def collect(entry: Path, language: Language, within: Path | None = None) -> list[Path]:

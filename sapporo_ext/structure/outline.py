@@ -1,0 +1,69 @@
+"""What a reader has found so far, and the structure that follows from it."""
+
+from dataclasses import replace
+
+from sapporo_ext.base.errors import LimitError
+from sapporo_ext.base.records import About, Language
+from sapporo_ext.graphs.model import Edge, Graph, Node
+from sapporo_ext.graphs.transform import contract, make_graph
+from sapporo_ext.structure.model import Definition, Port, Structure
+from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.sources.languages import language_version
+
+# A few subworkflows that each call the next twice make a graph of any size.
+MAX_NODES = 20_000
+MAX_CALL_DEPTH = 50
+
+
+def three_graphs(specification: Graph) -> tuple[Graph, Graph, Graph]:
+    """The specification graph; it with only processes and starting points; and it with only processes."""
+    fed = {edge.target for edge in specification.edges}
+    dependency = contract(
+        specification, lambda node: node.kind == "output" or (node.kind != "process" and node.id in fed)
+    )
+    return specification, dependency, contract(dependency, lambda node: node.kind != "process")
+
+
+class Outline:
+    """A reader adds to this as it goes. An edge may name a node that comes later, or never."""
+
+    def __init__(self, sources: Sources, language: Language) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.edges: list[Edge] = []
+        self.inputs: tuple[Port, ...] = ()
+        self.outputs: tuple[Port, ...] = ()
+        self.about = About()
+        self._sources = sources
+        self._language = language
+        self._calls: dict[Definition, list[str]] = {}
+        self._count = 0
+
+    def add(self, node: Node) -> str:
+        """Add a node; returns its id."""
+        self._grow()
+        return self.nodes.setdefault(node.id, node).id
+
+    def define(self, definition: Definition, call: str | None = None) -> None:
+        """Record a process or subworkflow, and one more node or group that uses it."""
+        self._grow()
+        self._calls.setdefault(definition, []).extend([call] if call else [])
+
+    def structure(self) -> Structure:
+        """The structure, with all that the sources have reported."""
+        sources = self._sources
+        return Structure(
+            self._language,
+            language_version(self._language, sources.read(sources.entry)),
+            sources.paths,
+            *three_graphs(make_graph(self.nodes.values(), self.edges)),
+            diagnostics=sources.diagnostics,
+            definitions=tuple(replace(one, calls=tuple(calls)) for one, calls in self._calls.items()),
+            inputs=self.inputs,
+            outputs=self.outputs,
+            about=self.about,
+        )
+
+    def _grow(self) -> None:
+        self._count += 1
+        if len(self.nodes) >= MAX_NODES or self._count > 3 * MAX_NODES:
+            raise LimitError(f"{self._sources.entry.name}: its graph is larger than the limit of {MAX_NODES:,} nodes")
