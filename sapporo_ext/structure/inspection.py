@@ -13,21 +13,27 @@ from sapporo_ext.structure.sources.languages import detect
 
 # Each is a module of this package with `read(sources: Sources) -> Structure`, imported when first needed.
 _READERS = {
-    Language.CWL: "cwl",
-    Language.WDL: "wdl",
+    Language.CWL: "cwl.reader",
+    Language.WDL: "wdl.reader",
     Language.NFL: "nextflow",
-    Language.SMK: "snakemake",
+    Language.SMK: "snakemake.reader",
     Language.LEAF: "leaf",
 }
 
 
 def inspect_workflow(
-    path: str | os.PathLike[str], language: str | None = None, *, within: Path | None = None, validate: bool = True
+    path: str | os.PathLike[str],
+    language: str | None = None,
+    *,
+    within: Path | None = None,
+    offline: bool | None = None,
+    validate: bool = True,
 ) -> Structure:
     """The graphs, parts and findings of the workflow at `path`: a file, `file.cwl#id` or a folder.
 
-    Nothing of the workflow is executed. With `within`, no file outside that folder is read and no network is used.
-    A fault in the workflow is a diagnostic; an InputError means that there is no workflow to read.
+    Nothing of the workflow is executed. With `within`, no file outside that folder is read, and unless `offline` is
+    False no import by URL is followed. A fault in the workflow is a diagnostic; an InputError means that there is
+    no workflow to read.
 
     `validate=False` is for a caller that needs only the graphs and parts, such as a run that has not failed.
     They are the same, but CWL is not checked by cwltool, whose loading takes a second of CPU time.
@@ -38,7 +44,7 @@ def inspect_workflow(
     entry, entry_point = split_fragment(Path(path))
     if Sources(entry, within).is_folder(entry):
         entry = find_entry(entry, known, within)
-    sources = Sources(entry, within, entry_point=entry_point, validate=validate)
+    sources = Sources(entry, within, entry_point=entry_point, offline=offline, validate=validate)
     text = sources.read(sources.entry)
     if not text.strip():
         raise InputError(f"{entry.name} is empty")

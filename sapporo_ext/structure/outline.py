@@ -1,5 +1,6 @@
 """What a reader has found so far, and the structure that follows from it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from sapporo_ext.base.errors import LimitError
@@ -11,8 +12,10 @@ from sapporo_ext.structure.reading import Sources
 from sapporo_ext.structure.sources.languages import language_version
 
 # A few subworkflows that each call the next twice make a graph of any size.
-MAX_NODES = 20_000
+MAX_PARTS = 100_000
 MAX_CALL_DEPTH = 50
+
+_JUNCTION = "\0"
 
 
 def three_graphs(specification: Graph) -> tuple[Graph, Graph, Graph]:
@@ -29,7 +32,7 @@ class Outline:
 
     def __init__(self, sources: Sources, language: Language) -> None:
         self.nodes: dict[str, Node] = {}
-        self.edges: list[Edge] = []
+        self._edges: list[Edge] = []
         self.inputs: tuple[Port, ...] = ()
         self.outputs: tuple[Port, ...] = ()
         self.about = About()
@@ -40,8 +43,17 @@ class Outline:
 
     def add(self, node: Node) -> str:
         """Add a node; returns its id."""
-        self._grow()
+        if node.id not in self.nodes:
+            self._grow()
         return self.nodes.setdefault(node.id, node).id
+
+    def junction(self, name: str) -> str:
+        """The id of a point that edges may pass through, such as a subworkflow's input. No graph shows it."""
+        return self.add(Node(_JUNCTION + name, name, "operation"))
+
+    def join(self, sources: Iterable[str], target: str, label: str = "") -> None:
+        """Add an edge from each of some nodes to one."""
+        self._edges.extend(Edge(source, target, label) for source in sources)
 
     def define(self, definition: Definition, call: str | None = None) -> None:
         """Record a process or subworkflow, and one more node or group that uses it."""
@@ -51,11 +63,12 @@ class Outline:
     def structure(self) -> Structure:
         """The structure, with all that the sources have reported."""
         sources = self._sources
+        graph = contract(make_graph(self.nodes.values(), self._edges), lambda node: node.id.startswith(_JUNCTION))
         return Structure(
             self._language,
             language_version(self._language, sources.read(sources.entry)),
             sources.paths,
-            *three_graphs(make_graph(self.nodes.values(), self.edges)),
+            *three_graphs(graph),
             diagnostics=sources.diagnostics,
             definitions=tuple(replace(one, calls=tuple(calls)) for one, calls in self._calls.items()),
             inputs=self.inputs,
@@ -65,5 +78,5 @@ class Outline:
 
     def _grow(self) -> None:
         self._count += 1
-        if len(self.nodes) >= MAX_NODES or self._count > 3 * MAX_NODES:
-            raise LimitError(f"{self._sources.entry.name}: its graph is larger than the limit of {MAX_NODES:,} nodes")
+        if self._count > MAX_PARTS:
+            raise LimitError(f"{self._sources.entry.name}: more than the limit of {MAX_PARTS:,} steps, calls and ports")

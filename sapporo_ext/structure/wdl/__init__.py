@@ -1,0 +1,1 @@
+"""The Workflow Description Language, as miniwdl parses and checks it."""
