@@ -59,7 +59,7 @@ def _main(document: Part, entry_point: str) -> Part:
     """The process that a file stands for. Of a packed file that has no `#main`, it is the only workflow."""
     members = document["$graph"].items()
     named = {member["id"].text.rpartition("#")[2]: member for member in members or [document]}
-    if entry_point in named or (not entry_point and "main" in named):
+    if (entry_point or "main") in named:
         return named[entry_point or "main"]
     candidates = [member for member in members if member["class"].text == "Workflow"] or members or [document]
     if (entry_point or len(candidates) > 1) and document:
