@@ -27,7 +27,9 @@ def command(
     multiqc: Annotated[
         bool, typer.Option(envvar="SAPPORO_EXT_MULTIQC", help="Run MultiQC on the folder; needs the multiqc extra.")
     ] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the crate that the folder OUT holds.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the crate in the folder OUT, or a file that is no crate.")
+    ] = False,
 ) -> None:
     """Make a crate from any results folder, whoever ran the pipeline."""
     from sapporo_ext.base.records import About, Person

@@ -14,7 +14,7 @@ from sapporo_ext.base.errors import ConflictError, InputError, NotFoundError
 from sapporo_ext.base.files import replacing, write_atomic
 from sapporo_ext.crate.terms import METADATA_NAME
 
-__all__ = ["Entry", "copy_crate", "crate_files", "stream_zip", "write_entries"]
+__all__ = ["Entry", "check_target", "copy_crate", "crate_files", "stream_zip", "write_entries"]
 
 Entry: TypeAlias = tuple[str, Path | bytes]
 """A name in the crate, and the file or the content that goes there. The name of an empty folder ends in `/`."""
@@ -69,10 +69,21 @@ def copy_crate(root: Path, target: Path) -> None:
     write_entries(crate_files(root), target)
 
 
+def check_target(target: Path) -> None:
+    """Refuse a place where no crate can be written; for callers to ask before long work."""
+    nearest = next(path for path in (target, *target.absolute().parents) if path.exists())
+    if nearest is target and _file_kind(target):
+        nearest = target.absolute().parent
+    if not nearest.is_dir():
+        raise ConflictError(f"{nearest}: this is a file; name a folder, a .zip or a .json")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: no permission to write here")
+
+
 def write_entries(entries: Sequence[Entry], target: Path) -> None:
-    """Write a crate to a folder, a `.zip` or a `.json`. An earlier crate there is replaced, and no other file is."""
-    kind = "" if target.is_dir() else target.suffix.lower()
-    if kind not in (".zip", ".json"):
+    """Write a crate to a folder, a `.zip` or a `.json`. In a folder, only an earlier crate's files are replaced."""
+    check_target(target)
+    if not (kind := _file_kind(target)):
         _write_folder(entries, target)
         return
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -81,6 +92,11 @@ def write_entries(entries: Sequence[Entry], target: Path) -> None:
             stream.writelines(stream_zip(entries))
         else:
             stream.write(_content(dict(entries)[METADATA_NAME]))
+
+
+def _file_kind(target: Path) -> str | None:
+    suffix = target.suffix.lower()
+    return suffix if suffix in (".zip", ".json") and not target.is_dir() else None
 
 
 def _packed_names(metadata: Path) -> Iterator[str]:
@@ -124,8 +140,6 @@ def _content(source: Path | bytes) -> bytes:
 
 def _write_folder(entries: Sequence[Entry], target: Path) -> None:
     """The metadata goes last, so a folder that has it is whole."""
-    if target.exists() and not target.is_dir():
-        raise ConflictError(f"{target}: this is a file; name a folder, a .zip or a .json")
     target.mkdir(parents=True, exist_ok=True)
     payload = dict(entries)
     metadata = _content(payload.pop(METADATA_NAME))

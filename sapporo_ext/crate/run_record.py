@@ -20,6 +20,14 @@ class Machine:
 
 
 @dataclass(frozen=True)
+class Publisher:
+    """The organization that operates the service."""
+
+    name: str
+    url: str | None = None
+
+
+@dataclass(frozen=True)
 class CrateOptions:
     """How much goes into a crate; the settings of the same names say more."""
 
@@ -72,4 +80,5 @@ class RunRecord:
     # Values that must appear nowhere in the metadata.
     secrets: tuple[str, ...] = ()
     url: str | None = None
+    publisher: Publisher | None = None
     options: CrateOptions = field(default_factory=CrateOptions)

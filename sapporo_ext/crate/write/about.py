@@ -24,6 +24,7 @@ def describe_root(draft: Draft, about: About, name: str, description: str) -> No
 
 def add_readme(draft: Draft, text: str) -> None:
     """Put a README at the top of the crate."""
+    text = draft.redactor.text(text)
     draft.add_generated(
         README_NAME, text, "File", name=README_NAME, encodingFormat="text/markdown", about=link(draft.root)
     )
@@ -40,9 +41,15 @@ def add_person(draft: Draft, person: Person) -> Entity:
         url=person.url,
     )
     if person.affiliation:
-        organization = draft.add(f"#organization/{encode(person.affiliation)}", "Organization", name=person.affiliation)
-        entity["affiliation"] = link(organization)
+        entity["affiliation"] = add_organization(draft, person.affiliation)
     return entity
+
+
+def add_organization(draft: Draft, name: str, url: str | None = None) -> Link:
+    """A link to an organization, which may be named by its address alone, such as a ROR id."""
+    entity = draft.add(f"#organization/{encode(draft.redactor.name(name))}", "Organization", name=name)
+    entity["url"] = url or (name if is_url(name) else entity.get("url"))
+    return link(entity)
 
 
 def add_license(draft: Draft, terms: str | None) -> Link:

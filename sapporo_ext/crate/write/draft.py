@@ -61,11 +61,11 @@ class Draft:
 
     def add_new(self, identifier: str, kind: str | list[str], /, **properties: Any) -> Entity:
         """An entity of its own, whose id gets a number if it is taken."""
-        free = identifier
+        free, stem = identifier, identifier.rstrip("/")
         # To rocrate, ids that differ by a final slash are one.
         while free in self.entities or f"{free}/" in self.entities or free.rstrip("/") in self.entities:
             self._repeats[identifier] = self._repeats.get(identifier, 1) + 1
-            free = f"{identifier.rstrip('/')};{self._repeats[identifier]}"
+            free = f"{stem};{self._repeats[identifier]}{identifier[len(stem) :]}"
         return self.add(free, kind, **properties)
 
     def add_packed(self, name: str, source: Path | bytes, kind: str | list[str], /, **properties: Any) -> Entity:
@@ -76,8 +76,8 @@ class Draft:
         return entity
 
     def add_generated(self, name: str, text: str, kind: str | list[str], /, **properties: Any) -> Entity:
-        """A text file that is written for the crate."""
-        content = self.redactor.text(text).encode()
+        """A text file that is written for the crate, from text that holds no secret."""
+        content = text.encode()
         return self.add_packed(name, content, kind, **measure(content), dateModified=self.now, **properties)
 
     def mention(self, entity: Entity) -> None:

@@ -2,9 +2,7 @@
 
 import hashlib
 import math
-import mimetypes
 from collections.abc import Callable, Iterable
-from functools import cache
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
@@ -17,13 +15,6 @@ from sapporo_ext.features import FileFacts, formats
 MAX_EMBEDDED_CHARACTERS = 16 * 2**20
 _MAX_WARNINGS = 100
 _MAX_LITERAL = 10 * 2**10
-
-_MEDIA_TYPES = {
-    ".cwl": "application/yaml",
-    ".yaml": "application/yaml",
-    ".yml": "application/yaml",
-    ".md": "text/markdown",
-}
 
 
 class Files:
@@ -61,7 +52,7 @@ class Files:
 
     def describe_text(self, entity: Entity, text: str) -> None:
         """Describe a file that exists only as its content."""
-        entity |= measure(text.encode(errors="replace"))
+        entity.update(measure(text.encode(errors="replace")), dateModified=self._draft.now)
         entity.update(encodingFormat="text/plain", text=self._embed(text) if len(text) <= _MAX_LITERAL else None)
 
     def summary(self) -> list[str]:
@@ -94,7 +85,7 @@ class Files:
             sha256=facts.sha256,
             sha512=facts.sha512,
             dateModified=facts.modified,
-            encodingFormat=self._format(facts, found.name),
+            encodingFormat=self._format(facts),
             compression=facts.compression,
             lineCount=facts.line_count,
             contentDigest=facts.digest,
@@ -106,14 +97,15 @@ class Files:
             entity.setdefault("warnings", []).extend(facts.warnings)
             self.warnings.extend(f"{self._locate(found)[0]}: {warning}" for warning in facts.warnings)
 
-    def _format(self, facts: FileFacts, name: str) -> Link | str:
+    def _format(self, facts: FileFacts) -> Link | str:
         if facts.format and facts.format.edam:
             # Tonkaz wants EDAM first and no text beside a link; the validator wants a linked format to be a WebSite.
             return link(self._draft.add(formats.EDAM_PREFIX + facts.format.edam, "WebSite", name=facts.format.name))
         if facts.compression:
             return formats.COMPRESSION_MEDIA_TYPES[facts.compression]
-        suffix = name[name.rfind(".") :].lower()
-        return _media_types().get(suffix) or ("application/octet-stream" if facts.line_count is None else "text/plain")
+        if facts.format:
+            return facts.format.media_type
+        return "application/octet-stream" if facts.line_count is None else "text/plain"
 
     def _stats(self, entity: Entity, facts: FileFacts) -> Link | None:
         if not facts.stats:
@@ -140,9 +132,3 @@ def sum_up(parts: Iterable[tuple[str, Entity]], modified: str) -> Entity:
         size += part.get("contentSize", 0)
         listing.update(f"{part.get('sha512', '')}  {name.lstrip('/')}\n".encode(errors="surrogateescape"))
     return {"contentSize": size, "sha512": listing.hexdigest(), "dateModified": modified}
-
-
-@cache
-def _media_types() -> dict[str, str]:
-    # Python's own table, without the files of the host that `guess_type` adds to it.
-    return mimetypes.MimeTypes().types_map[True] | _MEDIA_TYPES

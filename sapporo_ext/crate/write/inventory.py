@@ -1,5 +1,6 @@
 """Finding the files that a crate speaks of, within the bounds of what it may see, and scanning each once."""
 
+import hashlib
 import os
 import stat
 from collections.abc import Callable, Iterable
@@ -7,10 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sapporo_ext import features
-from sapporo_ext.base.errors import SapporoError
+from sapporo_ext.base.clock import timestamp
 from sapporo_ext.features import FileFacts, ScanOptions
 
 Inode = tuple[int, int]
+
+MAX_DEPTH = 100
 
 
 @dataclass(eq=False, slots=True)
@@ -40,12 +43,21 @@ class Inventory:
         self._bounds = {path.rstrip("/") for path in bounds}
         self._skipped = {os.path.realpath(path) for path in skipped}
         self._found: dict[str, Found] = {}
+        self._staged: dict[str, Found] = {}
         self._real_folders: dict[str, str] = {}
         self._facts: dict[Inode, FileFacts] = {}
 
     def find(self, path: Path | str) -> Found:
         """Look at a file or a folder, and all below it."""
         return self._find(os.path.normpath(path), ())
+
+    def find_staged(self, path: str) -> Found:
+        """Like `find`, but a link to a folder gives that folder: thousands of tasks may each have a link to one."""
+        if path not in self._staged:
+            is_folder_link = os.path.islink(path) and os.path.isdir(path)  # noqa: PTH112, PTH114
+            real = os.path.realpath(path) if is_folder_link else path
+            self._staged[path] = self.find(real if self._in_bounds(real) else path)
+        return self._staged[path]
 
     def allows(self, path: str) -> bool:
         """Whether a path is that of a regular file that may be read."""
@@ -72,13 +84,13 @@ class Inventory:
         faults: dict[Inode, str] = {}
         try:
             self._facts = dict(zip(first, features.scan_files(list(first.values()), options, progress), strict=True))
-        except (OSError, SapporoError):
-            # Some file went bad after it was found. One at a time, it costs only itself.
+        except Exception:
+            # Some file went bad after it was found, or tripped its reader. One at a time, it costs only itself.
             for inode, path in first.items():
                 try:
-                    self._facts[inode] = features.scan_file(path, options)
-                except (OSError, SapporoError) as error:
-                    faults[inode] = f"it cannot be read: {getattr(error, 'strerror', None) or error}"
+                    self._facts[inode] = _scan_alone(path, options)
+                except (OSError, ValueError) as error:
+                    faults[inode] = _unreadable(error)
         for found in files:
             found.fault = faults.get(found.inode)
 
@@ -91,7 +103,7 @@ class Inventory:
         except (FileNotFoundError, NotADirectoryError):
             found.fault = "it is a link to nothing" if Path(path).is_symlink() else "it no longer exists"
         except (OSError, ValueError) as error:
-            found.fault = f"it cannot be read: {getattr(error, 'strerror', None) or error}"
+            found.fault = _unreadable(error)
         return found
 
     def _examine(self, found: Found, above: tuple[Inode, ...]) -> None:
@@ -103,8 +115,12 @@ class Inventory:
             return
         status = os.lstat(found.real) if is_link else status
         found.inode, found.size, found.modified = (status.st_dev, status.st_ino), status.st_size, status.st_mtime
-        if found.inode in above:
+        if found.inode in above or (
+            is_link and self._resolve_parent(found.path).startswith(found.real.rstrip("/") + "/")
+        ):
             found.fault = "it is a link to a folder that holds it"
+        elif len(above) > MAX_DEPTH:
+            found.fault = f"it is nested deeper than the limit of {MAX_DEPTH} folders"
         elif stat.S_ISDIR(status.st_mode):
             found.is_folder = True
             self._list(found, (*above, found.inode))
@@ -132,3 +148,24 @@ class Inventory:
                 return False
             real = real.rpartition("/")[0]
         return True
+
+
+def _unreadable(error: Exception) -> str:
+    return f"it cannot be read: {getattr(error, 'strerror', None) or error}"
+
+
+def _scan_alone(path: Path, options: ScanOptions) -> FileFacts:
+    """A file whose content breaks the scan still has its checksums."""
+    try:
+        return features.scan_file(path, options)
+    except Exception as error:
+        if not path.is_file():
+            raise OSError("it is gone") from None
+        warning = f"its features were not read: {type(error).__name__}: {error}"
+    sha256, sha512 = hashlib.sha256(), hashlib.sha512()
+    with path.open("rb") as stream:
+        while block := stream.read(2**20):
+            sha256.update(block)
+            sha512.update(block)
+        size, modified = stream.tell(), timestamp(os.fstat(stream.fileno()).st_mtime)
+    return FileFacts(path, size, sha256.hexdigest(), sha512.hexdigest(), modified, warnings=(warning,))

@@ -9,14 +9,18 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import ConflictError, InputError, NotFoundError
 from sapporo_ext.base.records import About
 from sapporo_ext.crate import terms
+from sapporo_ext.crate.archive import check_target
 from sapporo_ext.crate.run_record import CrateOptions
 from sapporo_ext.crate.write.about import add_readme, describe_root
 from sapporo_ext.crate.write.draft import Draft, Entity, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Found, Inventory
+from sapporo_ext.crate.write.multiqc import add_multiqc, multiqc_command
 from sapporo_ext.crate.write.workflow import add_language, describe_origin
 from sapporo_ext.features import ScanOptions
+
+_OTHER_ARCHIVES = (".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7z")
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,13 @@ def pack_folder(
 ) -> Packed:
     """Write a crate whose `outputs/` are the files below `folder`, to a folder, a `.zip` or a `.json`.
 
-    Links are followed, since engines publish results as links. `replace` allows for a folder that is a crate already.
-    `progress` gets the bytes scanned and the bytes in all.
+    Links are followed, since engines publish results as links. `replace` allows for a folder that is a crate already,
+    and for a file that is no crate. `progress` gets the bytes scanned and the bytes in all.
     """
     about, options = about or About(), options or CrateOptions()
     _check_places(folder, target, replace)
+    if options.multiqc:
+        multiqc_command()
     inventory = Inventory(["/"], skipped=[target])
     top = inventory.find(folder.resolve())
     if top.fault:
@@ -66,6 +72,7 @@ def pack_folder(
         )
     action = _add_action(draft, about, top.name, readable)
     action["result"] = links(entity for entity in described if entity["@type"] == "File" and "sha512" in entity)
+    action["multiqcStats"] = add_multiqc(draft, readable, options, files.warnings)
     action["warnings"] = files.summary()
     finish(draft, target)
     return Packed(len(readable), sum(found.size for found in readable), tuple(files.warnings))
@@ -79,8 +86,20 @@ def _check_places(folder: Path, target: Path, replace: bool) -> None:
         raise InputError(f"{folder}: this is a file; name the folder that holds the results")
     if os.path.realpath(folder) == os.path.realpath(target):
         raise InputError(f"{target}: the crate cannot take the place of the results; name another folder or a .zip")
+    if target.name.lower().endswith(_OTHER_ARCHIVES) and not target.is_dir():
+        raise InputError(f"{target}: a crate is written as a folder, a .zip or a .json")
+    check_target(target)
     if (target / terms.METADATA_NAME).exists() and not replace:
         raise ConflictError(f"{target}: there is a crate here already; give --force to replace it")
+    if target.is_file() and not replace and not _holds_nothing_else(target):
+        raise ConflictError(f"{target}: this file exists and is no crate; give --force to replace it")
+
+
+def _holds_nothing_else(file: Path) -> bool:
+    """Whether a file is empty, or an earlier crate."""
+    with file.open("rb") as stream:
+        head = stream.read(200)
+    return not head or terms.METADATA_NAME.encode() in head or terms.RO_CRATE.encode() in head
 
 
 def _add_action(draft: Draft, about: About, folder_name: str, files: list[Found]) -> Entity:

@@ -8,12 +8,13 @@ from sapporo_ext.base.records import About, State
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.run_record import RunRecord
-from sapporo_ext.crate.write.about import add_person, add_readme, describe_root
+from sapporo_ext.crate.write.about import add_organization, add_person, add_readme, describe_root
 from sapporo_ext.crate.write.bounds import Bounds
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Found, Inventory
+from sapporo_ext.crate.write.multiqc import add_multiqc
 from sapporo_ext.crate.write.software import add_image, add_software
 from sapporo_ext.crate.write.steps import Steps, command_line
 from sapporo_ext.crate.write.task_files import TaskFiles
@@ -76,6 +77,7 @@ class _RunWriter:
             self.bounds.packing = True
             Steps(draft, record, self.files, task_files, logs).add(workflow, run)
             draft.profiles.append(terms.PROVENANCE_RUN)
+        run["multiqcStats"] = add_multiqc(draft, outputs, record.options, self.files.warnings)
         run["warnings"] = self.files.summary()
         self._describe_root(run)
         finish(draft, record.root, in_place=True)
@@ -90,7 +92,7 @@ class _RunWriter:
             find(path)
         for task in record.tasks:
             for file in (*task.outputs, *task.inputs):
-                find(file.path)
+                self.inventory.find_staged(file.path)
         below = [member for found in (*outputs, folder) for member in found.members]
         return list(dict.fromkeys((*outputs, *below)))
 
@@ -108,7 +110,7 @@ class _RunWriter:
         imports = [self.files.describe(one) for one in found if one is not entry and not one.is_folder]
         describe_workflow(draft, workflow, imports, language, self.about)
         if record.structure:
-            describe_graph(draft, workflow, record.structure.process)
+            self.files.warnings += describe_graph(draft, workflow, record.structure.process)
         draft.profiles += [terms.WORKFLOW_RUN, terms.WORKFLOW_CRATE]
         return workflow
 
@@ -185,4 +187,7 @@ class _RunWriter:
         about = replace(self.about, authors=self.about.authors or ((agent,) if agent else ()))
         describe_root(draft, about, run["name"], run["description"])
         draft.root.update(mentions=link(run), identifier=self.record.run_id)
+        if publisher := self.record.publisher:
+            draft.root["publisher"] = add_organization(draft, publisher.name, publisher.url)
+            draft.root["author"] = draft.root["author"] or draft.root["publisher"]
         add_readme(draft, about.readme or _README.format_map(run))

@@ -1,11 +1,20 @@
 """Programs and container images as entities."""
 
+import re
+from contextlib import suppress
+from pathlib import Path
+
 from sapporo_ext import __version__
+from sapporo_ext.base.documents import read_text
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import Image, Software
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
 
 _IMAGE_TYPES = "https://w3id.org/ro/terms/workflow-run#"
+# Read by line, since to YAML the release 1.10 is the number 1.1.
+_REPORTED = re.compile(r"""^[ \t]+["']?(\w[^:"'\n]*)["']?:[ \t]+["']?([^"'\s][^"'\n]*)""", re.MULTILINE)
+_MAX_REPORT_BYTES = 4096
 
 
 def add_software(draft: Draft, software: Software) -> Entity:
@@ -19,6 +28,15 @@ def add_software(draft: Draft, software: Software) -> Entity:
         softwareVersion=software.version,
         url=software.url,
     )
+
+
+def reported_software(report: Path) -> list[Software]:
+    """The programs in a `versions.yml`, in which nf-core's modules say what they ran."""
+    with suppress(InputError):
+        return [
+            Software(name, version.strip()) for name, version in _REPORTED.findall(read_text(report, _MAX_REPORT_BYTES))
+        ]
+    return []
 
 
 def add_generator(draft: Draft) -> Entity:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError
@@ -15,10 +15,12 @@ from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Inventory
 from sapporo_ext.crate.write.software import add_image, add_software
 from sapporo_ext.crate.write.values import add_parameter
-from sapporo_ext.crate.write.workflow import add_language, describe_graph, describe_workflow, merge_about
+from sapporo_ext.crate.write.workflow import DIAGRAM_NAME, add_language, describe_graph, describe_workflow, merge_about
 from sapporo_ext.features import ScanOptions
 from sapporo_ext.structure.model import Definition, Port, Structure
 
+_COMPANIONS = (README_NAME, "LICENSE", "LICENSE.md", "LICENSE.txt", "CITATION.cff")
+_RESERVED = (terms.METADATA_NAME, "ro-crate-preview.html", DIAGRAM_NAME)
 # The words by which the languages name types, in the order in which they settle a compound type.
 _TYPES = (
     ("record map pair object struct tuple", "PropertyValue"),
@@ -39,23 +41,23 @@ def write_workflow_crate(
     `about` overrides what the workflow says of itself. `extra_files` go in too, each under its name in the crate.
     """
     about = merge_about(about or About(), structure.about)
-    sources = [os.path.abspath(path) for path in structure.files]  # noqa: PTH100 - a link keeps its own name
-    top = os.path.commonpath([Path(source).parent for source in sources])
-    names = {os.path.abspath(path): name for name, path in (extra_files or {}).items()}  # noqa: PTH100
-    names |= {source: os.path.relpath(source, top) for source in sources}
+    sources = list(map(_absolute, structure.files))
+    names = _names(sources, extra_files or {}, has_readme=bool(about.readme))
 
     draft, inventory = Draft(), Inventory(["/"])
     found = [inventory.find(path) for path in names]
     inventory.scan(ScanOptions())
     if faults := [f"{one.path}: {one.fault}" for one in found if one.fault]:
         raise InputError(*faults)
+    if folders := [f"{one.path}: this is a folder; name its files" for one in found if one.is_folder]:
+        raise InputError(*folders)
     files = Files(draft, inventory, lambda one: (names[one.path], True))
     described = {one.path: files.describe(one) for one in found}
 
     workflow, *imports = (described[source] for source in dict.fromkeys(sources))
     language = add_language(draft, structure.language, structure.language_version)
     describe_workflow(draft, workflow, imports, language, about)
-    describe_graph(draft, workflow, structure.process)
+    workflow["warnings"] = describe_graph(draft, workflow, structure.process)
     _add_ports(draft, workflow, "#workflow", structure)
     parts = []
     for definition in structure.definitions:
@@ -72,6 +74,24 @@ def write_workflow_crate(
         add_readme(draft, about.readme or f"# {workflow['name']}\n\n{description}\n")
     draft.profiles.append(terms.WORKFLOW_CRATE)
     finish(draft, target)
+
+
+def _absolute(path: Path) -> str:
+    """Not `resolve`: a link keeps its own name."""
+    return os.path.normpath(path.absolute())
+
+
+def _names(sources: Sequence[str], extra_files: Mapping[str, Path], *, has_readme: bool) -> dict[str, str]:
+    """The name in the crate of each file, by its path. A README or a licence beside the sources goes in too."""
+    top = Path(os.path.commonpath([Path(source).parent for source in sources]))
+    beside = (top / name for name in _COMPANIONS if not (has_readme and name == README_NAME))
+    paths = {path.name: _absolute(path) for path in beside if path.is_file() and not path.is_symlink()}
+    for name, path in extra_files.items():
+        if not {"", ".", ".."}.isdisjoint(name.split("/")):
+            raise InputError(f"{name!r} is not a name that a file can have inside a crate")
+        paths[name] = _absolute(path)
+    paths |= {os.path.relpath(source, top): source for source in sources}
+    return {path: f"original-{name}" if name in _RESERVED else name for name, path in paths.items()}
 
 
 def _add_definition(draft: Draft, definition: Definition, home: Entity, language: Link) -> Entity:

@@ -11,7 +11,7 @@ from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.inventory import Found
-from sapporo_ext.crate.write.software import add_image, add_software
+from sapporo_ext.crate.write.software import add_image, add_software, reported_software
 from sapporo_ext.crate.write.task_files import TaskFiles
 from sapporo_ext.crate.write.values import add_parameter, data_type, fill
 from sapporo_ext.structure.model import Definition, Port
@@ -69,7 +69,7 @@ class Steps:
     def _add_step(self, workflow: Entity, run: Entity, position: int, tasks: list[Task]) -> Entity:
         node = tasks[0].step
         key = encode(self._draft.redactor.name(node))
-        tool = self._add_tool(workflow, key, tasks[0])
+        tool = self._add_tool(workflow, key, next((task for task in tasks if task.outputs), tasks[0]))
         step = self._draft.add_new(
             f"#step/{key}",
             "HowToStep",
@@ -88,7 +88,9 @@ class Steps:
     def _add_tool(self, workflow: Entity, key: str, task: Task) -> Entity:
         """A tool that is no released program is part of the workflow, and has the workflow's version and address."""
         definition = self._definitions.get(task.step) or Definition(task.step.rpartition(":")[2], "process", "")
-        needs = dict.fromkeys(filter(None, (*definition.software, task.tool)))
+        outputs = (self._files.inventory.find_staged(file.path) for file in task.outputs)
+        reports = (Path(found.real) for found in outputs if found.name == "versions.yml" and not found.fault)
+        needs = (*definition.software, *(one for report in reports for one in reported_software(report)))
         return self._draft.add_new(
             f"{self._draft.redactor.text(self._record.url or '')}#tool/{key}",
             "SoftwareApplication",

@@ -34,7 +34,7 @@ class TaskFiles:
 
     def settle(self, tasks: Sequence[Task]) -> None:
         """Give each file of the tasks its entity: first those that they wrote, then those that they read."""
-        written = [self._files.inventory.find(file.path) for task in tasks for file in task.outputs]
+        written = [self._files.inventory.find_staged(file.path) for task in tasks for file in task.outputs]
         linked = {member.inode for found in written for member in (found, *found.members)}
         for found in self._outputs:
             if found.inode not in linked:
@@ -47,7 +47,7 @@ class TaskFiles:
 
     def entity(self, path: str) -> Entity:
         """The entity of a file or folder that a task read or wrote."""
-        return self._resolve(self._files.inventory.find(path), written=False)
+        return self._resolve(self._files.inventory.find_staged(path), written=False)
 
     def _known(self, found: Found) -> Entity | None:
         """The entity that this very file has already, under any name."""

@@ -133,7 +133,7 @@ class Values:
         return self._by_object[id(value)]
 
     def _literal(self, value: FileObject) -> Entity:
-        """A file that is given by its content, a folder by its listing, or either by a location that was not fetched."""
+        """A file given by its content, a folder by its listing, or either by a location that was not fetched."""
         name = str(value.get("basename") or "literal")
         identifier = f"#literal/{encode(self._draft.redactor.name(name))}"
         if value["class"] == "Directory":

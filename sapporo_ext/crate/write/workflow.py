@@ -73,21 +73,27 @@ def describe_origin(draft: Draft, workflow: Entity, language: Link, about: About
     draft.root["mainEntity"] = link(workflow)
 
 
-def describe_graph(draft: Draft, workflow: Entity, graph: Graph) -> None:
-    """Give a workflow its process graph, as data and as a diagram."""
-    from sapporo_ext.graphs.svg import render_svg
-
+def describe_graph(draft: Draft, workflow: Entity, graph: Graph) -> list[str]:
+    """Give a workflow its process graph, as data and as a diagram. Returns warnings: no drawing is worth a crate."""
     workflow["processGraph"] = json.dumps(to_json(graph), separators=(",", ":"))
-    if graph.nodes:
-        diagram = draft.add_generated(
-            DIAGRAM_NAME,
-            render_svg(graph),
-            ["File", "ImageObject"],
-            name="Diagram of the workflow",
-            encodingFormat="image/svg+xml",
-            about=link(workflow),
-        )
-        workflow["image"] = link(diagram)
+    if not graph.nodes:
+        return []
+    from sapporo_ext.graphs import svg
+
+    try:
+        drawing = svg.render_svg(graph)
+    except Exception as error:
+        return [f"the diagram was not drawn: {type(error).__name__}: {error}"]
+    diagram = draft.add_generated(
+        DIAGRAM_NAME,
+        draft.redactor.text(drawing),
+        ["File", "ImageObject"],
+        name="Diagram of the workflow",
+        encodingFormat="image/svg+xml",
+        about=link(workflow),
+    )
+    workflow["image"] = link(diagram)
+    return []
 
 
 def _content_version(sources: Sequence[Entity]) -> str:
