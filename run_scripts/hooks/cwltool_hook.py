@@ -8,13 +8,15 @@ import shutil
 import sys
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import task_journal as journal
+from task_journal import wraps
+from task_tools import software
 
 journal.require("cwltool")
 
@@ -30,17 +32,6 @@ _log = logging.getLogger("cwltool")
 _results = journal.Results()
 _names: Counter[str] = Counter()
 _folders: Counter[str] = Counter()
-
-
-def wraps(owner: type, name: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Replace a method by a function that gets the original as its first argument."""
-
-    def install(wrapper: Callable[..., Any]) -> Callable[..., Any]:
-        original = getattr(owner, name)
-        setattr(owner, name, lambda *arguments, **named: wrapper(original, *arguments, **named))
-        return wrapper
-
-    return install
 
 
 @wraps(WorkflowJobStep, "job")
@@ -132,8 +123,8 @@ class Recorder:
         self.tool, self.order, self.callback = tool, order, callback
         own_id = urlsplit(tool.tool["id"]).fragment
         trail = getattr(context, "trail", None) or ((shortname(own_id) or journal.SETTINGS["lone_step"], ""),)
-        self.step = ":".join(step for step, _ in trail)
-        self.name = ":".join(step + index for step, index in trail)
+        self.step = "/".join(step for step, _ in trail)
+        self.name = "/".join(step + index for step, index in trail)
         # A loop runs one step several times.
         _names[self.name] += 1
         if _names[self.name] > 1:
@@ -204,14 +195,12 @@ class Recorder:
         name = package.get("package") or (base if isinstance(base, str) else base[0])
         return {
             "command": command,
-            "tool": journal.software(
-                name and Path(name).name, next(iter(package.get("version", ())), None), self.image
-            ),
+            "tool": software(name and Path(name).name, next(iter(package.get("version", ())), None), self.image),
             "image": self.image and {"name": self.image},
         }
 
     def collect(self, original: Any, outdir: str, exit_code: int) -> Any:
-        self.exit_code = exit_code if exit_code >= 0 else 128 - exit_code
+        self.exit_code = journal.shell_status(exit_code)
         journal.echo_log(self.stdout)
         journal.echo_log(self.stderr)
         if self.image and exit_code == _DOCKER_FAILED:
@@ -238,8 +227,7 @@ class Recorder:
     def fail(self, error: Exception) -> None:
         if not self.ended:
             self.ended = True
-            with self.stderr.open("a", encoding="utf-8") as stream:
-                print(error, file=stream)
+            journal.complain(self.stderr, error)
             journal.end(self.id, "FAILED")
 
 

@@ -1,7 +1,7 @@
 """What the hooks share: the journal of tasks, and the results that a resumed run can use again.
 
 A hook runs in the engine's process, perhaps in a container that has no sapporo-ext, so it imports only the
-standard library, its engine and this file. `sapporo_ext/engines/journal.py` reads what is written here.
+standard library, its engine and the files beside it. `sapporo_ext/engines/journal.py` reads what is written here.
 """
 
 import gc
@@ -13,10 +13,12 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+
+from task_tools import missing_image
 
 ROOT = Path(os.environ["SAPPORO_EXT_RUN_DIR"])
 ENGINE = Path(os.environ["SAPPORO_EXT_ENGINE_DIR"])
@@ -34,6 +36,17 @@ def require(module: str) -> None:
         sys.exit(ENGINE_MISSING)
     # An engine's start builds many lasting objects, which the collector would walk again and again.
     gc.set_threshold(200_000, 20, 20)
+
+
+def wraps(owner: object, name: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Replace a method or function by one that gets the original as its first argument."""
+
+    def install(wrapper: Callable[..., Any]) -> Callable[..., Any]:
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *arguments, **named: wrapper(original, *arguments, **named))
+        return wrapper
+
+    return install
 
 
 def _append(name: str, line: str) -> None:
@@ -86,27 +99,20 @@ def echo_log(log: Path, limit: int = 64 * 1024) -> None:
         print(text.removesuffix("\n"), file=sys.stderr, flush=True)
 
 
-def software(name: str | None, version: str | None = None, image: str | None = None) -> dict[str, str | None] | None:
-    """A task's tool: the one that is declared, or else the one that its image is named for."""
-    if image and not version:
-        repository, _, tag = image.partition("@")[0].rpartition("/")[2].partition(":")
-        # BioContainers add the build to the version, after two dashes.
-        if tag and tag != "latest" and not repository.startswith("mulled-"):
-            name, version = repository, tag.partition("--")[0]
-    return {"name": name, "version": version} if name else None
+def complain(log: Path, error: object) -> None:
+    """Add what the engine says of a failed task to that task's error output."""
+    with log.open("a", encoding="utf-8", errors="replace") as stream:
+        print(error, file=stream)
 
 
-def report_fault(text: str) -> None:
-    """Say that the machine, and not the workflow, is why the run fails."""
-    (ENGINE / "fault.txt").write_text(text, encoding="utf-8")
+def shell_status(return_code: int) -> int:
+    """A process's end as a shell reports it: 128 plus the number of the signal that ended it."""
+    return return_code if return_code >= 0 else 128 - return_code
 
 
 def report_missing_image(image: str, reason: object) -> None:
-    """Say that a task's container could not be had."""
-    report_fault(
-        f"The task image {image} could not be started: {str(reason).strip()} Check its name and that Docker runs, "
-        f"or fetch it with `docker pull {image}`; with the setting task_containers off, tasks run without containers."
-    )
+    """Say that the machine, and not the workflow, is why the run fails."""
+    (ENGINE / "fault.txt").write_text(missing_image(image, reason), encoding="utf-8")
 
 
 class Results:

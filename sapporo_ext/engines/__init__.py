@@ -9,7 +9,10 @@ if TYPE_CHECKING:
 __all__ = ["find_engines"]
 
 # The modules of this package that define an `ENGINE`.
-_BUILT_IN = ("cwltool",)
+_BUILT_IN = (
+    "cwltool",
+    "miniwdl",
+)
 
 
 def find_engines(engine_dir: str = "") -> "dict[str, Engine]":

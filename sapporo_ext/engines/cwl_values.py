@@ -7,11 +7,6 @@ from urllib.parse import unquote, urlsplit
 from sapporo_ext.base.values import FileObject, map_files
 
 
-def mark_cwl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
-    """CWL marks its files itself; this adds the secondary files that the workflow declares."""
-    return params
-
-
 def to_cwl(params: dict[str, Any]) -> Any:
     """Staged parameters as a CWL input object, in which a location is a URI."""
 

@@ -7,9 +7,11 @@ from urllib.parse import quote
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
-from sapporo_ext.engines.cwl_values import from_cwl, mark_cwl_files, to_cwl
+from sapporo_ext.engines.cwl_inputs import mark_cwl_files
+from sapporo_ext.engines.cwl_values import from_cwl, to_cwl
 from sapporo_ext.engines.journal import read_tasks
 from sapporo_ext.engines.launching import (
+    REINSTALL,
     hooks,
     installed_version,
     launcher,
@@ -17,28 +19,31 @@ from sapporo_ext.engines.launching import (
     read_engine_file,
     write_engine_file,
 )
-from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, read_options
+from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
+from sapporo_ext.engines.resume import hand_over_results
 
 _RULES = OptionRules(
     reserved={
-        LEAVES_RUN: tuple(
+        LEAVES_RUN: names(
             "--outdir --tmpdir-prefix --tmp-outdir-prefix --cachedir --log-dir --provenance --write-summary -w "
-            "--cidfile-dir --generate-help-preview".split()
+            "--cidfile-dir --generate-help-preview"
         ),
-        SET_BY_SERVICE: tuple(
+        SET_BY_SERVICE: names(
             "--basedir --rm-tmpdir --leave-tmpdir --move-outputs --copy-outputs --leave-outputs --enable-color "
-            "--leave-container".split()
+            "--leave-container"
         ),
-        RUNS_NOTHING: tuple(
-            "--help -h --version --validate --pack --make-template --tool-help --print-rdf --print-dot --print-pre "
-            "--print-deps --print-input-deps --print-supported-versions --print-subgraph --print-targets".split()
+        RUNS_NOTHING: names(
+            "--help -h --version --validate --pack --make-template --tool-help --print-rdf --print-dot "
+            "--print-pre --print-deps --print-input-deps --print-supported-versions --print-subgraph "
+            "--print-targets"
         ),
     },
 )
-_SAFE = frozenset(
-    "--parallel --parallel-max --on-error --quiet --verbose --debug --no-warnings --timestamps --eval-timeout "
-    "--strict-memory-limit --strict-cpu-limit --skip-schemas --compute-checksum --disable-pull --outdir".split()
+_SAFE = names(
+    "--parallel --parallel-max --on-error --quiet --verbose --debug --no-warnings --timestamps "
+    "--eval-timeout --strict-memory-limit --strict-cpu-limit --skip-schemas --compute-checksum "
+    "--disable-pull --outdir"
 )
 _OTHER_RUNTIMES = ("--no-container", "--singularity", "--podman", "--udocker", "--user-space-docker-cmd")
 
@@ -49,7 +54,7 @@ class Cwltool:
         languages={"CWL": ("v1.0", "v1.1", "v1.2")},
         launcher=launcher("cwltool"),
         url="https://github.com/common-workflow-language/cwltool",
-        install_hint="it comes with sapporo-ext: install sapporo-ext again, with its dependencies",
+        install_hint=REINSTALL,
         hooks=hooks("cwltool_hook.py"),
         safe_parameters=_SAFE,
         resumable=True,
@@ -64,6 +69,7 @@ class Cwltool:
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)
         layout = plan.layout
+        hand_over_results(plan)
         env = prepare_hook(plan, lone_step=plan.workflow.stem)
         arguments = [
             *("--disable-color", "--relax-path-checks", "--leave-outputs", "--leave-tmpdir"),

@@ -40,7 +40,7 @@ def read_tasks(layout: RunLayout) -> list[Task]:
     path = layout.engine / "tasks.jsonl"
     with _lock:
         try:
-            reading = _read_on(path, _readings.pop(path, None) or _Reading())
+            reading = _read_on(path, _readings.pop(path, _Reading()))
         except OSError:
             return []
         _readings[path] = reading

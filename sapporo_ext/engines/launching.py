@@ -9,6 +9,7 @@ from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.engines.contract import Plan
 
 HOOK_SETTINGS_VERSION = 1
+REINSTALL = "it comes with sapporo-ext: install sapporo-ext again, with its dependencies"
 
 
 def launcher(engine: str) -> Path:
@@ -17,8 +18,9 @@ def launcher(engine: str) -> Path:
 
 
 def hooks(*names: str) -> tuple[Path, ...]:
-    """Shipped hooks, with the module that they all use."""
-    return tuple(shipped_folder("run_scripts") / "hooks" / name for name in (*names, "task_journal.py"))
+    """Shipped hooks, with the modules that they all use."""
+    shipped = (shipped_folder("run_scripts") / "hooks" / name for name in (*names, "task_journal.py"))
+    return (*shipped, Path(__file__).with_name("task_tools.py"))
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 LEAVES_RUN = "a run's files stay in its own folder"
@@ -12,12 +12,17 @@ SET_BY_SERVICE = "the service sets it"
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
+def names(text: str) -> frozenset[str]:
+    """Names of options, written with spaces between them."""
+    return frozenset(text.split())
+
+
 @dataclass(frozen=True)
 class OptionRules:
     """How an engine reads its command line."""
 
     # The options that are dropped, by the reason.
-    reserved: Mapping[str, tuple[str, ...]]
+    reserved: Mapping[str, Collection[str]]
     # Options whose value is a list of words.
     lists: frozenset[str] = frozenset()
     # Whether it reads like argparse: `--out` stands for `--outdir`, `-dX` for `-d X`, and switches take no value.
@@ -49,9 +54,9 @@ class Options:
     notes: tuple[str, ...] = ()
     values: Mapping[str, str] = field(default_factory=dict)
 
-    def has(self, *names: str) -> bool:
+    def has(self, *options: str) -> bool:
         """Whether any of these options is given."""
-        return any(name in self.values for name in names)
+        return any(name in self.values for name in options)
 
 
 def read_options(parameters: Mapping[str, str], rules: OptionRules) -> Options:

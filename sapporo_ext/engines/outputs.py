@@ -45,7 +45,8 @@ class OutputFolder:
         for _, primary in found:
             for file in (primary, *_secondary_files(primary)):
                 sources[_name(file)].add(file.get("path") or id(file))
-        taken = {name for name, paths in sources.items() if len(paths) > 1} | set(os.listdir(self._layout.outputs))
+        taken = {name for name, paths in sources.items() if len(paths) > 1}
+        taken.update(path.name for path in self._layout.outputs.iterdir())
         tops: dict[str, str] = {}
         placed = {}
         for trail, primary in found:

@@ -1,0 +1,148 @@
+"""Where miniwdl's tasks run: in a plain Docker container when they name one and may have it, else as processes.
+
+It takes the place of miniwdl's own Docker back end, which would turn the daemon into a swarm. A task sees its
+folder at the same path in both cases.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import task_docker
+import task_journal as journal
+from WDL import Error
+from WDL.runtime.backend.cli_subprocess import SubprocessBase, _SubprocessScheduler
+from WDL.runtime.error import Terminated
+from WDL.runtime.task_container import TaskContainer
+
+_COPIED_BYTES = 2**20
+_POLL_SECONDS = 0.5
+
+
+def _stage_file(source: str, target: str) -> None:
+    """A small file is copied, so that a task that writes to its input cannot harm it; a large one is linked."""
+    real = Path(source).resolve()
+    if real.stat().st_size <= _COPIED_BYTES:
+        shutil.copy2(real, target)
+        return
+    if real.is_relative_to(journal.ROOT.resolve()):
+        with suppress(OSError):
+            os.link(real, target)
+            return
+    Path(target).symlink_to(real)
+
+
+class Runner(TaskContainer):
+    # Called when the command has its CPUs and memory, and starts.
+    on_start: Callable[[], None]
+
+    @classmethod
+    def global_init(cls, cfg: Any, logger: Any) -> None:
+        cls.detect_resource_limits(cfg, logger)
+
+    @classmethod
+    def detect_resource_limits(cls, cfg: Any, logger: Any) -> dict[str, int]:
+        return SubprocessBase.detect_resource_limits(cfg, logger)
+
+    def __init__(self, cfg: Any, run_id: str, host_dir: str) -> None:
+        super().__init__(cfg, run_id, host_dir)
+        self.container_dir = host_dir
+
+    @property
+    def image(self) -> str | None:
+        return self.runtime_values.get("docker") or None if journal.SETTINGS["task_containers"] else None
+
+    def host_work_dir(self) -> str:
+        return f"{self.host_dir}/work"
+
+    def reset(self, logger: Any) -> None:
+        """The command holds paths of the working folder, so each attempt gets that name in turn."""
+        with suppress(FileNotFoundError):
+            Path(self.host_work_dir()).rename(f"{self.host_work_dir()}.{self.try_counter}")
+        super().reset(logger)
+
+    def host_path(self, container_path: str, inputs_only: bool = False) -> str | None:
+        """An output may be a link to an input."""
+        link = Path(self.host_work_dir(), container_path)
+        if not inputs_only and link.is_symlink():
+            found, source = self._input_host_path(os.path.normpath(link.parent / link.readlink()))
+            if found and source and link.resolve() == Path(source).resolve():
+                link.unlink()
+                shutil.copy2(source, link)
+        return super().host_path(container_path, inputs_only)
+
+    def _stage_inputs(self) -> list[str]:
+        """Put the inputs where the command expects them, and return the mounts that keep them read-only."""
+        mounts = {}
+        for source, place in self.input_path_map.items():
+            target = Path(place)
+            if target.exists():  # --copy-input-files has made a copy that the task may change.
+                continue
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if source.endswith("/"):
+                shutil.copytree(source, target, copy_function=_stage_file)
+            else:
+                _stage_file(source, place)
+            real = Path(source).resolve()
+            mounts[real if target.is_symlink() else target] = real
+        return [task_docker.mount(real, target, writable=False) for target, real in mounts.items()]
+
+    def _invocation(self, script: Path, name: str) -> list[str]:
+        mounts = self._stage_inputs()
+        shell = [*shlex.split(self.cfg.get("task_runtime", "command_shell")), str(script)]
+        if not self.image:
+            return shell
+        try:
+            task_docker.fetch(self.image)
+        except task_docker.ImageError as error:
+            raise Error.RuntimeError(str(error)) from None
+        options = [f"--name={name}", task_docker.mount(self.host_dir, self.host_dir, writable=True), *mounts]
+        options.append(f"--env=HOME={self.host_work_dir()}")
+        if limit := self.runtime_values.get("memory_limit"):
+            options.append(f"--memory={limit}")
+        if self.runtime_values.get("gpu"):
+            options.append("--gpus=all")
+        return task_docker.command(self.image, self.host_work_dir(), options, *shell)
+
+    def _run(self, logger: Any, terminating: Callable[[], bool], command: str) -> int:
+        values = self.runtime_values
+        script = Path(self.host_dir, "command")
+        exports = "".join(f"export {key}={shlex.quote(value)}\n" for key, value in values.get("env", {}).items())
+        script.write_text(exports + command, encoding="utf-8")
+        name = f"sapporo-ext-task-{uuid.uuid4().hex}"
+        with (
+            _SubprocessScheduler(values.get("cpu", 0), values.get("memory_reservation", 0)),
+            Path(self.host_stdout_txt()).open("wb") as stdout,
+            Path(self.host_stderr_txt()).open("wb") as stderr,
+            self.poll_stderr_context(logger) as show_stderr,
+        ):
+            invocation = self._invocation(script, name)
+            if terminating():
+                raise Terminated(quiet=True)
+            self.on_start()
+            process = subprocess.Popen(
+                invocation, cwd=self.host_work_dir(), stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
+            )
+            while not terminating():
+                with suppress(subprocess.TimeoutExpired):
+                    return journal.shell_status(process.wait(_POLL_SECONDS))
+                show_stderr()
+            self._stop(process, name)
+        raise Terminated()
+
+    def _stop(self, process: subprocess.Popen[bytes], container: str) -> None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            for member in (parent, *parent.children(recursive=True)):
+                with suppress(psutil.Error):
+                    member.kill()
+        process.wait()
+        if self.image:
+            task_docker.remove(container)

@@ -1,0 +1,130 @@
+"""Completing a CWL input object from what the workflow declares, without loading cwltool."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from sapporo_ext.base.documents import read_document
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.values import FileObject, is_file_object
+
+_REMOTE = re.compile(r"https?://", re.IGNORECASE)
+_TAKE_STRINGS = ("string", "enum", "Any")
+
+
+def mark_cwl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
+    """`params` with a string that can only be a file made a file object, and with declared secondary files added."""
+    if not params:
+        return params
+    try:
+        process = _main_process(read_document(workflow))
+    except InputError:
+        return params  # cwltool will name the fault.
+    definitions = _by_name(process.get("requirements"), "class").get("SchemaDefRequirement", {}).get("types")
+    marker = _Marker(base, _by_name(definitions, "name"))
+    return marker.fields(params, _by_name(process.get("inputs"), "id"))
+
+
+def _main_process(document: Any) -> dict[str, Any]:
+    if not isinstance(document, dict):
+        return {}
+    if "$graph" not in document:
+        return document
+    processes = _by_name(document["$graph"], "id")
+    return processes.get("main") or next(iter(processes.values()), {})
+
+
+def _short(name: Any) -> str:
+    return re.split("[#/]", str(name))[-1]
+
+
+def _by_name(entries: Any, key: str) -> dict[str, dict[str, Any]]:
+    """Declarations by their short names, from either of the two ways to write them."""
+    if isinstance(entries, dict):
+        return {_short(name): entry if isinstance(entry, dict) else {"type": entry} for name, entry in entries.items()}
+    listed = entries if isinstance(entries, list) else ()
+    return {_short(entry[key]): entry for entry in listed if isinstance(entry, dict) and key in entry}
+
+
+class _Marker:
+    def __init__(self, base: Path, named_types: dict[str, dict[str, Any]]) -> None:
+        self._base, self._named_types = base, named_types
+
+    def fields(self, values: dict[str, Any], declared: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        return {
+            name: self._value(value, field.get("type"), field.get("secondaryFiles") or [])
+            for name, value in values.items()
+            for field in [declared.get(name, {})]
+        }
+
+    def _choices(self, kind: Any) -> list[dict[str, Any]]:
+        """The types that a value may have, each written out in full."""
+        if isinstance(kind, list):
+            return [choice for each in kind for choice in self._choices(each)]
+        if not isinstance(kind, str):
+            return [kind] if isinstance(kind, dict) else []
+        name = kind.removesuffix("?")
+        if name.endswith("[]"):
+            return [{"type": "array", "items": name[:-2]}]
+        return [self._named_types.get(_short(name), {"type": "File" if name == "stdin" else name})]
+
+    def _value(self, value: Any, kind: Any, patterns: Any) -> Any:
+        choices = self._choices(kind)
+        names = [choice.get("type") for choice in choices]
+        classes = [name for name in ("File", "Directory") if name in names]
+        if isinstance(value, str) and value and classes and not any(name in names for name in _TAKE_STRINGS):
+            found = self._kind_at(value, required=False)
+            value = {"class": found if found in classes else classes[0], "location": value}
+        if is_file_object(value):
+            return self._with_secondary_files(value, patterns) if value["class"] == "File" else value
+        if isinstance(value, list):
+            items = [choice.get("items") for choice in choices if choice.get("type") == "array"]
+            return [self._value(item, items, patterns) for item in value]
+        if isinstance(value, dict):
+            records = [_by_name(choice.get("fields"), "name") for choice in choices if choice.get("type") == "record"]
+            return self.fields(value, next((fields for fields in records if value.keys() <= fields.keys()), {}))
+        return value
+
+    def _with_secondary_files(self, file: FileObject, patterns: Any) -> FileObject:
+        key = "location" if "location" in file else "path"
+        primary, given = file.get(key), file.get("secondaryFiles", [])
+        if not isinstance(primary, str) or not isinstance(given, list):
+            return file
+        found = [entry for entry in given if is_file_object(entry)]
+        names = {_short(entry.get("basename") or entry.get("location") or entry.get("path")) for entry in found}
+        added = []
+        for pattern in patterns if isinstance(patterns, list) else [patterns]:
+            text, required = _read_pattern(pattern)
+            place = _beside(primary, text)
+            if place and _short(place) not in names and (kind := self._kind_at(place, required)):
+                names.add(_short(place))
+                added.append({"class": kind, key: place})
+        return file | {"secondaryFiles": [*given, *added]} if added else file
+
+    def _kind_at(self, place: str, required: bool) -> str | None:
+        if _REMOTE.match(place):
+            return "File" if required else None
+        for spelling in (place, unquote(place)):
+            path = self._base / spelling.removeprefix("file://")
+            if os.path.exists(path):  # noqa: PTH110 - pathlib raises for a name that is too long
+                return "Directory" if path.is_dir() else "File"
+        return None
+
+
+def _read_pattern(pattern: Any) -> tuple[str, bool]:
+    if isinstance(pattern, dict):
+        return str(pattern.get("pattern", "")), pattern.get("required") in (None, True)
+    return str(pattern).removesuffix("?"), not str(pattern).endswith("?")
+
+
+def _beside(primary: str, pattern: str) -> str | None:
+    """Where a pattern puts a secondary file. None for an expression that needs evaluating, which cwltool does."""
+    pattern = pattern.removeprefix("$(self.basename)").replace("$(self.nameroot)", "^", 1)
+    suffix = pattern.lstrip("^")
+    if not suffix or re.search(r"\$[({]|\^", suffix) or (_REMOTE.match(primary) and "?" in primary):
+        return None
+    for _ in range(len(pattern) - len(suffix)):
+        primary = re.sub(r"\.[^./]*$", "", primary)
+    return primary + suffix

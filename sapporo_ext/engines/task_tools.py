@@ -1,0 +1,36 @@
+"""Naming the tool of a task. The hooks get a copy of this file, so it imports only the standard library."""
+
+import re
+
+_HOUSEKEEPING = ["set", "export", "cd", "mkdir", "ln", "cp", "mv", "rm", "touch", "source", ".", "trap", "ulimit", "umask", "unset", "shopt", "local", "declare", "test", "[", "[[", ":", "true", "echo", "printf", "if", "then", "else", "elif", "fi", "for", "while", "until", "do", "done", "case", "esac", "function", "{", "}", "exit", "sleep"]
+_PROGRAM = re.compile(r"[(\s]*(?:(?:\w+=\S*|exec|time|env|nice)\s+)*([\w./+\[:{}-]+)(?:\s|$)")
+
+
+def first_program(script: str) -> str | None:
+    """The first program of a shell script that does more than prepare the ground; or another script's interpreter."""
+    script = script.strip()
+    shebang = re.match(r"#!\s*(?:\S*/env\s+(?:-\S+\s+)*)?(?:\S*/)?(\S+)", script)
+    if shebang and shebang[1] not in ("bash", "sh"):
+        return shebang[1]
+    statements = re.split(r"[\n;]|&&|\|\|?", re.sub(r"(?m)^\s*#.*|\\\n|'[^']*'|\"[^\"]*\"", " ", script))
+    programs = [found[1] for statement in statements if (found := _PROGRAM.match(statement))]
+    return next((name.rpartition("/")[2] for name in programs if name not in _HOUSEKEEPING), "bash" if script else None)
+
+
+def software(name: str | None, version: str | None = None, image: str | None = None) -> dict[str, str | None] | None:
+    """A task's tool: the one that is declared, or else the one that its image is named for."""
+    if image and not version:
+        repository, _, tag = image.partition("@")[0].rpartition("/")[2].partition(":")
+        # BioContainers add the build to the version, after two dashes.
+        if tag and tag != "latest" and not repository.startswith("mulled-"):
+            name, version = repository, tag.partition("--")[0]
+    return {"name": name, "version": version} if name else None
+
+
+def missing_image(image: str, reason: object) -> str:
+    """What to tell the user when a task's container could not be had."""
+    return (
+        f"The task image {image} could not be started ({str(reason).strip().rstrip('.')}). Check its name and that "
+        f"Docker runs, or fetch it with `docker pull {image}`; with the setting task_containers off, tasks run "
+        "without containers."
+    )
