@@ -8,6 +8,7 @@ from typing import Any
 
 import docker
 from docker.errors import APIError, DockerException, NotFound
+from docker.utils import kwargs_from_env, parse_repository_tag
 
 from sapporo_ext.backends.contract import RUN_LABEL
 from sapporo_ext.backends.docker_probe import docker_host
@@ -24,7 +25,7 @@ class Daemon:
 
     @cached_property
     def _api(self) -> docker.APIClient:
-        options = docker.utils.kwargs_from_env() | {"base_url": docker_host()}
+        options = kwargs_from_env() | {"base_url": docker_host()}
         return docker.APIClient(version="auto", timeout=self._timeout, **options)
 
     @contextmanager
@@ -50,7 +51,7 @@ class Daemon:
     def image(self, name: str) -> dict[str, Any] | None:
         """The description of an image that the daemon has."""
         with self.asked_to(f"read the image {name}") as api, suppress(NotFound):
-            return dict(api.inspect_image(name))
+            return dict(api.inspect_image(name))  # type: ignore[no-untyped-call]
         return None
 
     def image_digest(self, name: str) -> str | None:
@@ -59,23 +60,37 @@ class Daemon:
                 return digest_of(name, image)
         return None
 
+    def output_of(self, image: str, script: str) -> str:
+        """What a shell script prints in an image, with no network and no folder of the host."""
+        with self.asked_to(f"start a container of {image}") as api:
+            host = api.create_host_config(network_mode="none", auto_remove=True)
+            container = api.create_container(image, [script], entrypoint=["sh", "-c"], host_config=host)["Id"]
+            output = api.attach(container, stderr=False, stream=True)
+            api.start(container)
+            return b"".join(output).decode(errors="replace")
+
     def remove_containers(self, run_id: str) -> None:
         """Remove a run's containers, including any that was being created. A dead daemon is no error here."""
         deadline = time.monotonic() + _REMOVAL_SECONDS
         with suppress(UnavailableError), self.asked_to("list containers") as api:
-            while found := api.containers(all=True, quiet=True, filters={"label": f"{RUN_LABEL}={run_id}"}):
+            while found := containers_of(api, run_id):
                 if time.monotonic() > deadline:
                     return
                 for container in found:
                     try:
-                        api.remove_container(container["Id"], force=True, v=True)
+                        api.remove_container(container, force=True, v=True)
                     except APIError:
                         # Its own `--rm` is removing it already.
                         time.sleep(0.05)
 
 
+def containers_of(api: docker.APIClient, run_id: str) -> list[str]:
+    """The ids of a run's containers, running or not."""
+    return [found["Id"] for found in api.containers(all=True, quiet=True, filters={"label": f"{RUN_LABEL}={run_id}"})]
+
+
 def digest_of(name: str, image: dict[str, Any]) -> str:
     """The digest that the image can be pulled by, or its id when it was built here."""
-    repository = docker.utils.parse_repository_tag(name)[0]
+    repository = parse_repository_tag(name)[0]
     known = dict(entry.split("@", 1) for entry in image.get("RepoDigests") or ())
     return str(name.partition("@")[2] or known.get(repository) or next(iter(known.values()), image["Id"]))

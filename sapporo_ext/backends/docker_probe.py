@@ -1,4 +1,4 @@
-"""Questions for the Docker daemon that every local run asks. They avoid the `docker` library, which is slow to import."""
+"""What every local run asks the Docker daemon, without the `docker` library, which is slow to import."""
 
 import json
 import os

@@ -1,0 +1,55 @@
+# The service and its engines. Each stage from `service` on is an image; docs/backends.md has the commands.
+#   docker build --target service --tag sapporo-ext .
+#   docker build --target cwltool --tag sapporo-ext-cwltool .
+ARG BASE_IMAGE=debian:bookworm-slim
+
+FROM ${BASE_IMAGE} AS core
+# Engines start task containers with the `docker` command. Debian 12 packs it with the daemon, which is left out.
+RUN apt-get update \
+    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends ca-certificates procps python3-venv \
+    && cd /tmp \
+    && { apt-get download docker-cli 2>/dev/null || apt-get download docker.io; } \
+    && dpkg-deb --fsys-tarfile docker*.deb | tar -x -C / ./usr/bin/docker \
+    && rm -rf /tmp/*.deb /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
+ENV PATH=/opt/sapporo-ext/bin:$PATH VIRTUAL_ENV=/opt/sapporo-ext LANG=C.UTF-8
+WORKDIR /usr/src/sapporo-ext
+# The dependencies have a layer of their own, which a change to the source does not rebuild.
+COPY pyproject.toml constraints.txt ./
+RUN python3 -m venv "$VIRTUAL_ENV" \
+    && pip install --no-cache-dir --target /tmp/uv uv \
+    && /tmp/uv/bin/uv pip install --no-cache --compile-bytecode -r pyproject.toml -c constraints.txt \
+    && rm -r /tmp/uv
+COPY . .
+RUN pip install --no-cache-dir --no-deps .
+WORKDIR /
+
+FROM core AS service
+RUN install -d -o 1000 -g 1000 /var/lib/sapporo-ext
+USER 1000:1000
+ENV SAPPORO_EXT_HOST=0.0.0.0 SAPPORO_EXT_DATA_DIR=/var/lib/sapporo-ext HOME=/tmp USER=sapporo-ext
+EXPOSE 1122
+ENTRYPOINT ["sapporo-ext"]
+CMD ["serve"]
+
+# These four engines install with the package, so their images share every layer. Add an engine's tools to its stage.
+FROM core AS cwltool
+FROM core AS miniwdl
+FROM core AS snakemake
+FROM core AS leaf
+
+FROM core AS nextflow
+# Java's package fails without the folder for manual pages, which slim images lack.
+RUN mkdir -p /usr/share/man/man1 \
+    && apt-get update \
+    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends curl default-jre-headless \
+    && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
+ARG NEXTFLOW_VERSION=24.10.0
+ARG NEXTFLOW_URL=https://github.com/nextflow-io/nextflow/releases/download/v${NEXTFLOW_VERSION}/nextflow-${NEXTFLOW_VERSION}-dist
+RUN curl --fail --silent --show-error --location --output /usr/local/bin/nextflow "$NEXTFLOW_URL" \
+    && chmod 755 /usr/local/bin/nextflow \
+    && NXF_HOME=/tmp/nextflow nextflow -version \
+    && rm -rf /tmp/nextflow
+ENV NXF_VER=${NEXTFLOW_VERSION}
+
+# What a build with no target makes.
+FROM service
