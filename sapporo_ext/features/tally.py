@@ -4,12 +4,15 @@ from array import array
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sapporo_ext.features import sketch
 
+if TYPE_CHECKING:
+    from sapporo_ext.features.readers.spans import Hashes
+
 DIGEST_VERSION = "v1"
-_MANY_IDENTITIES = 50_000
+_MANY_IDENTITIES = 20_000
 
 
 class MalformedError(Exception):
@@ -49,6 +52,11 @@ class Tally:
     def of(cls, identities: Sequence[int], contents: Iterable[int]) -> "Tally":
         """The tally of records with these identity hashes and content hashes."""
         return cls(len(identities), sum(contents), array("Q", identities))
+
+    @classmethod
+    def of_arrays(cls, identities: "Hashes", contents: "Hashes") -> "Tally":
+        """The same, from NumPy arrays."""
+        return cls(len(identities), int(contents.sum()), array("Q", identities.tobytes()))
 
     def observe(self, key: Hashable, values: Sequence[float]) -> None:
         """Widen the extremes under a key."""

@@ -1,24 +1,19 @@
 """What BAM, SAM and CRAM share: from columns of alignment fields to a tally, and from that to flagstat's counts."""
 
-from array import array
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sapporo_ext.features.readers.contract import Reading
+from sapporo_ext.features.readers.spans import Hashes, Numbers, fold, mix
 from sapporo_ext.features.tally import Tally, ratio
-
-Hashes: TypeAlias = NDArray[np.uint64]
-Numbers: TypeAlias = NDArray[Any]
 
 PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, _, FIRST, SECOND, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = (
     1 << bit for bit in range(12)
 )
 # An aligner may write or drop these, and CRAM makes them anew: they follow from the sequence and the reference.
 DERIVED_TAGS = (b"MD", b"NM")
-SHORT_TEXT = 7
+_TAG_SPREAD = 0x9E3779B97F4A7C15
 _NOT_PRIMARY = SECONDARY | SUPPLEMENTARY
 _IDENTITY_FLAGS = UNMAPPED | REVERSE | FIRST | SECOND
 
@@ -65,17 +60,9 @@ class Alignments:
     tags: Hashes
 
 
-def fold(first: Numbers, *others: Numbers) -> Hashes:
-    """Hash columns of numbers row by row: add each in turn, and stir with the finaliser of SplitMix64."""
-    state = np.zeros(len(first), np.uint64)
-    for column in (first, *others):
-        state += column.astype(np.uint64, copy=False)
-        state ^= state >> 30
-        state *= 0xBF58476D1CE4E5B9
-        state ^= state >> 27
-        state *= 0x94D049BB133111EB
-        state ^= state >> 31
-    return state
+def hash_tags(keys: Hashes, values: Hashes) -> Hashes:
+    """`keys` hold a tag's two letters and its SAM type, in their three low bytes."""
+    return mix(keys * _TAG_SPREAD + values)
 
 
 def tally_alignments(reads: Alignments) -> Tally:
@@ -84,7 +71,7 @@ def tally_alignments(reads: Alignments) -> Tally:
     identities = fold(reads.name, flag & _IDENTITY_FLAGS, reads.reference, reads.position)
     mate = (reads.mate_reference, reads.mate_position, reads.template_length)
     contents = fold(identities, flag, reads.quality, *mate, reads.body, reads.tags)
-    tally = Tally(len(flag), int(contents.sum()), array("Q", identities.tobytes()))
+    tally = Tally.of_arrays(identities, contents)
 
     counts = np.bincount(flag & 0xFFF)
     present = np.flatnonzero(counts)

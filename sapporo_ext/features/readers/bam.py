@@ -1,17 +1,16 @@
 """BAM, taken apart with NumPy: only the walk from one record to the next is a loop in Python."""
 
 import struct
-from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 
 import numpy as np
-from xxhash import xxh3_64_intdigest as xxh3
 
 from sapporo_ext.features.readers import alignments
-from sapporo_ext.features.readers.alignments import Alignments, Hashes, Numbers, fold
+from sapporo_ext.features.readers.alignments import Alignments
 from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.readers.spans import PADDING, Hashes, Numbers, Spans, values_at, where
 from sapporo_ext.features.streams import MAX_RECORD
 from sapporo_ext.features.tally import MalformedError, Tally
 
@@ -22,7 +21,6 @@ _FIXED = np.dtype(
         ("mate_position", "<i4"), ("template_length", "<i4"),
     ]
 )  # fmt: skip
-_WINDOW = 32
 # There are only 3,224 valid tag names.
 _MAX_TAGS = 4096
 
@@ -35,7 +33,7 @@ def _by_type(values: dict[bytes, int], default: int = 0) -> Numbers:
 
 
 _VALUE_SIZE = _by_type({b"AcC": 1, b"sS": 2, b"iIf": 4, b"d": 8, b"ZHB": 0}, default=MAX_RECORD)
-_VALUE_MASK = _by_type({b"AcC": 0xFF, b"sS": 0xFFFF, b"iIf": 0xFFFFFFFF, b"d": -1})
+_VALUE_MASK = _by_type({b"AcC": 0xFF, b"sS": 0xFFFF, b"iIf": 0xFFFFFFFF})
 _SIGN_BIT = _by_type({b"c": 0x80, b"s": 0x8000, b"i": 0x80000000})
 _SAM_TYPE = _by_type({b"cCsSiI": ord("i") << 16} | {bytes([kind]): kind << 16 for kind in b"AfdZHB"})
 _DERIVED = [int.from_bytes(tag, "little") for tag in alignments.DERIVED_TAGS]
@@ -47,11 +45,11 @@ def read(source: Source) -> Reading:
     if header.take(4) != b"BAM\x01":
         raise MalformedError("it does not start as a BAM file does")
     header.skip(header.number())
-    names = array("Q", [xxh3(b"*")])
+    names = [b"*"]
     for _ in range(header.number()):
-        names.append(xxh3(header.take(header.number()).rstrip(b"\0")))
+        names.append(header.take(header.number()).rstrip(b"\0"))
         header.skip(4)
-    return alignments.summarise(source.tally(_tally, _pieces(header.rest()), names))
+    return alignments.summarise(source.tally(_tally, _pieces(header.rest()), Spans.of(names).hashes()))
 
 
 class _Header:
@@ -81,30 +79,32 @@ class _Header:
         return chain([self._buffer[self._at :]], self._blocks)
 
 
-def _pieces(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, "array[int]"]]:
+def _pieces(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, Numbers]]:
     """Blocks, each with the offsets at which its whole records start and the last one ends."""
-    size_at = struct.Struct("<I").unpack_from
     rest = b""
     for block in blocks:
-        data = b"".join((rest, block, bytes(_WINDOW)))
-        end = len(data) - _WINDOW
-        offsets, at = [], 0
-        with suppress(struct.error):
-            while at <= end:
-                offsets.append(at)
-                at += size_at(data, at)[0] + 4
+        data = b"".join((rest, block, PADDING))
+        end = len(data) - len(PADDING)
+        offsets = _walk(memoryview(data)[:end])
         rest = data[offsets[-1] : end]
         if len(offsets) > 1:
-            yield data, array("q", offsets)
-        if len(rest) >= 4 and size_at(rest)[0] > MAX_RECORD:
+            yield data, offsets
+        if int.from_bytes(rest[:4], "little") > MAX_RECORD:
             raise MalformedError(f"corrupt: a record claims more than the limit of {MAX_RECORD >> 20} MiB")
     if rest:
         raise MalformedError("truncated: the file ends inside a record")
 
 
-def _at_every_byte(data: bytes, kind: "np.dtype[np.generic] | str") -> Numbers:
-    """A view whose element n is the value that starts at byte n."""
-    return np.ndarray(len(data) - np.dtype(kind).itemsize + 1, kind, data, strides=(1,))
+def _walk(data: memoryview) -> Numbers:
+    size_at = struct.Struct("<I").unpack_from
+    offsets, at = [], 0
+    # Running off the end is the only way out, which spares a test for each record.
+    with suppress(struct.error):
+        while True:
+            offsets.append(at)
+            (size,) = size_at(data, at)
+            at += size + 4
+    return np.fromiter(offsets, np.int64, len(offsets) - (at > len(data)))
 
 
 def _require(good: Numbers, fault: str, records: Numbers | None = None) -> None:
@@ -113,96 +113,70 @@ def _require(good: Numbers, fault: str, records: Numbers | None = None) -> None:
         raise MalformedError(f"corrupt: {fault}", int(index if records is None else records[index]))
 
 
-def _tally(piece: tuple[bytes, "array[int]"], names: "array[int]") -> Tally:
-    data, offsets = piece[0], np.frombuffer(piece[1], np.int64)
+def _tally(piece: tuple[bytes, Numbers], names: Hashes) -> Tally:
+    data, offsets = piece
     starts, ends = offsets[:-1], offsets[1:]
     name_at = starts + _FIXED.itemsize
     _require(name_at < ends, "it is too short to be an alignment")
-    fixed = _at_every_byte(data, f"V{_FIXED.itemsize}")[starts].view(_FIXED)
+    fixed = values_at(data, starts, _FIXED.itemsize, _FIXED)
     bases = fixed["bases"].astype(np.int64)
     body_at = name_at + fixed["name_size"]
     tags_at = body_at + fixed["operations"].astype(np.int64) * 4 + (bases + 1 >> 1) + bases
     _require((body_at > name_at) & (tags_at <= ends), "its fields do not fit in it")
-    references = np.stack([fixed["reference"], fixed["mate_reference"]]).astype(np.int64) + 1
-    _require(((references >= 0) & (references < len(names))).all(axis=0), "its reference is not in the header")
-    reference, mate_reference = np.frombuffer(names, np.uint64)[references]
+    reference, mate_reference = (fixed[field].astype(np.int64) + 1 for field in ("reference", "mate_reference"))
+    for numbers in (reference, mate_reference):
+        _require(numbers.view(np.uint64) < len(names), "its reference is not in the header")
     reads = Alignments(
-        name=_hash_spans(data, name_at, body_at - 1),
+        name=Spans(data, name_at, body_at - 1).hashes(),
         flag=fixed["flag"].copy(),
-        reference=reference,
+        reference=names.take(reference),
         position=fixed["position"],
         quality=fixed["quality"].copy(),
-        mate_reference=mate_reference,
+        mate_reference=names.take(mate_reference),
         mate_position=fixed["mate_position"],
         template_length=fixed["template_length"],
-        body=_hash_spans(data, body_at, tags_at),
+        body=Spans(data, body_at, tags_at).hashes(),
         tags=_hash_tags(data, tags_at, ends),
     )
     return alignments.tally_alignments(reads)
 
 
-def _hash_spans(data: bytes, starts: Numbers, ends: Numbers) -> Hashes:
-    """The XXH3 of each span. NumPy cuts out spans of one length twice as fast as slicing does."""
-    hashes = np.empty(len(starts), np.uint64)
-    sizes = ends - starts
-    counts = np.bincount(np.minimum(sizes, 1024))
-    common = counts >= 32
-    common[0] = common[1024:] = False
-    for size in np.flatnonzero(common).tolist():
-        chosen = np.flatnonzero(sizes == size)
-        spans = _at_every_byte(data, f"V{size}")[starts[chosen]].tolist()
-        hashes[chosen] = np.fromiter(map(xxh3, spans), np.uint64, len(spans))
-    others = np.flatnonzero(~common[np.minimum(sizes, 1024)])
-    spans = [data[start:end] for start, end in zip(starts[others].tolist(), ends[others].tolist(), strict=True)]
-    hashes[others] = np.fromiter(map(xxh3, spans), np.uint64, len(spans))
-    return hashes
-
-
 def _hash_tags(data: bytes, at: Numbers, ends: Numbers) -> Hashes:
     """For each record, the sum of its tags' hashes. Every round takes one tag from each record that has one left."""
     sums = np.zeros(len(at), np.uint64)
-    words = _at_every_byte(data, "<i8")
     records = np.arange(len(at))
     for _ in range(_MAX_TAGS):
-        if not (left := at < ends).all():
-            records, at, ends = records[left], at[left], ends[left]
+        left = where(at < ends)
+        records, at, ends = records[left], at[left], ends[left]
         if not len(records):
             return sums
-        word = words[at]
+        word = values_at(data, at, 8, "<i8")
         name, kind = word & 0xFFFF, word >> 16 & 0xFF
         at = at + 3
-        sizes = _VALUE_SIZE[kind]
-        values = ((words[at] & _VALUE_MASK[kind]) ^ _SIGN_BIT[kind]) - _SIGN_BIT[kind]
-        counted = (name != _DERIVED[0]) & (name != _DERIVED[1])
-        long = np.flatnonzero(sizes == 0)
-        if len(long):
-            sizes[long] = _long_sizes(data, at[long], kind[long])
+        sizes = _VALUE_SIZE.take(kind)
+        is_number = (sizes > 0) & (sizes < 8)
+        if not is_number.all():
+            chosen = where(sizes == 0)
+            sizes[chosen] = _long_sizes(Spans(data, at[chosen], ends[chosen]), kind[chosen])
         _require(at + sizes <= ends, "a tag is malformed", records)
-        if len(long := long[counted[long]]):
-            values[long] = _long_values(data, at[long], kind[long], sizes[long])
-        sums[records] += fold(name | _SAM_TYPE[kind], values) * counted
+        counted = (name != _DERIVED[0]) & (name != _DERIVED[1])
+        if counted.any():
+            sign = _SIGN_BIT.take(kind)
+            values = ((word >> 24 & _VALUE_MASK.take(kind) ^ sign) - sign).view(np.uint64)
+            if (is_text := counted & ~is_number).any():
+                chosen = where(is_text)
+                closed = (kind[chosen] == ord("Z")) | (kind[chosen] == ord("H"))
+                values[chosen] = Spans(data, at[chosen], at[chosen] + sizes[chosen] - closed).hashes()
+            hashes = alignments.hash_tags((name | _SAM_TYPE.take(kind)).view(np.uint64), values) * counted
+            sums[records if len(records) < len(sums) else slice(None)] += hashes
         at += sizes
     raise MalformedError(f"corrupt: it has more than {_MAX_TAGS} tags", int(records[0]))
 
 
-def _long_sizes(data: bytes, at: Numbers, kind: Numbers) -> Numbers:
-    """The sizes of texts, with their closing zero, and of arrays."""
-    at = np.minimum(at, len(data) - _WINDOW)
-    window = _at_every_byte(data, f"V{_WINDOW}")[at].view(np.uint8).reshape(-1, _WINDOW)
-    zeros = window == 0
-    sizes = zeros.argmax(axis=1) + 1
-    is_array = kind == ord("B")
-    longer = np.flatnonzero((sizes == 1) & ~zeros[:, 0] & ~is_array)
-    sizes[longer] = [data.find(0, start) - start + 1 for start in at[longer].tolist()]
-    if len(arrays := np.flatnonzero(is_array)):
-        sizes[arrays] = 5 + _VALUE_SIZE[window[arrays, 0]] * _at_every_byte(data, "<u4")[at[arrays] + 1]
-    return np.asarray(sizes)
-
-
-def _long_values(data: bytes, at: Numbers, kind: Numbers, sizes: Numbers) -> Numbers:
-    """A short text or array as the number that its bytes spell, and any other as its hash."""
-    sizes = sizes - (kind != ord("B"))
-    values = _at_every_byte(data, "<i8")[at] & (1 << 8 * np.minimum(sizes, alignments.SHORT_TEXT)) - 1
-    if len(long := np.flatnonzero(sizes > alignments.SHORT_TEXT)):
-        values[long] = _hash_spans(data, at[long], at[long] + sizes[long]).view(np.int64)
-    return np.asarray(values)
+def _long_sizes(rests: Spans, kind: Numbers) -> Numbers:
+    """The sizes of the texts, with their closing zero, and of the arrays that the rests of records start with."""
+    sizes = rests.until(0).sizes + 1
+    if len(arrays := (kind == ord("B")).nonzero()[0]):
+        word = values_at(rests.data, rests.starts[arrays], 8, "<i8")
+        sizes[arrays] = 5 + _VALUE_SIZE.take(word & 0xFF) * (word >> 8 & 0xFFFFFFFF)
+    return sizes

@@ -1,15 +1,13 @@
 """FASTQ, in four lines a read or wrapped."""
 
 import re
-from collections.abc import Sequence
 from io import BytesIO
-from operator import itemgetter
 
-from xxhash import xxh3_64_intdigest as xxh3
+import numpy as np
 
-from sapporo_ext.features import bytewise
 from sapporo_ext.features.readers.contract import Reading, Source
-from sapporo_ext.features.readers.sequences import count_bases, sequence_stats
+from sapporo_ext.features.readers.sequences import sequence_stats
+from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans, fold
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
 
@@ -17,7 +15,7 @@ _PHRED_ZERO = 33
 # A line of qualities may start with @ too, but is not followed by plain bases and then a line that starts with +.
 _READ_START = re.compile(rb"\n(?=@.*\n[ACGTUNacgtun.]+\n\+)")
 
-_Reads = tuple[Sequence[bytes], Sequence[bytes], Sequence[bytes]]
+_Reads = tuple[Spans, Spans, Spans]
 
 
 def read(source: Source) -> Reading:
@@ -44,31 +42,48 @@ def _find_cut(buffer: bytes) -> int:
 
 def _tally(piece: bytes) -> Tally:
     names, sequences, qualities = _four_lines(piece) or _unwrap(piece, whole=True)[0]
-    bases, scores = b"".join(sequences), b"".join(qualities)
-    identities = hashes = list(map(xxh3, sequences))
-    if bytewise.count_from(bases, ord("a")):
-        bases = bases.upper()
-        identities = list(map(xxh3, map(bytes.upper, sequences)))
-    tally = Tally.of(identities, map(xxh3, names, map(xxh3, qualities, hashes)))
-    count_bases(tally, bases, list(map(len, sequences)))
-    tally.sums["quality"] = bytewise.total(scores) - _PHRED_ZERO * len(scores)
-    tally.sums["q20"] = bytewise.count_from(scores, _PHRED_ZERO + 20)
-    tally.sums["q30"] = bytewise.count_from(scores, _PHRED_ZERO + 30)
+    as_written = sequences.hashes()
+    if has_lower_case := sequences.letters().max(initial=0) >= ord("a"):
+        sequences = Spans(sequences.data.upper(), sequences.starts, sequences.ends)
+    identities = fold(sequences.hashes() if has_lower_case else as_written)
+    tally = Tally.of_arrays(identities, fold(names.hashes(), as_written, qualities.hashes()))
+
+    bases, scores = sequences.letters(), qualities.letters()
+    lengths, counts = np.unique(sequences.sizes, return_counts=True)
+    size = int(sequences.sizes.sum())
+    tally.sums.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+    # G and C differ in one bit.
+    tally.sums.update(baseCount=size, gc=_count(bases | 4 == ord("G")), nCount=_count(bases == ord("N")))
+    tally.sums.update(q20=_count(scores >= _PHRED_ZERO + 20), q30=_count(scores >= _PHRED_ZERO + 30))
+    tally.sums["quality"] = _total(scores) - _PHRED_ZERO * size
     return tally
+
+
+def _count(chosen: Numbers) -> int:
+    return int(np.count_nonzero(chosen))
+
+
+def _total(letters: Numbers) -> int:
+    # 256 bytes sum within 16 bits, and narrow sums are several times faster than wide ones.
+    rest = len(letters) % 256
+    return int(letters[:rest].sum()) + int(letters[rest:].reshape(256, -1).sum(axis=0, dtype=np.uint16).sum())
 
 
 def _four_lines(piece: bytes) -> _Reads | None:
     """The usual layout, checked a column at a time; None when the piece has another."""
-    lines = piece.split(b"\n")
-    names, sequences, separators, qualities = lines[0:-1:4], lines[1::4], lines[2::4], lines[3::4]
-    if len(lines) % 4 != 1 or list(map(len, sequences)) != list(map(len, qualities)):
+    data = piece + PADDING
+    letters = np.frombuffer(data, np.uint8)
+    ends = (letters == ord("\n")).nonzero()[0]
+    if len(ends) % 4:
         return None
-    first = itemgetter(0)
-    try:
-        marked = set(map(first, names)) == {ord("@")} and set(map(first, separators)) == {ord("+")}
-    except IndexError:
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    names = Spans(data, starts[::4] + 1, ends[::4])
+    sequences, qualities = (Spans(data, starts[line::4], ends[line::4]) for line in (1, 3))
+    marked = (letters.take(starts[::4]) == ord("@")) & (letters.take(starts[2::4]) == ord("+"))
+    last = letters.take(ends - 1)
+    if not (marked & (sequences.sizes == qualities.sizes)).all() or ((last == ord(" ")) | (last == ord("\t"))).any():
         return None
-    return (names, sequences, qualities) if marked else None
+    return names, sequences, qualities
 
 
 def _unwrap(piece: bytes, whole: bool) -> tuple[_Reads, int]:
@@ -92,8 +107,8 @@ def _unwrap(piece: bytes, whole: bool) -> tuple[_Reads, int]:
         if line is None or len(scores) != len(bases):
             fault = f"{quoted(name)} has {len(bases)} bases and {len(scores)} qualities"
             raise MalformedError(f"truncated or malformed: {fault}", len(names))
-        names.append(name)
+        names.append(name[1:])
         sequences.append(bases)
         qualities.append(bytes(scores))
         end = stream.tell()
-    return (names, sequences, qualities), end
+    return (Spans.of(names), Spans.of(sequences), Spans.of(qualities)), end

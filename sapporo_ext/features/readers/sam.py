@@ -6,17 +6,17 @@ from binascii import a2b_hex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import chain, repeat
-from operator import add
+from itertools import repeat
+from operator import add, itemgetter
 
 import numpy as np
-from xxhash import xxh3_64_intdigest as xxh3
 
 from sapporo_ext.features import native
 from sapporo_ext.features.readers import alignments
-from sapporo_ext.features.readers.alignments import Alignments, Hashes, Numbers, fold
+from sapporo_ext.features.readers.alignments import Alignments
 from sapporo_ext.features.readers.columns import parse, require_range, split_columns, split_header
 from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.readers.spans import Hashes, Numbers, Spans
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally, quoted
 
@@ -26,7 +26,7 @@ _BASES = b"=ACMGRSVTWYHKDBN"
 _BASE_CODES = bytes(b"0123456789abcdef"[_BASES.find(bytes([byte]).upper())] for byte in range(256))
 _PHRED = bytes((byte - 33) % 256 for byte in range(256))
 _ARRAY_TYPES = dict(zip(b"cCsSiIf", "bBhHiIf", strict=True))
-_NO_REFERENCE = xxh3(b"*")
+_NO_REFERENCE = int(Spans.of([b"*"]).hashes()[0])
 _FARTHEST = 2**62
 
 
@@ -54,7 +54,7 @@ def _read_text(source: Source, blocks: Iterator[bytes], as_written: bool) -> Rea
             aliases.update(dict.fromkeys(others[1].split(b",") if others else (), name[1]) | {name[1]: name[1]})
 
     body = split_header(pieces(blocks), b"@", note_reference)
-    references = {alias: xxh3(name) for alias, name in aliases.items()}
+    references = dict(zip(aliases, Spans.of(list(aliases.values())).hashes().tolist(), strict=True))
     return alignments.summarise(source.tally(_tally, body, references, as_written))
 
 
@@ -76,7 +76,7 @@ def _tally(piece: bytes, references: dict[bytes, int], as_written: bool) -> Tall
     if not as_written:
         mate_reference[mate_position < 0] = _NO_REFERENCE
     reads = Alignments(
-        name=np.fromiter(map(xxh3, name), np.uint64),
+        name=Spans.of(name).hashes(),
         flag=flags,
         reference=reference,
         position=position,
@@ -102,19 +102,19 @@ def _equal(cells: Sequence[bytes], value: bytes) -> Numbers:
 
 def _references(names: Sequence[bytes], known: dict[bytes, int]) -> Hashes:
     """With no header, names are taken as they come; with one, a name that it lacks is no reference."""
-    return np.fromiter(map(known.get, names, repeat(_NO_REFERENCE)) if known else map(xxh3, names), np.uint64)
+    return np.fromiter(map(known.get, names, repeat(_NO_REFERENCE)), np.uint64) if known else Spans.of(names).hashes()
 
 
 def _hash_bodies(cigars: Sequence[bytes], sequences: Sequence[bytes], qualities: Sequence[bytes]) -> Hashes:
-    hashes: list[int] = []
+    bodies: list[bytes] = []
     for operations, bases, scores in zip(parse(cache(_cigar), cigars, "CIGAR"), sequences, qualities, strict=True):
         bases = b"" if bases == b"*" else bases
         scores = b"\xff" * len(bases) if scores == b"*" else scores.translate(_PHRED)
         if len(scores) != len(bases):
-            raise MalformedError(f"truncated or malformed: {len(bases)} bases, {len(scores)} qualities", len(hashes))
+            raise MalformedError(f"truncated or malformed: {len(bases)} bases, {len(scores)} qualities", len(bodies))
         codes = bases.translate(_BASE_CODES)
-        hashes.append(xxh3(operations + a2b_hex(codes + b"0" if len(codes) & 1 else codes) + scores))
-    return np.array(hashes, np.uint64)
+        bodies.append(operations + a2b_hex(codes + b"0" if len(codes) & 1 else codes) + scores)
+    return Spans.of(bodies).hashes()
 
 
 def _cigar(text: bytes) -> bytes:
@@ -138,27 +138,32 @@ def _hash_tags(cells: Sequence[bytes]) -> Hashes:
         bad = distinct[error.index or 0]
         index = int(np.searchsorted(starts, tags.index(bad), "right")) - 1
         raise MalformedError(f"truncated or malformed: {quoted(bad)} is not a valid tag", index) from None
-    keys, values = np.fromiter(chain.from_iterable(parsed), np.uint64).reshape(-1, 2).T
-    hashes = dict(zip(distinct, fold(keys, values).tolist(), strict=True))
+    keys, numbers = (np.fromiter(map(itemgetter(column), parsed), np.uint64) for column in (0, 1))
+    values = numbers + Spans.of([text for _, _, text in parsed]).hashes()
+    hashes = dict(zip(distinct, alignments.hash_tags(keys, values).tolist(), strict=True))
     return np.add.reduceat(np.fromiter(map(hashes.get, tags, repeat(0)), np.uint64), starts)
 
 
-def _tag(tag: bytes) -> tuple[int, int]:
-    """A tag's name and type as one number, and its value as another."""
-    kind, text = tag[2:5], tag[5:]
+def _tag(tag: bytes) -> tuple[int, int, bytes]:
+    """A tag's name and type as one number, and its value as a number or a text; the other is 0 or empty."""
+    kind, value = tag[2:5], tag[5:]
+    number, text = 0, b""
     try:
         if kind == b":i:":
-            value = int(text) % 2**64
-        elif kind in (b":f:", b":d:"):
-            value = int.from_bytes(struct.pack(f"<{chr(tag[3])}", float(text)), "little")
-        elif kind in (b":A:", b":Z:", b":H:", b":B:"):
-            text = _array(text) if kind == b":B:" else text
-            value = xxh3(text) if len(text) > alignments.SHORT_TEXT else int.from_bytes(text, "little")
+            number = int(value) % 2**64
+        elif kind == b":A:":
+            (number,) = value
+        elif kind == b":f:":
+            number = int.from_bytes(struct.pack("<f", float(value)), "little")
+        elif kind == b":d:":
+            text = struct.pack("<d", float(value))
+        elif kind in (b":Z:", b":H:", b":B:"):
+            text = _array(value) if kind == b":B:" else value
         else:
             raise ValueError
     except (struct.error, LookupError):
         raise ValueError from None
-    return tag[0] | tag[1] << 8 | tag[3] << 16, value
+    return tag[0] | tag[1] << 8 | tag[3] << 16, number, text
 
 
 def _array(text: bytes) -> bytes:

@@ -1,27 +1,23 @@
 """VCF, and BCF by way of VCF."""
 
 import math
-import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, lru_cache
-from itertools import repeat, takewhile
-from operator import eq, itemgetter
 
-from xxhash import xxh3_64_intdigest as xxh3
+import numpy as np
 
 from sapporo_ext.features import native
-from sapporo_ext.features.readers.columns import parse, split_header, too_few_columns
+from sapporo_ext.features.readers.alleles import call_counts, site_counts, unphased
+from sapporo_ext.features.readers.columns import split_header, too_few_columns
 from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.readers.spans import PADDING, Hashes, Numbers, Spans, fold, mix, values_at
+from sapporo_ext.features.readers.vcf_lines import plain_lines
 from sapporo_ext.features.streams import pieces
-from sapporo_ext.features.tally import MalformedError, Tally, ratio
+from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
 
-_FORMAT = 8
-_PADDED_FRACTION = re.compile(rb"(\.[0-9]*0)(?=[\t\n;,:])")
-_TRAILING_MISSING = re.compile(rb":\.(?::\.)*(?=[\t\n])")
-_FREQUENCIES = re.compile(rb";AF=([^;]*)")
-_BASE_ORDER = {base: index for index, base in enumerate(b"ACGT")}
+_CHROM, _POS, _, _REF, _ALT, _, _FILTER, _INFO, _FORMAT = range(9)
+_PASSING = Spans.of([b"PASS", b"."]).hashes()
+_AF = int.from_bytes(b"AF=", "little")
 _COUNTS = (
     "snpsCount", "indelsCount", "mnpsCount", "multiallelicCount", "passCount", "transitionCount", "transversionCount",
     "genotypeCount", "hetCount", "homAltCount", "homRefCount",
@@ -65,145 +61,128 @@ def _read_text(source: Source, blocks: Iterator[bytes]) -> Reading:
     return Reading("variants", tally, stats)
 
 
-def _tally(piece: bytes, width: int) -> Tally:
-    piece, lines, cells = _split(piece, width)
-    if not lines:
-        return Tally()
-    chrom, pos, ref, alt = cells[0::width], cells[1::width], _upper(cells[3::width]), _upper(cells[4::width])
-    if not b"".join(pos).isdigit():
-        parse(int, pos, "position")
-    calls = _genotypes(cells, width)
-    identities = list(map(xxh3, map(b"\t".join, zip(chrom, pos, ref, alt, *calls, strict=True))))
-    plain = _without_padding(piece)
-    tally = Tally.of(identities, map(xxh3, lines if plain is piece else plain.split(b"\n"), identities))
+class _Cells:
+    """Lines of one width, taken apart. `ends` has a row for each line, with the offset of the tab behind each cell."""
 
-    sums = tally.sums
-    for alleles, count in Counter(zip(ref, alt, strict=True)).items():
-        for name in _site_counts(*alleles):
-            sums[name] += count
-    seen: Counter[bytes] = Counter()
-    for column in calls:
-        seen.update(column)
-    for call, count in seen.items():
-        for name in _call_counts(call):
-            sums[name] += count
-    filters = cells[6::width]
-    sums["passCount"] = filters.count(b"PASS") + filters.count(b".")
-    frequencies = _frequencies(cells[7::width])
-    sums.update({"frequency": math.fsum(frequencies), "frequencies": len(frequencies)})
+    def __init__(self, data: bytes, ends: Numbers) -> None:
+        self.data, self.ends = data, ends
+        self.line_starts = np.concatenate([[0], ends[:, -1] + 1])[:-1]
+
+    def column(self, first: int, last: int | None = None) -> Spans:
+        starts = self.ends[:, first - 1] + 1 if first else self.line_starts
+        return Spans(self.data, starts, self.ends[:, last or first].copy())
+
+    def samples(self) -> Spans:
+        return Spans(self.data, (self.ends[:, _FORMAT:-1] + 1).ravel(), self.ends[:, _FORMAT + 1 :].ravel())
+
+
+def _tally(piece: bytes, width: int) -> Tally:
+    cells = _split(piece, width) or _split(_regular(piece, width), width)
+    if not cells:
+        return Tally()
+    counts = Tally()
+    samples = cells.samples()
+    site = (cells.column(_CHROM).hashes(), cells.column(_POS).integers("position"), _alleles(cells, counts))
+    identities = fold(*site, _genotypes(cells, samples, counts))
+    lines = plain_lines(cells.column(0, width - 1), samples)
+    tally = Tally.of_arrays(identities, fold(lines.hashes()))
+    tally.sums = counts.sums
+    filters = cells.column(_FILTER).hashes()
+    tally.sums["passCount"] = int(np.count_nonzero((filters == _PASSING[0]) | (filters == _PASSING[1])))
+    tally.sums.update(_frequencies(cells.column(_INFO)))
     return tally
 
 
-def _split(piece: bytes, width: int) -> tuple[bytes, list[bytes], list[bytes]]:
-    """The piece without blank lines and surplus columns, its lines, and its cells row after row."""
-    lines = piece.split(b"\n")[:-1]
-    cells = piece.replace(b"\n", b"\t").split(b"\t")[:-1]
-    if len(cells) == len(lines) * width and b"".join(cells[1::width]).isdigit():
-        return piece, lines, cells
-    lines, cells = [line for line in lines if line.strip() and not line.startswith(b"#")], []
+def _split(piece: bytes, width: int) -> _Cells | None:
+    """None unless the piece is records of this width and nothing else."""
+    data = piece + PADDING
+    letters = np.frombuffer(data, np.uint8, len(piece))
+    ends = (letters <= ord("\n")).nonzero()[0]
+    found = letters.take(ends)
+    if len(piece) and found.min() < ord("\t"):
+        ends, found = ends[found >= ord("\t")], found[found >= ord("\t")]
+    if not len(ends) or len(ends) != np.count_nonzero(found == ord("\n")) * width:
+        return None
+    cells = _Cells(data, ends.reshape(-1, width))
+    first = letters.take(cells.line_starts)
+    if (found[width - 1 :: width] != ord("\n")).any() or ((first == ord("#")) | (first <= ord(" "))).any():
+        return None
+    return cells
+
+
+def _regular(piece: bytes, width: int) -> bytes:
+    """The piece without blank lines, comments, indents and surplus columns."""
+    lines = [line for line in map(bytes.lstrip, piece.split(b"\n")) if line and not line.startswith(b"#")]
     for index, line in enumerate(lines):
-        row = line.split(b"\t")[:width]
+        row = line.split(b"\t", width)[:width]
         if len(row) < width:
             raise too_few_columns(line, width, index)
+        if line[0] < ord(" "):
+            raise MalformedError(f"corrupt: it starts with {quoted(line)}", index)
         lines[index] = b"\t".join(row)
-        cells += row
-    return b"\n".join([*lines, b""]), lines, cells
+    return b"\n".join([*lines, b""])
 
 
-def _upper(cells: list[bytes]) -> list[bytes]:
-    joined = b"\t".join(cells)
-    return cells if (upper := joined.upper()) == joined else upper.split(b"\t")
+def _alleles(cells: _Cells, tally: Tally) -> Hashes:
+    """Count the kinds of site, and give the hash of each record's alleles."""
+    texts, numbers = cells.column(_REF, _ALT).distinct()
+    texts = list(map(bytes.upper, texts))
+    for text, count in zip(texts, np.bincount(numbers).tolist(), strict=True):
+        for name in site_counts(*text.split(b"\t")):
+            tally.sums[name] += count
+    return Spans.of(texts).hashes().take(numbers)
 
 
-def _without_padding(piece: bytes) -> bytes:
-    """Without what writers add or drop at will: zeros that end a fraction, and missing values that end a sample."""
-    parts = _PADDED_FRACTION.split(piece)
-    if len(parts) > 1:
-        parts[1::2] = map(bytes.rstrip, parts[1::2], repeat(b".0"))
-        piece = b"".join(parts)
-    return _TRAILING_MISSING.sub(b"", piece)
+def _genotypes(cells: _Cells, samples: Spans, tally: Tally) -> Hashes:
+    """Count the kinds of call, and give one hash for each record's genotypes."""
+    records, count = cells.ends[:, _FORMAT + 1 :].shape
+    if not count:
+        return np.zeros(records, np.uint64)
+    texts, numbers = _calls(cells.column(_FORMAT), samples).distinct()
+    calls = []
+    for text in texts:
+        try:
+            calls.append(unphased(text or b"."))
+        except ValueError:
+            index = int((numbers == len(calls)).argmax()) // count
+            raise MalformedError(f"truncated or malformed: {quoted(text)} is not a valid genotype", index) from None
+    for call, times in zip(calls, np.bincount(numbers).tolist(), strict=True):
+        for name in call_counts(call):
+            tally.sums[name] += times
+    hashes = fold(Spans.of(calls).hashes()).take(numbers).reshape(records, count)
+    return np.asarray(np.einsum("ij->i", mix(hashes + np.arange(count, dtype=np.uint64))))
 
 
-def _genotypes(cells: list[bytes], width: int) -> list[list[bytes]]:
-    """For each sample, its genotypes in their unphased form."""
-    if width == _FORMAT:
-        return []
-    layouts = cells[_FORMAT::width]
-    distinct = set(layouts)
-    columns = [cells[column::width] for column in range(_FORMAT + 1, width)]
-    if not all(layout.partition(b":")[0] == b"GT" for layout in distinct):
-        columns = [list(map(_find_genotype, layouts, column)) for column in columns]
-    elif distinct != {b"GT"}:
-        columns = [list(map(itemgetter(0), map(bytes.partition, column, repeat(b":")))) for column in columns]
-    unphased = cache(_unphased)
-    return [parse(unphased, column, "genotype") for column in columns]
+def _calls(layouts: Spans, samples: Spans) -> Spans:
+    """The GT value of each sample; empty where it has none. It belongs first, but FORMAT is what counts."""
+    texts, numbers = layouts.distinct()
+    places = [{key: place for place, key in enumerate(text.split(b":"))}.get(b"GT", -1) for text in texts]
+    if any(places):
+        skips = np.array(places).take(numbers).repeat(len(samples.starts) // len(numbers))
+        starts = np.where(skips < 0, samples.ends, samples.starts)
+        for skipped in range(max(places)):
+            chosen = (skips > skipped).nonzero()[0]
+            rests = Spans(samples.data, starts[chosen], samples.ends[chosen])
+            starts[chosen] = np.minimum(rests.until(ord(":")).ends + 1, rests.ends)
+        samples = Spans(samples.data, starts, samples.ends)
+    return samples.until(ord(":"))
 
 
-def _find_genotype(layout: bytes, sample: bytes) -> bytes:
-    return dict(zip(layout.split(b":"), sample.split(b":"), strict=False)).get(b"GT", b".")
-
-
-def _unphased(call: bytes) -> bytes:
-    alleles = call.replace(b"|", b"/").removeprefix(b"/").split(b"/")
-    numbers = sorted(int(allele) for allele in alleles if allele != b".")
-    return (
-        b"/".join([b"."] * (len(alleles) - len(numbers)) + [b"%d" % number for number in numbers]) if numbers else b"."
-    )
-
-
-@lru_cache(1024)
-def _call_counts(call: bytes) -> tuple[str, ...]:
-    """The sums that a genotype adds one to, each as often as it does."""
-    alleles = call.split(b"/")
-    called = [allele for allele in alleles if allele != b"."]
-    names = ["alleles"] * len(called) + ["alternatives"] * (len(called) - called.count(b"0"))
-    if called == alleles:
-        names.append("genotypeCount")
-        if len(called) > 1:
-            names.append("hetCount" if len(set(called)) > 1 else "homRefCount" if called[0] == b"0" else "homAltCount")
-    return tuple(names)
-
-
-@lru_cache(1024)
-def _site_counts(ref: bytes, alts: bytes) -> tuple[str, ...]:
-    """The sums that a record with these alleles adds one to, as `bcftools stats` counts them."""
-    changes = [(alt, _change(ref, alt)) for alt in alts.split(b",")]
-    names = list({kind for _, kind in changes if kind}) + ["multiallelicCount"] * (len(changes) > 1)
-    for alt, kind in changes:
-        # bcftools looks at the first base only, so a substitution behind a shared first base is neither.
-        if kind == "snpsCount" and ref[0] != alt[0] and ref[0] in _BASE_ORDER and alt[0] in _BASE_ORDER:
-            transition = abs(_BASE_ORDER[ref[0]] - _BASE_ORDER[alt[0]]) == 2
-            names.append("transitionCount" if transition else "transversionCount")
-    return tuple(names)
-
-
-def _change(ref: bytes, alt: bytes) -> str | None:
-    """The count that one alternative allele belongs to, judged by what is left when the shared ends are trimmed."""
-    if not ref or alt in (b"", b".", b"*", b"X", ref) or alt.startswith(b"<") or b"[" in alt or b"]" in alt:
-        return None
-    shared = _shared(ref, alt)
-    ref, alt = ref[shared:], alt[shared:]
-    shared = _shared(ref[::-1], alt[::-1])
-    removed, added = len(ref) - shared, len(alt) - shared
-    if not removed or not added:
-        return "indelsCount"
-    if removed == added:
-        return "snpsCount" if added == 1 else "mnpsCount"
-    return None
-
-
-def _shared(a: bytes, b: bytes) -> int:
-    """The length of the start that two alleles share."""
-    return sum(takewhile(bool, map(eq, a, b)))
-
-
-def _frequencies(infos: Sequence[bytes]) -> list[float]:
-    """Every number under INFO/AF."""
-    listed = b",".join(_FREQUENCIES.findall(b";" + b";".join(infos)))
-    values: list[float] = []
-    remaining = iter(listed.split(b",") if listed else ())
-    while True:
-        # A cell that is no number, such as `.`, ends one attempt; the next goes on behind it.
-        with suppress(ValueError):
-            values.extend(map(float, remaining))
-            return list(filter(math.isfinite, values))
+def _frequencies(infos: Spans) -> dict[str, float]:
+    """The sum and the count of the numbers under INFO/AF."""
+    letters = np.frombuffer(infos.data, np.uint8)
+    at = (letters == ord("F")).nonzero()[0]
+    at = at[at > infos.starts[0]]
+    words = values_at(infos.data, at - 2, 4, "<u4")
+    at = at[(words == _AF << 8 | ord(";")) | (words == _AF << 8 | ord("\t"))]
+    records = infos.starts.searchsorted(at, "right") - 1
+    values = Spans(infos.data, at + 2, infos.ends.take(records))
+    texts, numbers = values[(values.sizes > 0).nonzero()[0]].until(ord(";")).distinct()
+    parts, count = [], 0
+    for text, times in zip(texts, np.bincount(numbers).tolist(), strict=True):
+        for cell in text.split(b","):
+            with suppress(ValueError):
+                if abs(value := float(cell)) < 1e100:
+                    parts.append(value * times)
+                    count += times
+    return {"frequency": math.fsum(parts), "frequencies": count}

@@ -1,0 +1,72 @@
+"""VCF records without what writers add or drop at will, so that a file keeps its digest on the way through BCF."""
+
+import numpy as np
+
+from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans
+
+_MAX_NUMBER = 32
+_MAX_MISSING = 255
+
+
+def _table(letters: bytes) -> Numbers:
+    table = np.zeros(256, np.bool_)
+    table[list(letters)] = True
+    return table
+
+
+_ZERO, _DIGITS, _BEFORE, _AFTER = map(_table, (b"0", b"0123456789", b"\t=,:-", b"\t\n;,:"))
+
+
+def plain_lines(lines: Spans, samples: Spans) -> Spans:
+    """The lines without zeros that end a fraction, and without missing values that end a sample."""
+    letters = np.frombuffer(lines.data, np.uint8)
+    dropped = [*_padding(letters), *_missing(letters, samples.ends)]
+    if not dropped:
+        return lines
+    gone = np.sort(np.concatenate(dropped), kind="stable")
+    kept = np.ones(len(letters), np.bool_)
+    kept[gone] = False
+    ends = lines.ends - gone.searchsorted(lines.ends)
+    return Spans(letters[kept].tobytes() + PADDING, np.concatenate([[0], ends[:-1] + 1]), ends)
+
+
+def _padding(letters: Numbers) -> list[Numbers]:
+    """The offsets of zeros that end a fraction, and of a point that has only zeros behind it."""
+    # Of the letters that can follow a zero in a number, only the separators pass this cheap test.
+    ends = ((letters[:-1] == ord("0")) & (letters[1:] - ord("0") > 9) & (letters[1:] != ord("."))).nonzero()[0] + 1
+    ends = ends[_AFTER.take(letters.take(ends))]
+    points = _back_over(_DIGITS, letters, ends - 1) - 1
+    fractions = (letters.take(points) == ord(".")).nonzero()[0]
+    if not len(fractions):
+        return []
+    ends, points = ends[fractions], points[fractions]
+    starts = _back_over(_DIGITS, letters, points)
+    numbers = (starts < points) & (ends - starts <= _MAX_NUMBER) & _BEFORE.take(letters.take(starts - 1))
+    ends, points = ends[numbers], points[numbers]
+    cuts = _back_over(_ZERO, letters, ends - 1)
+    sizes = ends - np.where(cuts == points + 1, points, cuts)
+    return [ends[sizes >= size] - size for size in range(1, sizes.max(initial=0) + 1)]
+
+
+def _back_over(table: Numbers, letters: Numbers, ends: Numbers) -> Numbers:
+    """Where the runs of the table's letters that end at these offsets start."""
+    starts = ends.copy()
+    moving = np.arange(len(ends))
+    for _ in range(_MAX_NUMBER):
+        moving = moving[table.take(letters.take(starts[moving] - 1))]
+        if not len(moving):
+            break
+        starts[moving] -= 1
+    return starts
+
+
+def _missing(letters: Numbers, ends: Numbers) -> list[Numbers]:
+    """The offsets of each `:.` at the end of a sample."""
+    offsets: list[Numbers] = []
+    for _ in range(_MAX_MISSING):
+        ends = ends[letters.take(ends - 1) == ord(".")]
+        ends = ends[letters.take(ends - 2) == ord(":")] - 2
+        if not len(ends):
+            break
+        offsets += ends, ends + 1
+    return offsets
