@@ -63,7 +63,8 @@ def fold_copies(graph: LglGraph, signatures: Signatures) -> LglGraph:
     copies = defaultdict(list)
     for node in graph.nodes:
         copies[node.id.partition("#")[0]].append(node)
-    first, flags = {}, {}
+    first: dict[str, str] = {}
+    flags = {}
     for name, nodes in copies.items():
         signature = signatures.get(target(nodes[0], signatures))
         together = {parent for node in nodes for parent in inputs[node.id]}

@@ -145,7 +145,8 @@ class _Module:
         for part in self.strings[variable]:
             line, column = part.lineno, len(lines[part.lineno - 1].encode()[: part.col_offset].decode()) + 1
             written = ast.get_source_segment(self._text, part) or ""
-            starts, end = set(), 0
+            starts: set[int] = set()
+            end = 0
             for literal in (found for found in _LITERAL.finditer(written) if found["quote"]):
                 start, end = literal.span("body")
                 if "r" in literal["prefix"].lower():
