@@ -31,6 +31,9 @@ SAPPORO_TERMS = frozenset({
     "variantCount", "snpsCount", "indelsCount",
 })  # fmt: skip
 
+# Features that schema.org has a term for, with the same meaning.
+SCHEMA_TERMS = frozenset({"minValue", "maxValue"})
+
 # Tonkaz refuses a root with more than one `mentions`, and the profiles want every action mentioned. To a JSON-LD
 # reader this second name is the same property, so both are served.
 ALIASES = {"alsoMentions": "http://schema.org/mentions"}

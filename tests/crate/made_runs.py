@@ -42,7 +42,7 @@ def task(name, step=None, inputs=(), outputs=(), state=TaskState.COMPLETE, **mor
 
 
 def bare_record(root, **changes):
-    workflow = put(root / "files/main.cwl", "cwlVersion: v1.2\nclass: Workflow\n")
+    workflow = changes.get("workflow") or put(root / "files/main.cwl", "cwlVersion: v1.2\nclass: Workflow\n")
     engine = Software("cwltool", "3.3", "https://github.com/common-workflow-language/cwltool")
     machine = Machine("Linux 6.1", "x86_64", "local")
     record = RunRecord(root, "r1", State.COMPLETE, "CWL", "v1.2", workflow, engine, machine, START, END, 0)
@@ -100,7 +100,11 @@ def full_record(root):
         "nothing": None,
         "nested": {"sample": {"id": "a", "reads": file(reads), "lanes": [[1, 2], []]}},
     }
-    outputs = {"vcf": file(hard_link(calls, root / "outputs/calls.vcf")), "report": file(root / "outputs/report"), "n": 3}
+    outputs = {
+        "vcf": file(hard_link(calls, root / "outputs/calls.vcf")),
+        "report": file(root / "outputs/report"),
+        "n": 3,
+    }
     author = Person("Josiah Carberry", "Brown University", "0000-0002-1825-0097")
     return replace(
         record,

@@ -45,6 +45,13 @@ def add_person(draft: Draft, person: Person) -> Entity:
     return entity
 
 
+def add_agent(draft: Draft, person: Person | None) -> Link:
+    """A link to whoever started a run."""
+    if person:
+        return link(add_person(draft, person))
+    return link(draft.add("#anonymous", "Person", name="Anonymous user", description="It is not known who this was."))
+
+
 def add_organization(draft: Draft, name: str, url: str | None = None) -> Link:
     """A link to an organization, which may be named by its address alone, such as a ROR id."""
     entity = draft.add(f"#organization/{encode(draft.redactor.name(name))}", "Organization", name=name)

@@ -15,6 +15,7 @@ from sapporo_ext.features import FileFacts, formats
 MAX_EMBEDDED_CHARACTERS = 16 * 2**20
 _MAX_WARNINGS = 100
 _MAX_LITERAL = 10 * 2**10
+_ANY_BYTES = "application/octet-stream"
 
 
 class Files:
@@ -34,7 +35,7 @@ class Files:
         self._room = MAX_EMBEDDED_CHARACTERS if embed else -1
 
     def describe(self, found: Found, *, embed: bool = True, parts: list[Entity] | None = None) -> Entity:
-        """The entity of a file or a folder. One with a fault has only a name and a warning.
+        """The entity of a file or a folder. One with a fault has only what its name tells, and a warning.
 
         `parts` are the entities of a folder's members, where the caller has them.
         """
@@ -48,6 +49,8 @@ class Files:
             entity |= sum_up(zip(names, parts, strict=True), timestamp(found.modified))
         elif not found.fault:
             self._describe_content(entity, found, embed)
+        elif not found.is_folder:
+            entity["encodingFormat"] = media_type(found.name)
         return entity
 
     def describe_text(self, entity: Entity, text: str) -> None:
@@ -105,7 +108,7 @@ class Files:
             return formats.COMPRESSION_MEDIA_TYPES[facts.compression]
         if facts.format:
             return facts.format.media_type
-        return "application/octet-stream" if facts.line_count is None else "text/plain"
+        return _ANY_BYTES if facts.line_count is None else "text/plain"
 
     def _stats(self, entity: Entity, facts: FileFacts) -> Link | None:
         if not facts.stats:
@@ -123,6 +126,12 @@ class Files:
             return None
         self._room -= len(text)
         return text
+
+
+def media_type(name: str) -> str:
+    """The media type of a file that was not read. It gets no EDAM id, which would mark it as one to grade."""
+    known = formats.by_name(name)
+    return known.media_type if known and not known.biological else _ANY_BYTES
 
 
 def sum_up(parts: Iterable[tuple[str, Entity]], modified: str) -> Entity:

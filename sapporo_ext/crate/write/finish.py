@@ -44,7 +44,7 @@ def _metadata(draft: Draft) -> bytes:
         for profile in draft.profiles
     ]
     root, *others = (_tidy(entity, draft.redactor) for entity in draft.entities.values())
-    used = set(root).union(*others, ["FileStats"])
+    used = set(root).union(*others, ["FileStats"]) - terms.SCHEMA_TERMS
 
     crate = ROCrate(version=terms.RO_CRATE_VERSION)
     crate.root_dataset.properties().update(root)

@@ -11,13 +11,13 @@ from sapporo_ext.base.records import About
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.archive import check_target
 from sapporo_ext.crate.run_record import CrateOptions
-from sapporo_ext.crate.write.about import add_readme, describe_root
+from sapporo_ext.crate.write.about import add_agent, add_readme, describe_root
 from sapporo_ext.crate.write.draft import Draft, Entity, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.crate.write.multiqc import add_multiqc, multiqc_command
-from sapporo_ext.crate.write.workflow import add_language, describe_origin
+from sapporo_ext.crate.write.workflow import add_absent, add_language
 from sapporo_ext.features import ScanOptions
 
 _OTHER_ARCHIVES = (".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7z")
@@ -103,8 +103,7 @@ def _holds_nothing_else(file: Path) -> bool:
 
 
 def _add_action(draft: Draft, about: About, folder_name: str, files: list[Found]) -> Entity:
-    pipeline = draft.add("#pipeline", "SoftwareApplication", name="Unknown pipeline")
-    describe_origin(draft, pipeline, add_language(draft, "unknown", None), about)
+    pipeline = add_absent(draft, "SoftwareApplication", "Unknown pipeline", add_language(draft, "unknown", None), about)
     name = f"Results of {about.name}" if about.name else f"Results in {folder_name}"
     description = about.description or f"The files of the folder {folder_name}, with their checksums and features."
     describe_root(draft, about, name, description)
@@ -114,7 +113,7 @@ def _add_action(draft: Draft, about: About, folder_name: str, files: list[Found]
         name=name,
         description="The run that left these files. It was not observed: its times are those of the files.",
         instrument=link(pipeline),
-        agent=draft.root["author"][:1],
+        agent=add_agent(draft, next(iter(about.authors), None)),
         startTime=timestamp(min(found.modified for found in files)),
         endTime=timestamp(max(found.modified for found in files)),
     )

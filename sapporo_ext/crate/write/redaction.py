@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.base.fetch import is_url, without_credentials
 
 HIDDEN = "***"
 
@@ -45,6 +45,10 @@ class Redactor:
             if len(form) >= _TELLING_LENGTH:
                 name = name.replace(form, HIDDEN)
         return name if name.isascii() else _UNDECODED.sub("\ufffd", name)
+
+    def address(self, url: str | None) -> str:
+        """A URL as an id can start with it, with no fragment; empty for what is no http(s) URL."""
+        return quote(self.text(url).partition("#")[0], safe="%/:?=&@+,;") if url and is_url(url) else ""
 
     def finds_in(self, path: Path) -> bool:
         """Whether a file holds a secret."""

@@ -8,7 +8,7 @@ from sapporo_ext.base.records import About, State
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.run_record import RunRecord
-from sapporo_ext.crate.write.about import add_organization, add_person, add_readme, describe_root
+from sapporo_ext.crate.write.about import add_agent, add_organization, add_readme, describe_root
 from sapporo_ext.crate.write.bounds import Bounds
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.crate.write.files import Files
@@ -21,9 +21,9 @@ from sapporo_ext.crate.write.task_files import TaskFiles
 from sapporo_ext.crate.write.task_logs import gather_logs
 from sapporo_ext.crate.write.values import Values, add_pairs
 from sapporo_ext.crate.write.workflow import (
+    add_absent,
     add_language,
     describe_graph,
-    describe_origin,
     describe_workflow,
     merge_about,
 )
@@ -102,9 +102,7 @@ class _RunWriter:
         entry = self.inventory.find(record.workflow)
         draft.profiles.append(terms.PROCESS_RUN)
         if entry.fault or entry.is_folder or not self.bounds.locate(entry)[1]:
-            workflow = draft.add("#workflow", "SoftwareSourceCode", name=record.workflow.name)
-            describe_origin(draft, workflow, language, self.about)
-            return workflow
+            return add_absent(draft, "SoftwareSourceCode", record.workflow.name, language, self.about)
         workflow = self.files.describe(entry)
         found = [self.inventory.find(path) for path in record.imports]
         imports = [self.files.describe(one) for one in found if one is not entry and not one.is_folder]
@@ -127,7 +125,7 @@ class _RunWriter:
             description=f"Run {record.run_id} of {workflow['name']} with {engine}, which ended as {record.state}.",
             url=record.url,
             instrument=link(workflow),
-            agent=self._add_agent(),
+            agent=add_agent(draft, record.agent),
             wesState=record.state.value,
             actionStatus=terms.COMPLETED if complete else terms.FAILED,
             exitCode=record.exit_code,
@@ -146,12 +144,6 @@ class _RunWriter:
             systemLogs="\n".join(record.system_logs) or None,
             testId=self.about.test_id,
         )
-
-    def _add_agent(self) -> Link:
-        if self.record.agent:
-            return link(add_person(self.draft, self.record.agent))
-        unknown = "Whoever started the run; the service asked for no credentials."
-        return link(self.draft.add("#anonymous", "Person", name="Anonymous user", description=unknown))
 
     def _add_results(self, workflow: Entity, run: Entity, outputs: list[Found]) -> None:
         """Whatever is in `outputs/` is a result, also when no named output holds it."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from sapporo_ext import __version__
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import Image, Software
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
 
@@ -20,9 +19,9 @@ _MAX_REPORT_BYTES = 4096
 def add_software(draft: Draft, software: Software) -> Entity:
     """One release of a program, named by its home page where it has one."""
     release = encode("-".join(filter(None, (software.name, software.version))))
-    home = software.url.partition("#")[0] if software.url and is_url(software.url) else None
+    home = draft.redactor.address(software.url)
     return draft.add(
-        f"{draft.redactor.text(home)}#{release}" if home else f"#software/{release}",
+        f"{home}#{release}" if home else f"#software/{release}",
         "SoftwareApplication",
         name=software.name,
         softwareVersion=software.version,

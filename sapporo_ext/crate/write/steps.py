@@ -92,7 +92,7 @@ class Steps:
         reports = (Path(found.real) for found in outputs if found.name == "versions.yml" and not found.fault)
         needs = (*definition.software, *(one for report in reports for one in reported_software(report)))
         return self._draft.add_new(
-            f"{self._draft.redactor.text(self._record.url or '')}#tool/{key}",
+            f"{self._draft.redactor.address(self._record.url)}#tool/{key}",
             "SoftwareApplication",
             name=task.tool.name if task.tool else definition.name,
             description=definition.description or None,

@@ -5,10 +5,11 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+from urllib.parse import unquote
 
 from sapporo_ext.base.values import FileObject, is_file_object, iter_files
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
-from sapporo_ext.crate.write.files import Files, sum_up
+from sapporo_ext.crate.write.files import Files, media_type, sum_up
 from sapporo_ext.structure.model import Port
 
 _SCALAR_TYPES = {bool: "Boolean", int: "Integer", float: "Float", str: "Text"}
@@ -134,13 +135,14 @@ class Values:
 
     def _literal(self, value: FileObject) -> Entity:
         """A file given by its content, a folder by its listing, or either by a location that was not fetched."""
-        name = str(value.get("basename") or "literal")
+        located = unquote(str(value.get("location") or "").partition("?")[0].rstrip("/").rpartition("/")[2])
+        name = str(value.get("basename") or located or "literal")
         identifier = f"#literal/{encode(self._draft.redactor.name(name))}"
         if value["class"] == "Directory":
             listed: Sequence[Any] = value.get("listing") or ()
             parts = [self._single(item) for item in listed if is_file_object(item)]
             return self._draft.add_new(f"{identifier}/", "Dataset", name=name, hasPart=links(parts))
-        entity = self._draft.add_new(identifier, "File", name=name)
+        entity = self._draft.add_new(identifier, "File", name=name, encodingFormat=media_type(name))
         if isinstance(text := value.get("contents"), str):
             self._files.describe_text(entity, text)
         return entity

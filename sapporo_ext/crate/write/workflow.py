@@ -51,10 +51,17 @@ def describe_workflow(draft: Draft, workflow: Entity, imports: Sequence[Entity],
         url=workflow["@id"],
         version=_content_version([workflow, *imports]),
     )
-    describe_origin(draft, workflow, language, about)
+    _describe_origin(draft, workflow, language, about)
 
 
-def describe_origin(draft: Draft, workflow: Entity, language: Link, about: About) -> None:
+def add_absent(draft: Draft, kind: str, name: str, language: Link, about: About) -> Entity:
+    """A main workflow whose source is not in the crate, named by its address where it has one."""
+    workflow = draft.add(f"{draft.redactor.address(about.source)}#workflow", kind, name=name)
+    _describe_origin(draft, workflow, language, about)
+    return workflow
+
+
+def _describe_origin(draft: Draft, workflow: Entity, language: Link, about: About) -> None:
     """Say of the main workflow what is known without reading it."""
     authors = links(add_person(draft, author) for author in about.authors)
     said = {
