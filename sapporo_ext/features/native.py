@@ -12,8 +12,8 @@ from typing import Any
 from sapporo_ext.features.streams import BLOCK
 from sapporo_ext.features.tally import MalformedError
 
-# The bits of htslib's `required_fields` from QNAME to TLEN; with these alone it looks for no reference.
-_WITHOUT_BASES = "required_fields=0x1ff"
+# The bits of htslib's `required_fields` from QNAME to PNEXT; with these alone it looks for no reference.
+_WITHOUT_BASES = "required_fields=0xff"
 _REMOTE = re.compile(r"(?i)^(?!file:).*://|\b(https?|ftp):|URL=")
 
 
@@ -27,7 +27,7 @@ def cram_text(path: Path, with_bases: bool) -> Iterator[bytes]:
     with _faults_told(), tempfile.TemporaryDirectory() as scratch:
         with path.open("rb") as stream, pysam.AlignmentFile(stream, "rc", check_sq=False) as cram:
             _require_cram_end(path, cram.version)
-            header = cram.header.to_dict().get("SQ", [])  # type: ignore[attr-defined]
+            header = cram.header.to_dict().get("SQ", [])
         reference = _reference(path, header, Path(scratch)) if with_bases else None
         options = ["decode_md=0"] if with_bases else ["decode_md=0", _WITHOUT_BASES]
         with (

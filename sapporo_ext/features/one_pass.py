@@ -16,6 +16,7 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.documents import detect_encoding
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.features import detect, formats, streams
+from sapporo_ext.features.bytewise import keep_freed_memory
 from sapporo_ext.features.model import FileFacts, Format
 from sapporo_ext.features.readers import reader_for
 from sapporo_ext.features.readers.contract import Reading, Source
@@ -61,17 +62,19 @@ class Scanner:
         with io.FileIO(path, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as stream:
             status = os.fstat(stream.fileno())
             require_regular(path, status)
-            file = streams.HashedFile(stream, status.st_size, advance)
+            if large := status.st_size >= LARGE_FILE:
+                keep_freed_memory()
+            file = streams.HashedFile(stream, status.st_size, advance, threaded=large and self._cores > 1)
             compression = streams.compression_of(file.head)
             found = self._examine(path, file, compression, status.st_size)
-            file.finish()
+            sha256, sha512 = file.finish()
         reading = found.reading
         embed = self._content and not compression and found.line_count is not None and file.size <= MAX_EMBEDDED
         return FileFacts(
             path=path,
             size=file.size,
-            sha256=file.sha256.hexdigest(),
-            sha512=file.sha512.hexdigest(),
+            sha256=sha256,
+            sha512=sha512,
             modified=timestamp(status.st_mtime),
             format=found.format,
             compression=compression,

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import io
 import re
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -24,11 +25,13 @@ _COMPRESSIONS = {
 
 
 class HashedFile(io.RawIOBase):
-    """A file that is read once from the start, and hashed as it goes by. `head` is its first block."""
+    """A file that is read once from the start, and hashed as it goes by, `threaded` or not. `head` is its first block."""
 
-    def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None]) -> None:
+    def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None], threaded: bool) -> None:
         self._stream, self._left, self._advance = stream, size, advance
-        self.sha256, self.sha512 = hashlib.sha256(), hashlib.sha512()
+        self._sha256, self._sha512 = hashlib.sha256(), hashlib.sha512()
+        self._threaded = threaded
+        self._hashing: threading.Thread | None = None
         self.size = 0
         self.tail = b""
         self.head = self._next_block()
@@ -37,12 +40,21 @@ class HashedFile(io.RawIOBase):
     def _next_block(self) -> bytes:
         # Asking for no more than is there keeps small files from paying for a large buffer.
         block = self._stream.read(min(BLOCK, max(self._left - self.size, 4096)))
-        self.sha256.update(block)
-        self.sha512.update(block)
+        if self._hashing:
+            self._hashing.join()
+        if self._threaded and block:
+            self._hashing = threading.Thread(target=self._hash, args=[block], name="scan-hash")
+            self._hashing.start()
+        else:
+            self._hash(block)
         self.size += len(block)
         self.tail = (self.tail + block[-64:])[-64:]
         self._advance(len(block))
         return block
+
+    def _hash(self, block: bytes) -> None:
+        self._sha256.update(block)
+        self._sha512.update(block)
 
     def readinto(self, buffer: Any) -> int:
         self._unread = self._unread or memoryview(self._next_block())
@@ -58,10 +70,11 @@ class HashedFile(io.RawIOBase):
             yield block
             block = self._next_block()
 
-    def finish(self) -> None:
-        """Hash whatever has not been read."""
+    def finish(self) -> tuple[str, str]:
+        """Hash whatever has not been read, and give the SHA-256 and the SHA-512."""
         while self._next_block():
             pass
+        return self._sha256.hexdigest(), self._sha512.hexdigest()
 
 
 def compression_of(head: bytes) -> str | None:

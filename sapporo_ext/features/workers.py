@@ -5,6 +5,7 @@ Each worker here is a fresh interpreter that takes pickled calls on a pipe, and 
 """
 
 import gc
+import mmap
 import os
 import pickle
 import resource
@@ -12,6 +13,7 @@ import select
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -21,44 +23,69 @@ from pathlib import Path
 from types import GeneratorType
 from typing import IO, Any, TypeVar
 
+from sapporo_ext.features.bytewise import keep_freed_memory
 from sapporo_ext.features.tally import WorkerLostError
 
 T = TypeVar("T")
 
 STALL_SECONDS = 300
-_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-_ENVIRONMENT = {
-    # Starting a thread for each core is most of the cost of importing NumPy, and no matrix is multiplied here.
-    "OPENBLAS_NUM_THREADS": "1",
-    # Keep freed blocks for the next piece: getting fresh pages from the system costs more than filling them.
-    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
-    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
-}
+_BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+# Starting a thread for each core is most of the cost of importing NumPy, and no BLAS routine is called here.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+_TRAY_SIZE = 4 * 2**20
+
+
+class _Channel:
+    """One end of the line to a worker. A message that fits lies in shared memory, which is far faster than a pipe."""
+
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes], tray: int) -> None:
+        self._incoming, self._outgoing = incoming, outgoing
+        self._tray = mmap.mmap(tray, _TRAY_SIZE)
+
+    def send(self, message: object) -> None:
+        self._tray.seek(0)
+        try:
+            pickle.dump(message, self._tray, pickle.HIGHEST_PROTOCOL)
+            self._outgoing.write(b"T")
+        except ValueError:
+            self._outgoing.write(b"P")
+            pickle.dump(message, self._outgoing, pickle.HIGHEST_PROTOCOL)
+        self._outgoing.flush()
+
+    def receive(self) -> Any:
+        return pickle.loads(self._tray) if self._incoming.read(1) == b"T" else pickle.load(self._incoming)
+
+
+def _new_tray() -> IO[bytes]:
+    tray = os.fdopen(os.memfd_create("scan"), "r+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()  # noqa: SIM115
+    tray.truncate(_TRAY_SIZE)
+    return tray
 
 
 class _Worker:
     def __init__(self) -> None:
         paths = [*(entry for entry in sys.path if entry), str(Path(__file__).parents[2])]
-        self.process = subprocess.Popen(
-            [sys.executable, "-S", "-P", "-c", _BOOT, *paths],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | _ENVIRONMENT,
-        )
-        assert self.process.stdin and self.process.stdout
-        self._calls, self._replies = self.process.stdin, self.process.stdout
-        _widen(self._calls)
-        _widen(self._replies)
+        with _new_tray() as tray:
+            self.process = subprocess.Popen(
+                [sys.executable, "-S", "-P", "-c", _BOOT, str(tray.fileno()), *paths],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[tray.fileno()],
+                env=os.environ | _ENVIRONMENT,
+            )
+            assert self.process.stdin and self.process.stdout
+            self._calls, self._replies = self.process.stdin, self.process.stdout
+            self._channel = _Channel(self._replies, self._calls, tray.fileno())
 
     def ask(self, message: object, seconds: float | None = None) -> Any:
         try:
-            _send(message, self._calls)
+            self._channel.send(message)
             waiting = select.poll()
             waiting.register(self._replies)
             if not waiting.poll(seconds and seconds * 1000):
                 raise WorkerLostError(f"the decoder made no progress in {seconds} seconds")
-            failed, value = pickle.load(self._replies)
+            failed, value = self._channel.receive()
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             status = self.process.wait()
             cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
@@ -73,19 +100,6 @@ class _Worker:
         for pipe in (self._calls, self._replies):
             with suppress(OSError):
                 pipe.close()
-
-
-def _widen(pipe: IO[bytes]) -> None:
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
-
-
-def _send(message: object, pipe: IO[bytes]) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
 
 
 class Pool:
@@ -153,20 +167,21 @@ class Pool:
             worker.end()
 
 
-def serve() -> None:
+def serve(tray: int) -> None:
     """A worker's life: answer each call, and each `None` with the next block of the latest generator."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # Pieces make many tuples and no cycles, so frequent collections would be pure loss.
     gc.set_threshold(1_000_000)
-    replies = os.fdopen(os.dup(1), "wb")
+    keep_freed_memory()
+    channel = _Channel(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"), tray)
     os.dup2(2, 1)
     result: Any = None
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         try:
-            if call := pickle.load(sys.stdin.buffer):
+            if call := channel.receive():
                 result = call[0](*call[1])
             reply = (False, next(result, None) if isinstance(result, GeneratorType) else result)
         except Exception as error:
             reply = (True, error)
-        _send(reply, replies)
+        channel.send(reply)
