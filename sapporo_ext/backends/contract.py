@@ -86,13 +86,13 @@ class Backend(Protocol):
         """One line on what was found, such as the daemon's version."""
 
     def engine_version(self, engine: Engine) -> str | None:
-        """The version that a run would get, or None when the engine is missing."""
+        """The version that a run would get, or None when the engine is missing. A missing image is an error."""
 
     def check_resources(self, resources: Mapping[str, str]) -> list[str]:
         """The faults in the resources that a request asks for."""
 
     def submit(self, job: Job) -> str:
-        """Start or queue a job that outlives the caller, and return a handle that can be stored."""
+        """Start or queue a job that outlives the caller, and return a handle. BusyError means: try again later."""
 
     def poll(self, handles: Sequence[str]) -> dict[str, JobStatus]:
         """The status of each job, also of those that an earlier server submitted."""

@@ -3,7 +3,6 @@
 import os
 import pwd
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -79,14 +78,20 @@ def _mounts(settings: Settings, launch: Launch) -> list[dict[str, Any]]:
     roots = [Path(os.path.normpath(Path(root).expanduser().absolute())) for root in settings.data_roots]
     wanted = [path for path in (*roots, *launch.host_inputs) if path.exists()]
     # The engine may be given a link, or what it leads to.
-    readable = _outermost([layout.root, *wanted, *(path.resolve() for path in wanted)])
-    writable = (layout.engine, layout.work, layout.outputs, layout.logs)
-    return [*(_mount(path, writable=False) for path in readable), *(_mount(path, writable=True) for path in writable)]
+    paths = {layout.root, *wanted, *(path.resolve() for path in wanted)}
+    data = settings.data_path
+    # Where a mounted folder holds the data folder, an empty one is laid over the other runs and the tokens.
+    hidden = {path / data.relative_to(path.resolve()) for path in paths if data.is_relative_to(path.resolve())}
+    within = {path for path in paths if not hidden.isdisjoint(path.parents)}
+    return [
+        *(_mount(path, writable=False) for path in (*_outermost(paths - within - hidden), *_outermost(within))),
+        *({"Type": "tmpfs", "Target": str(path)} for path in sorted(hidden)),
+        *(_mount(path, writable=True) for path in (layout.engine, layout.work, layout.outputs, layout.logs)),
+    ]
 
 
-def _outermost(paths: Iterable[Path]) -> list[Path]:
-    distinct = set(paths)
-    return sorted(path for path in distinct if distinct.isdisjoint(path.parents))
+def _outermost(paths: set[Path]) -> list[Path]:
+    return sorted(path for path in paths if paths.isdisjoint(path.parents))
 
 
 def _mount(path: Path, writable: bool) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sapporo_ext.backends.local import HostEngines
 from sapporo_ext.backends.slurm_commands import RefusedError, call, queued_jobs
 from sapporo_ext.backends.slurm_resources import resource_faults, sbatch_options
 from sapporo_ext.backends.slurm_states import announced_ending, status_of
-from sapporo_ext.base.errors import InputError, UnavailableError
+from sapporo_ext.base.errors import BusyError, InputError, UnavailableError
 from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.settings import Settings
@@ -24,6 +24,8 @@ from sapporo_ext.engines.contract import Engine
 _ROOT_VARIABLE = "_SAPPORO_EXT_JOB_ROOT"
 # The controller serves a whole cluster, and a run that ends by itself says so in its folder.
 _POLL_SECONDS = 3
+# A controller that is down takes many seconds to say so, which is not to be spent on each waiting run.
+_BUSY_SECONDS = 5
 
 
 class SlurmBackend(HostEngines):
@@ -33,6 +35,8 @@ class SlurmBackend(HostEngines):
         super().__init__(settings)
         self._known: dict[str, JobStatus] = {}
         self._known_until = 0.0
+        self._busy = BusyError()
+        self._busy_until = 0.0
 
     def check(self) -> str:
         if faults := resource_faults(self._settings, {}):
@@ -121,8 +125,13 @@ class SlurmBackend(HostEngines):
         fixed = ("--parsable", "--no-requeue", "--nodes=1", "--ntasks=1", "--export=ALL", "--open-mode=append")
         asked = sbatch_options(self._settings, resources)
         whole_env = job_environment(self._settings) | dict(env)
+        if time.monotonic() < self._busy_until:
+            raise BusyError(*self._busy.faults)
         try:
             return call("sbatch", *fixed, *asked, *options, script=f"#!/bin/sh\n{script}\n", env=whole_env)
+        except BusyError as busy:
+            self._busy, self._busy_until = busy, time.monotonic() + _BUSY_SECONDS
+            raise
         except RefusedError as refusal:
             advice = "Change the slurm_* settings or engine parameters."
             raise RefusedError(f"{refusal} It was asked for {' '.join(asked)}. {advice}") from None

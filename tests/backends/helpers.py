@@ -1,0 +1,67 @@
+"""What the tests of the back ends share: the private services, a run folder, and waiting."""
+
+import subprocess
+import time
+import uuid
+from contextlib import suppress
+
+import psutil
+
+from sapporo_ext.backends.contract import RUN_LABEL
+from sapporo_ext.base.layout import RunLayout
+from tests.support import needs
+
+TASK_IMAGE = "debian:bookworm-slim"
+
+
+def need_docker():
+    needs.variable("SAPPORO_EXT_TEST_DOCKER", "a Docker daemon for tests, with the images of .ci/build-images")
+
+
+def need_slurm():
+    """These tests take nodes down, so a cluster that merely answers is never used."""
+    needs.variable("SAPPORO_EXT_TEST_SLURM", "the private cluster of .ci/slurm-cluster")
+
+
+def output_of(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def containers_of(run_id):
+    return output_of("docker", "ps", "--all", "--quiet", "--filter", f"label={RUN_LABEL}={run_id}").split()
+
+
+def image_id(name):
+    return output_of("docker", "image", "inspect", "--format", "{{.Id}}", name)
+
+
+def until(condition, what, seconds=120):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what}"
+        time.sleep(0.2)
+    return value
+
+
+def new_layout(parent):
+    layout = RunLayout(parent / str(uuid.uuid4()))
+    for folder in (layout.engine, layout.work, layout.outputs, layout.logs):
+        folder.mkdir(parents=True)
+    return layout
+
+
+def long_pause():
+    """A number of seconds for `sleep` by which its processes can be told from all others, in containers too."""
+    return f"280.{uuid.uuid4().int % 10**9}"
+
+
+def sleepers(pause):
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.cmdline()[1:] == [pause]:
+                found.append(process)
+    return found
