@@ -54,10 +54,11 @@ def structure_of(entry, *imports):
         tuple(Node(name, name) for name in ("sort", "call", "skipped")), (Edge("sort", "call"), Edge("call", "skipped"))
     )
     software = (Software("samtools", "1.21", "https://www.htslib.org/"),)
+    sorter = Definition("sorter", "process", "tools/sort.cwl", 2, "Sorts.", (Port("reads", "File"),))
     definitions = (
-        Definition("sorter", "process", "tools/sort.cwl", 2, "Sorts.", (Port("reads", "File"),), (), "debian:12", software, ("sort",)),
+        replace(sorter, container="debian:12", software=software, calls=("sort",)),
         Definition("calling", "subworkflow", "main.cwl"),
-    )  # fmt: skip
+    )
     inputs = (Port("reads", "File[]", "The reads."), Port("depth", "int?"))
     about = About(description="Calls variants.", keywords=("variants", "test"))
     return Structure(Language.CWL, "v1.2", (entry, *imports), graph, graph, graph, (), definitions, inputs, (), about)
@@ -106,12 +107,15 @@ def full_record(root):
         "n": 3,
     }
     author = Person("Josiah Carberry", "Brown University", "0000-0002-1825-0097")
+    about = About(
+        "Calling", identifier="calling", version="1.10", license="MIT", authors=(author,), readme="# Calling\n"
+    )
     return replace(
         record,
         command=("cwltool", "main.cwl", "a b"),
         imports=(tool,),
         structure=structure_of(record.workflow, tool),
-        about=About("Calling", None, "calling", "1.10", "MIT", (author,), (), "# Calling\n", "trs://example.org/calling/1.10", "t1"),
+        about=replace(about, source="trs://example.org/calling/1.10", test_id="t1"),
         agent=Person("alice"),
         params=params,
         engine_parameters={"--parallel": ""},
@@ -121,7 +125,7 @@ def full_record(root):
         attachments=(put(root / "files/extra.txt"),),
         documents={put(root / "logs/stderr.log", "done\n"): "The engine's log"},
         url="http://127.0.0.1:1122/runs/r1",
-    )  # fmt: skip
+    )
 
 
 class View:

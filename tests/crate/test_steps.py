@@ -1,6 +1,5 @@
 """The steps of a run, their tasks, and the files that pass between them."""
 
-import os
 import shutil
 import sys
 from dataclasses import replace
@@ -99,7 +98,7 @@ def calls_to_write(root, count):
     for number in range(count):
         put(root / f"files/index/{number}.txt", str(number))
         made = put(root / f"work/{number}/out.txt")
-        os.symlink(root / "files/index", root / f"work/{number}/index")
+        (root / f"work/{number}/index").symlink_to(root / "files/index")
         hard_link(made, root / f"outputs/{number}/out.txt")
         tasks.append(task(f"t{number}", "scatter", [("index", root / f"work/{number}/index")], [("out", made)]))
     record = bare_record(root, tasks=tuple(tasks), params={"index": file(root / "files/index")})
