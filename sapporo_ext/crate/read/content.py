@@ -49,7 +49,7 @@ def _packed_size(crate: Crate, file: CrateFile) -> int:
 
 def _check_size(file: CrateFile, size: int) -> None:
     if file.size not in (None, size):
-        raise CheckFailedError(f"{file.name}: has {size:,} bytes, where the crate records {file.size:,}")
+        raise CheckFailedError(f"{file.name}: it has {size:,} bytes, where the crate records {file.size:,}")
 
 
 def _checking(file: CrateFile, blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -56,6 +56,15 @@ class CrateFile:
     def basename(self) -> str:
         return self.name.rpartition("/")[2]
 
+    @property
+    def format_name(self) -> str | None:
+        return self.format.name if self.format else None
+
+    @property
+    def biological(self) -> bool:
+        """Whether its format is one that has biological features."""
+        return bool(self.format and self.format.biological)
+
     def same_bytes(self, other: "CrateFile") -> bool | None:
         """Whether the checksums agree; None when the two files have none of one kind."""
         kinds = self.checksums.keys() & other.checksums.keys()

@@ -8,6 +8,7 @@ from sapporo_ext.crate.read.model import Crate, CrateFile, Dialect
 from sapporo_ext.crate.read.stores import NoStore
 from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.features import ScanOptions, formats
+from sapporo_ext.features.multiqc import general_stats
 
 
 def describe_results(folder: Path, progress: Callable[[int, int], None] | None = None) -> Crate:
@@ -27,6 +28,7 @@ def describe_results(folder: Path, progress: Callable[[int, int], None] | None =
         dialect=Dialect.FOLDER,
         store=NoStore(f"{folder} is not a crate; `sapporo-ext pack` makes one"),
         outputs=outputs,
+        multiqc=general_stats(Path(found.path) for found in inventory.files()).samples,
         files={file.id: file for file in outputs},
     )
 

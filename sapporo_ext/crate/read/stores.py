@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Protocol
 
 from sapporo_ext.base.errors import InputError, LimitError, UnavailableError
-from sapporo_ext.base.files import is_inside
+from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.crate.terms import METADATA_NAME
 
 METADATA_NAMES = (METADATA_NAME, "ro-crate-metadata.jsonld")
@@ -40,6 +40,9 @@ class Store(Protocol):
 
     def executable(self, path: str) -> bool:
         """Whether a file is a program, as a workflow's own scripts are."""
+
+    def paths(self, folder: str) -> list[str]:
+        """The files that are there below a folder, described or not."""
 
 
 def escapes(path: str) -> bool:
@@ -71,6 +74,9 @@ class NoStore:
     def executable(self, path: str) -> bool:
         raise self._error
 
+    def paths(self, folder: str) -> list[str]:
+        raise self._error
+
 
 class FolderStore:
     """A crate on disk. A link that leads out of it is never followed."""
@@ -91,6 +97,10 @@ class FolderStore:
 
     def executable(self, path: str) -> bool:
         return bool(self._find(path).stat().st_mode & stat.S_IXUSR)
+
+    def paths(self, folder: str) -> list[str]:
+        top = self._root / folder
+        return [] if top.is_symlink() else [path.relative_to(self._root).as_posix() for path in walk_files(top)]
 
     def _find(self, path: str) -> Path:
         if not is_inside(self._root / path, self._root):
@@ -128,6 +138,9 @@ class ZipStore:
 
     def executable(self, path: str) -> bool:
         return bool(self._members[path].external_attr >> 16 & stat.S_IXUSR)
+
+    def paths(self, folder: str) -> list[str]:
+        return [path for path, entry in self._members.items() if path.startswith(f"{folder}/") and not entry.is_dir()]
 
     def folder(self) -> Path:
         if self._unpacked is None:

@@ -1,0 +1,58 @@
+"""`sapporo-ext compare`: grade one run against another."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from sapporo_ext.cli import comparison as shared
+from sapporo_ext.cli.comparison import Form
+
+
+def command(
+    expected: Annotated[str, typer.Argument(metavar="A", help="The expected run.")],
+    actual: Annotated[str, typer.Argument(metavar="B", help="The actual run.")],
+    all_outputs: shared.All = False,
+    threshold: shared.Threshold = None,
+    policy_file: shared.PolicyFile = None,
+    published_rule: shared.PublishedRule = False,
+    pair_renamed: shared.PairRenamed = False,
+    fail_under: shared.FailUnder = None,
+    as_json: shared.AsJson = False,
+    form: shared.Format = Form.TEXT,
+    reports: shared.Reports = None,
+    full: shared.Full = False,
+    no_multiqc: Annotated[
+        bool, typer.Option("--no-multiqc", "--suppressMultiqc", "-s", help="Leave out MultiQC's statistics.")
+    ] = False,
+    token: Annotated[
+        str | None, typer.Option(help="Bearer token for a URL. Of two servers, only B's is sent it.")
+    ] = None,
+) -> None:
+    """Grade the outputs of run B against those of run A, and say why they differ.
+
+    Each side is a crate (its folder, zip, metadata file or URL) or a plain folder of results.
+
+    \b
+    Level 3  the same checksum
+    Level 2  the same records, or differences within the threshold
+    Level 1  other records, or a feature beyond the threshold
+    Level 0  the file is in one run only
+    """
+    from sapporo_ext.cli.progress import byte_progress
+    from sapporo_ext.compare import compare
+
+    policy = shared.choose_policy(
+        policy_file,
+        threshold=threshold,
+        fail_under=fail_under,
+        all_outputs=all_outputs,
+        published_rule=published_rule,
+        pair_renamed=pair_renamed,
+    )
+    shared.check_reports(reports)
+    with byte_progress("Scanning") as progress:
+        comparison = compare(expected, actual, policy, token=token, progress=progress)
+    if no_multiqc:
+        comparison = replace(comparison, multiqc={})
+    shared.conclude(comparison, Form.JSON if as_json else form, reports, full=full)

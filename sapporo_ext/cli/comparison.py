@@ -1,0 +1,120 @@
+"""What `compare` and `reproduce` share: the options of a comparison, its reports, and its exit status."""
+
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sapporo_ext.base.errors import CheckFailedError, InputError
+
+if TYPE_CHECKING:
+    from sapporo_ext.compare import Comparison, Policy
+
+
+class Form(StrEnum):
+    """A form of report."""
+
+    TEXT = "text"
+    JSON = "json"
+    MARKDOWN = "markdown"
+    JUNIT = "junit"
+
+
+_SUFFIXES = {".txt": Form.TEXT, ".json": Form.JSON, ".md": Form.MARKDOWN, ".xml": Form.JUNIT}
+_ASCII = str.maketrans({"→": "->", "…": "...", "·": "|", "█": "#", "✗": "!"})
+
+All = Annotated[bool, typer.Option("--all", "-a", help="Grade every output, not only those of biological formats.")]
+Threshold = Annotated[
+    str | None, typer.Option("--threshold", "-t", metavar="T", help="Largest acceptable difference.  [default: 0.05]")
+]
+PolicyFile = Annotated[
+    Path | None, typer.Option("--policy", metavar="FILE", help="Thresholds and ignores by file pattern and feature.")
+]
+PublishedRule = Annotated[
+    bool, typer.Option("--published-rule", help="Use the published rule alone, without digests and sketches.")
+]
+PairRenamed = Annotated[
+    bool, typer.Option("--pair-renamed", help="Pair files whose names differ in a time stamp or a random part.")
+]
+FailUnder = Annotated[
+    int | None, typer.Option(min=0, max=3, metavar="LEVEL", help="Exit 1 if an expected output grades lower.")
+]
+AsJson = Annotated[bool, typer.Option("--json", "-j", help="The same as --format json.")]
+Format = Annotated[Form, typer.Option("--format", case_sensitive=False, help="The form of the printed report.")]
+Reports = Annotated[
+    list[Path] | None,
+    typer.Option("--report", metavar="FILE", help=f"Also write a report ({', '.join(_SUFFIXES)}); may be repeated."),
+]
+Full = Annotated[bool, typer.Option("--full", help="List every file and feature, however many.")]
+
+
+def choose_policy(
+    path: Path | None = None,
+    *,
+    threshold: str | None = None,
+    fail_under: int | None = None,
+    all_outputs: bool = False,
+    published_rule: bool = False,
+    pair_renamed: bool = False,
+) -> "Policy":
+    """The policy in a file, or the default one, under the flags that were given."""
+    from sapporo_ext.compare.policy import Policy, load_policy, parse_threshold
+
+    return (load_policy(path) if path else Policy()).overridden(
+        threshold=None if threshold is None else parse_threshold(threshold, "--threshold"),
+        fail_under=fail_under,
+        all_outputs=all_outputs,
+        published_rule=published_rule,
+        pair_renamed=pair_renamed,
+    )
+
+
+def check_reports(reports: Sequence[Path] | None) -> None:
+    """Refuse a report that could not be written, before the work that it is to tell of."""
+    for path in reports or ():
+        if path.suffix.lower() not in _SUFFIXES:
+            raise InputError(f"{path}: the name of a report must end in one of {', '.join(_SUFFIXES)}")
+        if path.is_dir() or path.name == "ro-crate-metadata.json":
+            raise InputError(f"{path}: a report cannot take the place of a folder or of a crate's metadata")
+
+
+def conclude(
+    comparison: "Comparison", form: Form = Form.TEXT, reports: Sequence[Path] | None = None, *, full: bool = False
+) -> None:
+    """Write the reports, print one, and raise `CheckFailedError` if the policy's `fail_under` is not reached."""
+    from sapporo_ext.base.files import write_atomic
+    from sapporo_ext.compare.reports.wording import headline, shortfall
+
+    for path in reports or ():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomic(path, _render(comparison, _SUFFIXES[path.suffix.lower()], full, on_terminal=False))
+    text = _render(comparison, form, full, on_terminal=sys.stdout.isatty())
+    if not (encoding := sys.stdout.encoding or "ascii").lower().startswith("utf"):
+        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    print(text, end="", flush=True)
+    if (level := comparison.policy.fail_under) and not comparison.reaches(level):
+        raise CheckFailedError(shortfall(comparison, level))
+    if not comparison.graded and form is not Form.TEXT:
+        print(f"warning: {headline(comparison)}", file=sys.stderr)
+
+
+def _render(comparison: "Comparison", form: Form, full: bool, *, on_terminal: bool) -> str:
+    import json
+
+    from sapporo_ext import compare
+
+    if form is Form.JSON:
+        return json.dumps(compare.as_json(comparison), indent=2) + "\n"
+    if form is Form.MARKDOWN:
+        return compare.as_markdown(comparison, full=full)
+    if form is Form.JUNIT:
+        return compare.as_junit(comparison)
+    if not on_terminal:
+        return compare.as_text(comparison, full=full)
+    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return compare.as_text(comparison, full=full, colour=colour, width=min(shutil.get_terminal_size().columns, 120))

@@ -1,0 +1,230 @@
+"""What differs in how two runs were set up. A topic that either crate is silent on is unknown, not different."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+from sapporo_ext.base.records import Image, Software
+from sapporo_ext.base.values import is_file_object
+from sapporo_ext.compare.grading import agree, first_changed_line, grade
+from sapporo_ext.compare.model import Causes, Difference, GraphChanges
+from sapporo_ext.compare.pairing import Pair, pair_changed
+from sapporo_ext.compare.policy import DEFAULT_THRESHOLD, Limits
+from sapporo_ext.compare.values import as_text, leaves
+from sapporo_ext.crate.read import Crate, CrateFile, CrateTask, Dialect
+
+_Found = list[Difference] | None
+"""The differences in a topic; None when there are none to see and yet it is not known to be the same."""
+
+_LIMITS = Limits(DEFAULT_THRESHOLD)
+# The folders in which we and Sapporo put what a run was sent.
+_STAGED = re.compile("^(files|exe)/")
+
+
+def find_causes(expected: Crate, actual: Crate) -> Causes:
+    """Compare all that two crates say of their runs, but for the outputs."""
+    found = {
+        "workflow": _workflow(expected, actual),
+        "parameters": _parameters(expected, actual),
+        "inputs": _inputs(expected, actual),
+        "engine": _engine(expected, actual),
+        "images": _images(expected, actual),
+        "OS": _fact("OS", expected.os, actual.os),
+        "architecture": _fact("architecture", expected.architecture, actual.architecture),
+    }
+    return Causes(
+        differences=tuple(difference for differences in found.values() for difference in differences or ()),
+        same=tuple(topic for topic, differences in found.items() if differences == []),
+        unknown=tuple(topic for topic, differences in found.items() if differences is None),
+    )
+
+
+def graph_changes(expected: Crate, actual: Crate) -> GraphChanges | None:
+    """The steps and edges that were added or removed."""
+    if not expected.graph or not actual.graph or not expected.graph.nodes or not actual.graph.nodes:
+        return None
+    graphs = expected.graph, actual.graph
+    old, new = ({node.id: None for node in graph.nodes if node.kind == "process"} for graph in graphs)
+    before, after = (
+        {(edge.source, edge.target): None for edge in graph.edges if edge.source in steps and edge.target in steps}
+        for graph, steps in zip(graphs, (old, new), strict=True)
+    )
+    return GraphChanges(
+        added_steps=tuple(step for step in new if step not in old),
+        removed_steps=tuple(step for step in old if step not in new),
+        added_edges=tuple(edge for edge in after if edge not in before),
+        removed_edges=tuple(edge for edge in before if edge not in after),
+    )
+
+
+def release(software: Software | None) -> str | None:
+    """A program with its version."""
+    return " ".join(filter(None, (software.name, software.version))) if software else None
+
+
+def image_names(expected: Image | None, actual: Image | None) -> tuple[str | None, str | None] | None:
+    """Two images as they are told apart; None if they are not."""
+    if expected and actual and expected.digest and actual.digest:
+        if expected.digest == actual.digest:
+            return None
+        if expected.name == actual.name:
+            return f"{expected.name}@{expected.digest[:19]}", f"{actual.name}@{actual.digest[:19]}"
+    names = expected.name if expected else None, actual.name if actual else None
+    return None if names[0] == names[1] else names
+
+
+def _fact(topic: str, expected: str | None, actual: str | None, name: str = "") -> _Found:
+    if expected is None or actual is None:
+        return None
+    return [] if expected == actual else [Difference(topic, name, expected, actual)]
+
+
+def _named(topic: str, expected: Mapping[str, str | None], actual: Mapping[str, str | None]) -> list[Difference]:
+    names = (name for name in {**expected, **actual} if expected.get(name) != actual.get(name))
+    return [Difference(topic, name, expected.get(name), actual.get(name)) for name in names]
+
+
+def _is_our_run(crate: Crate) -> bool:
+    """Such a crate records all that its run was given, so what it does not list was not there."""
+    return crate.dialect is Dialect.OURS and crate.state is not None
+
+
+def _stated(version: str | None) -> str | None:
+    """Sources that state no version are given one made of their checksums, which their files say better."""
+    return None if not version or version.startswith("sha256:") else version
+
+
+def _workflow(expected: Crate, actual: Crate) -> _Found:
+    a, b = expected.workflow, actual.workflow
+    found = _fact("workflow", expected.language, actual.language, "language") or [] if a and b else []
+    found += _fact("workflow", _stated(expected.about.version), _stated(actual.about.version), "version") or []
+    if not a or not b:
+        return found or None
+    if a.same_bytes(b) is None:
+        return found + (_fact("workflow", a.url, b.url, "address") or []) or None
+    pairs: list[Pair] = [] if agree(a, b) else [(a, b)]
+    if expected.dialect is actual.dialect:
+        pairs += pair_changed(expected.imports, actual.imports)
+    return found + [_file("workflow", "", pair) for pair in pairs if not _undecided(pair)]
+
+
+def _parameters(expected: Crate, actual: Crate) -> _Found:
+    if not all(crate.parameters or _is_our_run(crate) for crate in (expected, actual)):
+        return None
+    a, b = leaves(expected.parameters), leaves(actual.parameters)
+    # Where both are files that the crates describe, their content is what counts, and it is an input.
+    names = [name for name in a | b if not (_described(a.get(name), expected) and _described(b.get(name), actual))]
+    texts = ({name: as_text(side.get(name), crate) for name in names} for side, crate in ((a, expected), (b, actual)))
+    differences = _named("parameter", *texts)
+    # Some dialects write every value as text, so 30 is "30".
+    loose = expected.dialect is not actual.dialect
+    return [one for one in differences if not loose or (one.expected or "").strip('"') != (one.actual or "").strip('"')]
+
+
+def _described(value: Any, crate: Crate) -> tuple[CrateFile, ...] | None:
+    """The file that a parameter names, or the files of the folder."""
+    if not is_file_object(value) or not isinstance(identifier := value.get("id"), str):
+        return None
+    return (crate.files[identifier],) if identifier in crate.files else crate.folders.get(identifier)
+
+
+def _inputs(expected: Crate, actual: Crate) -> _Found:
+    if not all(crate.inputs or _is_our_run(crate) for crate in (expected, actual)):
+        return None
+    changed = list(_changed_inputs(expected, actual))
+    decided = [_file("input", name, pair) for name, pair in changed if not _undecided(pair)]
+    return decided or (None if changed else [])
+
+
+def _changed_inputs(expected: Crate, actual: Crate) -> Iterator[tuple[str, Pair]]:
+    """By parameter first, so that a swap of tumour and normal shows although the files are all there."""
+    a, b = leaves(expected.parameters), leaves(actual.parameters)
+    seen: tuple[set[str], set[str]] = set(), set()
+    for name in a | b:
+        left, right = _described(a.get(name), expected), _described(b.get(name), actual)
+        if left and right:
+            if a[name]["class"] == b[name]["class"] == "File":
+                pairs: list[Pair] = [] if agree(left[0], right[0]) else [(left[0], right[0])]
+            else:
+                pairs = pair_changed(left, right)
+            yield from ((name, pair) for pair in pairs)
+        # A file that only one run was given is among the differences of the parameters.
+        if (left and right) or name not in a or name not in b:
+            for ids, files in zip(seen, (left, right), strict=True):
+                ids.update(file.id for file in files or ())
+    yield from (
+        ("", pair) for pair in pair_changed(_without(expected.inputs, seen[0]), _without(actual.inputs, seen[1]))
+    )
+
+
+def _without(files: Iterable[CrateFile], ids: set[str]) -> list[CrateFile]:
+    return [file for file in files if file.id not in ids]
+
+
+def _undecided(pair: Pair) -> bool:
+    a, b = pair
+    if not a or not b or a.same_bytes(b) is not None or (a.digest and b.digest):
+        return False
+    return a.size == b.size or None in (a.size, b.size)
+
+
+def _file(topic: str, name: str, pair: Pair) -> Difference:
+    a, b = pair
+    old, new = (_STAGED.sub("", file.name) if file else None for file in pair)
+    if not a or not b:
+        return Difference(topic, name, old, new)
+    note = grade(a, b, _LIMITS).reason if a.digest and b.digest else _other_content(a, b)
+    return Difference(topic, name, *((a.basename, b.basename) if name else (old, new)), note)
+
+
+def _other_content(expected: CrateFile, actual: CrateFile) -> str:
+    if line := first_changed_line(expected, actual):
+        return line
+    if expected.size is None or actual.size is None or expected.size == actual.size:
+        return "The content differs."
+    return f"The content differs: {expected.size:,} bytes became {actual.size:,}."
+
+
+def _engine(expected: Crate, actual: Crate) -> _Found:
+    if not expected.engine or not actual.engine:
+        return None
+    versions = expected.engine.version and actual.engine.version
+    names = [release(engine) if versions else engine.name for engine in (expected.engine, actual.engine)]
+    found = _fact("engine", names[0], names[1]) or []
+    found += _fact("engine", expected.backend, actual.backend, "back end") or []
+    if expected.dialect is actual.dialect:
+        options = (
+            {name: value or "set" for name, value in crate.engine_parameters.items()} for crate in (expected, actual)
+        )
+        found += _named("engine", *options)
+    return found or ([] if versions else None)
+
+
+def _images(expected: Crate, actual: Crate) -> _Found:
+    """The images and tools of the run, and of each step that both runs took."""
+    found = list(_changed_images("", expected.images, actual.images)) if expected.dialect is actual.dialect else []
+    a, b = ({task.step: task for task in crate.tasks} for crate in (expected, actual))
+    for step in filter(b.__contains__, a):
+        found += _changed_images(step, *([task.image] if task.image else [] for task in (a[step], b[step])))
+        found += _fact("tool", _tool(a[step], expected), _tool(b[step], actual), step) or []
+    return found or ([] if _tells_images(expected) and _tells_images(actual) else None)
+
+
+def _tool(task: CrateTask, crate: Crate) -> str | None:
+    """A tool that is no released program has the workflow's version."""
+    return release(task.tool) if task.tool and task.tool.version not in (None, crate.about.version) else None
+
+
+def _tells_images(crate: Crate) -> bool:
+    return _is_our_run(crate) or bool(crate.images) or any(task.image for task in crate.tasks)
+
+
+def _changed_images(name: str, expected: Sequence[Image], actual: Sequence[Image]) -> Iterable[Difference]:
+    old, new = (
+        [image for image in expected if image not in actual],
+        [image for image in actual if image not in expected],
+    )
+    for a, b in zip_longest(old, new):
+        if names := image_names(a, b):
+            yield Difference("image", name, *names)

@@ -1,0 +1,164 @@
+"""Where two runs part: the steps whose outputs differ for a reason of their own."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+
+from sapporo_ext.base.records import TaskState
+from sapporo_ext.compare.causes import image_names
+from sapporo_ext.compare.grading import grade, grade_alone
+from sapporo_ext.compare.model import FileGrade, Finding, Level, Parting
+from sapporo_ext.compare.pairing import Pair, pair_changed, without_stamps
+from sapporo_ext.compare.phrases import listing, shorten
+from sapporo_ext.compare.policy import Policy
+from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
+from sapporo_ext.features import formats
+
+# How much a difference says about the results. Any run differs from another in some bytes, by its time stamps.
+_BYTES, _SLIGHT, _GRAVE, _FAILED = range(4)
+# An index changes with the header of its data, and a log with the clock.
+_INCIDENTAL = frozenset({formats.BAI.name, formats.TABIX.name, formats.INDEX.name, "Log"})
+_FOLDERS = re.compile(r"""(?<![\w.)}])/[^\s'"]*/""")
+_MAX_WORDS = 2000
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A step that both runs took. `sources` are the steps that made those of its inputs that differ."""
+
+    parting: Parting
+    weight: int
+    sources: frozenset[str]
+
+
+def find_partings(expected: Crate, actual: Crate, policy: Policy, *, results_differ: bool) -> tuple[Parting, ...]:
+    """The steps at which the runs part, the one with the gravest effect first, and else the earliest."""
+    a, b = _by_step(expected), _by_step(actual)
+    makers = [
+        {file.id: task.step for task in reversed(crate.tasks) for file in task.outputs} for crate in (expected, actual)
+    ]
+    examined = (_examine(a[name], b[name], makers, policy) for name in a if name in b)
+    steps = {step.parting.step: step for step in examined if step}
+    effect = _effects(steps)
+    roots = [step for step in steps.values() if _is_root(step, steps)]
+    roots.sort(key=lambda step: (-effect[step.parting.step], -step.weight))
+    if not roots or (effect[roots[0].parting.step] == _BYTES and not results_differ):
+        return ()
+    return (roots[0].parting, *(step.parting for step in roots[1:] if step.weight > _BYTES))
+
+
+def _is_root(step: _Step, steps: dict[str, _Step]) -> bool:
+    """A step that was changed is a cause too when its inputs differ in no more than their bytes."""
+    weights = [steps[source].weight for source in step.sources if source in steps]
+    return not weights or (bool(step.parting.changes) and max(weights) == _BYTES < step.weight)
+
+
+def _effects(steps: dict[str, _Step]) -> dict[str, int]:
+    """For each step, the gravest difference that stems from it."""
+    effect: dict[str, int] = {}
+    for name in sorted(steps, key=lambda name: -steps[name].weight):
+        waiting = [name]
+        while waiting:
+            if (current := waiting.pop()) in steps and current not in effect:
+                effect[current] = steps[name].weight
+                waiting += steps[current].sources
+    return effect
+
+
+def _by_step(crate: Crate) -> dict[str, list[CrateTask]]:
+    """The tasks of each step, without the failed attempts that were tried again."""
+    retried = {(task.step, task.name, task.attempt - 1) for task in crate.tasks}
+    steps = defaultdict(list)
+    for task in crate.tasks:
+        if not (task.state is TaskState.FAILED and (task.step, task.name, task.attempt) in retried):
+            steps[task.step].append(task)
+    return {step: sorted(tasks, key=lambda task: task.name) for step, tasks in steps.items()}
+
+
+def _examine(a: list[CrateTask], b: list[CrateTask], makers: list[dict[str, str]], policy: Policy) -> _Step | None:
+    name = a[0].step
+    failures = list(_failures(a, b))
+    stopped = any(task.state in (TaskState.CANCELED, TaskState.RUNNING) for task in (*a, *b))
+    if stopped and not failures:
+        return None
+    grades = (_grade(pair, policy) for pair in _changed(a, b, "outputs", policy) if not _unknown(pair))
+    outputs = sorted(grades, key=lambda graded: (-_weight(graded), graded.id))
+    if not outputs and not failures:
+        return None
+    inputs = _changed(a, b, "inputs", policy)
+    # A run that failed may not have started all the jobs of the step, nor have recorded what the failed one read.
+    changed = [pair for pair in inputs if not _unknown(pair) and (all(pair) or not failures)]
+    sources = {made.get(file.id) for pair in changed for file, made in zip(pair, makers, strict=True) if file}
+    parting = Parting(
+        step=name,
+        inputs_agree=False if changed else None if any(map(_unknown, inputs)) else True,
+        outputs=tuple(outputs),
+        changed_inputs=tuple(dict.fromkeys(next(filter(None, pair)).basename for pair in changed)),
+        changes=(*failures, *_changes(a, b)),
+    )
+    weight = _FAILED if failures else _weight(outputs[0])
+    return _Step(parting, weight, frozenset(filter(None, sources - {name})))
+
+
+def _changed(a: Sequence[CrateTask], b: Sequence[CrateTask], side: str, policy: Policy) -> list[Pair]:
+    def files(tasks: Sequence[CrateTask]) -> list[CrateFile]:
+        listed: dict[str, CrateFile] = {file.id: file for task in tasks for file in getattr(task, side)}
+        kept = (file for file in listed.values() if file.format_name not in _INCIDENTAL)
+        return [file for file in kept if not policy.limits(file.name).ignore]
+
+    return pair_changed(files(a), files(b), by_order=True)
+
+
+def _unknown(pair: Pair) -> bool:
+    """A file that was gone when its run ended has no checksum."""
+    a, b = pair
+    return a.same_bytes(b) is None if a and b else not next(filter(None, pair)).checksums
+
+
+def _grade(pair: Pair, policy: Policy) -> FileGrade:
+    a, b = pair
+    file = next(filter(None, pair))
+    graded = grade(a, b, policy.limits(a.name)) if a and b else grade_alone(file, expected=file is a)
+    return replace(graded, id=file.basename, renamed_to=None)
+
+
+def _weight(graded: FileGrade) -> int:
+    of_records = any(known.biological and known.name == graded.format for known in formats.FORMATS)
+    acceptable = graded.level is Level.ACCEPTABLE_DIFFERENCES
+    if graded.finding is Finding.SIMILAR_RECORDS or (of_records and acceptable):
+        return _SLIGHT
+    return _BYTES if acceptable else _GRAVE if of_records else _SLIGHT
+
+
+def _failures(a: list[CrateTask], b: list[CrateTask]) -> Iterator[str]:
+    failed = [[task for task in tasks if task.state is TaskState.FAILED] for tasks in (a, b)]
+    if len(failed[0]) != len(failed[1]):
+        side, (task, *_) = ("actual", failed[1]) if len(failed[1]) > len(failed[0]) else ("expected", failed[0])
+        yield f"It failed in the {side} run{'' if task.exit_code is None else f', with exit code {task.exit_code}'}."
+
+
+def _changes(a: list[CrateTask], b: list[CrateTask]) -> Iterator[str]:
+    if names := image_names(a[0].image, b[0].image):
+        yield f"Its image changed: {names[0] or 'none'} → {names[1] or 'none'}"
+    if len(a) != len(b):
+        yield f"Its jobs went from {len(a):,} to {len(b):,}."
+    old, new = ({_plain(task.command) for task in tasks if task.command} for tasks in (a, b))
+    if old - new and new - old:
+        yield f"Its command changed: {listing(_edits(min(old - new), min(new - old)))}"
+
+
+def _plain(command: str) -> str:
+    """A command without the folders and random names that differ in every run."""
+    return " ".join(without_stamps(_FOLDERS.sub("", command)).split())
+
+
+def _edits(old: str, new: str) -> list[str]:
+    before, after = old.split()[:_MAX_WORDS], new.split()[:_MAX_WORDS]
+    edits = []
+    for action, i, j, k, m in SequenceMatcher(None, before, after).get_opcodes():
+        was, now = shorten(" ".join(before[i:j]), 50), shorten(" ".join(after[k:m]), 50)
+        if action != "equal":
+            edits.append(f"{was} → {now}" if was and now else f"{now} added" if now else f"{was} removed")
+    return edits or ["near its end"]

@@ -1,0 +1,178 @@
+"""What to grade and how strictly: the options of a comparison, and the file that can hold them."""
+
+import difflib
+import os
+import re
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from sapporo_ext.base.documents import read_document
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.features.terms import TERMS
+
+DEFAULT_THRESHOLD = 0.05
+RECORDS = "records"
+"""The feature that stands for the share of records that were lost, gained or changed."""
+
+_FORMAT_VERSION = 1
+_FEATURES = (RECORDS, "contentSize", "lineCount", *TERMS)
+_FAMILIES = ("type:", "column:", "multiqc:")
+_SWITCHES = {"all": "all_outputs", "published_rule": "published_rule", "pair_renamed": "pair_renamed"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """For the files that match a pattern, or all if there is none. A feature whose threshold is None is ignored."""
+
+    files: tuple[str, ...] = ()
+    ignore: bool | None = None
+    threshold: float | None = None
+    features: dict[str, float | None] = field(default_factory=dict)
+
+    def matches(self, name: str) -> bool:
+        """A pattern may start at any folder of the path, and stands also for all that is below what it names."""
+        path = f"/{name.lower()}/"
+        patterns = (pattern.lower().removeprefix("./").strip("/").replace("**/", "*") for pattern in self.files)
+        return not self.files or any(fnmatchcase(path, f"*/{pattern}/*") for pattern in patterns)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The rules that apply to one file, taken together. `ignore` is None when they do not say."""
+
+    threshold: float
+    ignore: bool | None = None
+    features: tuple[tuple[str, float | None], ...] = ()
+
+    def of(self, feature: str, *, graded: bool = True) -> float | None:
+        """The threshold of a feature, or None if it is not graded. `graded` holds unless a rule names the feature."""
+        for pattern, threshold in reversed(self.features):
+            if _is_feature(feature, pattern):
+                return threshold
+        return self.threshold if graded else None
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The options of a comparison. Of two rules that say something of a file, the later one holds."""
+
+    threshold: float = DEFAULT_THRESHOLD
+    all_outputs: bool = False
+    published_rule: bool = False
+    pair_renamed: bool = False
+    fail_under: int | None = None
+    rules: tuple[Rule, ...] = ()
+
+    def __post_init__(self) -> None:
+        parse_threshold(self.threshold, "the threshold")
+
+    def overridden(self, **options: Any) -> "Policy":
+        """This policy with other options. One that is None or False was not given."""
+        given = {name: value for name, value in options.items() if value is not None and value is not False}
+        return replace(self, **given)
+
+    def limits(self, name: str) -> Limits:
+        """What holds for one file."""
+        threshold, ignore = self.threshold, None
+        features: list[tuple[str, float | None]] = []
+        for rule in self.rules:
+            if rule.matches(name):
+                threshold = threshold if rule.threshold is None else rule.threshold
+                ignore = ignore if rule.ignore is None else rule.ignore
+                features += rule.features.items()
+        return Limits(threshold, ignore, tuple(features))
+
+
+def load_policy(path: str | os.PathLike[str]) -> Policy:
+    """The policy in a YAML or JSON file."""
+    return parse_policy(read_document(Path(path)), os.fspath(path))
+
+
+def parse_policy(document: Any, source: str) -> Policy:
+    """The policy in parsed data. Nothing unknown is passed over, since a slip would silently loosen a check."""
+    given = _mapping(
+        {} if document is None else document, source, "version", "threshold", "fail_under", "rules", *_SWITCHES
+    )
+    if given.get("version", _FORMAT_VERSION) not in (_FORMAT_VERSION, str(_FORMAT_VERSION)):
+        raise InputError(f"{source}: version must be {_FORMAT_VERSION}; a later one needs a later sapporo-ext")
+    if not isinstance(rules := given.get("rules", []), list):
+        raise InputError(f"{source}: rules must be a list, each item starting with `- `")
+    level = given.get("fail_under")
+    if level is not None and str(level).strip() not in ("0", "1", "2", "3"):
+        raise InputError(f"{source}: fail_under must be a level from 0 to 3, not {level!r}")
+    switches = {name: _switch(given.get(key, False), f"{source}: {key}") for key, name in _SWITCHES.items()}
+    return Policy(
+        threshold=parse_threshold(given.get("threshold", DEFAULT_THRESHOLD), f"{source}: threshold"),
+        fail_under=None if level is None else int(level),
+        rules=tuple(_rule(rule, f"{source}, rule {number}") for number, rule in enumerate(rules, 1)),
+        **switches,
+    )
+
+
+def _rule(value: Any, place: str) -> Rule:
+    given = _mapping(value, place, "files", "ignore", "threshold", "features")
+    files = given.get("files", [])
+    patterns = files if isinstance(files, list) else [files]
+    if ("files" in given and not patterns) or not all(isinstance(one, str) and one.strip() for one in patterns):
+        raise InputError(f'{place}: files must be a pattern such as "*.vcf.gz", or a list of them')
+    if not isinstance(features := given.get("features", {}), dict):
+        raise InputError(f"{place}: features must map each feature to a threshold or to `ignore`")
+    if not given.keys() - {"files"}:
+        raise InputError(f"{place}: it needs one of ignore, threshold and features")
+    return Rule(
+        files=tuple(pattern.strip() for pattern in patterns),
+        ignore=_switch(given["ignore"], f"{place}: ignore") if "ignore" in given else None,
+        threshold=parse_threshold(given["threshold"], f"{place}: threshold") if "threshold" in given else None,
+        features={
+            _feature(name.strip(), place): (
+                None if str(limit).strip().lower() == "ignore" else parse_threshold(limit, f"{place}: {name}")
+            )
+            for name, limit in features.items()
+        },
+    )
+
+
+def _mapping(value: Any, place: str, *known: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: expected a mapping with some of the keys {', '.join(known)}")
+    given = {key.strip().lower().replace("-", "_"): item for key, item in value.items()}
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(*(f"{place}: no such key {key!r}{_hint(key, known)}" for key in unknown))
+    if empty := [key for key, item in given.items() if item is None and key != "rules"]:
+        raise InputError(*(f"{place}: {key} has no value" for key in empty))
+    return {key: item for key, item in given.items() if item is not None}
+
+
+def _feature(pattern: str, place: str) -> str:
+    if pattern.lower().startswith(_FAMILIES) or any(_is_feature(name, pattern) for name in _FEATURES):
+        return pattern
+    near = difflib.get_close_matches(pattern, _FEATURES, n=1)
+    hint = f"did you mean {near[0]}?" if near else "`sapporo-ext stats --json` shows those of a file"
+    raise InputError(f"{place}: no such feature {pattern!r}; {hint}")
+
+
+def _is_feature(name: str, pattern: str) -> bool:
+    name, pattern = name.lower(), pattern.lower()
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+def _hint(key: str, known: tuple[str, ...]) -> str:
+    near = difflib.get_close_matches(key, known, n=1)
+    return f"; did you mean {near[0]}?" if near else f"; there are {', '.join(known)}"
+
+
+def _switch(value: Any, place: str) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise InputError(f"{place} must be true or false, not {value!r}")
+    return word in ("true", "yes", "on")
+
+
+def parse_threshold(value: Any, place: str) -> float:
+    """A share from 0 to 1, written as a number or as a percentage."""
+    found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%?)", str(value).strip().lower())
+    if not found or (share := float(found[1]) / (100 if found[2] else 1)) > 1:
+        raise InputError(f"{place} must be from 0 to 1, such as 0.05 or 5%, not {value!r}")
+    return share

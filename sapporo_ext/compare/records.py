@@ -1,0 +1,90 @@
+"""How many of a file's records changed, judged from its sketch and its count."""
+
+from dataclasses import dataclass
+
+from sapporo_ext.crate.read import CrateFile
+from sapporo_ext.features import sketch
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of record: its name, and the features that add up to its number.
+
+    The rest are words for what two such records share, what makes one another, and what may differ between them.
+    """
+
+    noun: str
+    counts: tuple[str, ...]
+    identity: str
+    changes: str
+    rest: str
+
+
+_KINDS = (
+    Kind(
+        "alignment",
+        ("totalReads", "qcFailedReads"),
+        "reads at the same places",
+        "reads or places",
+        "flags, scores or tags",
+    ),
+    Kind(
+        "variant",
+        ("variantCount",),
+        "sites, alleles and genotypes",
+        "sites, alleles or genotypes",
+        "scores or annotations",
+    ),
+    Kind("read", ("readCount",), "reads", "names or bases", "qualities or comments"),
+    Kind("sequence", ("sequenceCount",), "sequences", "letters", "names or letter case"),
+    Kind("feature", ("featureCount",), "intervals", "places", "scores or attributes"),
+    Kind("interval", ("intervalCount",), "intervals", "bounds", "values"),
+    Kind("row", ("rowCount",), "rows", "values", "last digits"),
+)
+_ANY = Kind("record", (), "records", "content", "details")
+
+
+@dataclass(frozen=True)
+class Records:
+    """The records of two files: how many each has, their overlap, and about how many they share."""
+
+    kind: Kind
+    expected: float
+    actual: float
+    overlap: float
+    shared: float
+
+    @property
+    def changed(self) -> float:
+        """Those that were lost or those that were gained, whichever are more; a changed record is one of each."""
+        return max(self.expected, self.actual) - self.shared
+
+    @property
+    def share_changed(self) -> float:
+        return self.changed / self.expected if self.expected else float("inf") if self.changed else 0.0
+
+    @property
+    def nested(self) -> bool:
+        """Whether the smaller file's records are all in the larger."""
+        return self.shared == min(self.expected, self.actual)
+
+
+def kind_of(file: CrateFile) -> Kind:
+    """What a file's records are."""
+    return next((kind for kind in _KINDS if kind.counts[0] in file.stats), _ANY)
+
+
+def estimate(expected: CrateFile, actual: CrateFile) -> Records | None:
+    """None unless both files have sketches of one kind."""
+    kind = kind_of(expected)
+    if not expected.sketch or not actual.sketch or kind is _ANY:
+        return None
+    if (overlap := sketch.overlap(expected.sketch, actual.sketch)) is None:
+        return None
+    a, b = (sum(max(0, file.stats.get(key, 0)) for key in kind.counts) for file in (expected, actual))
+    fewer = min(a, b)
+    most = fewer / max(a, b) if a or b else 1.0
+    # The counts are exact and the overlap is not. While it fits a plain loss or gain, the counts say how large that is.
+    if overlap >= most - 3 * sketch.standard_error(most) * min(1.0, 4 * most):
+        return Records(kind, a, b, overlap, fewer)
+    return Records(kind, a, b, overlap, min(fewer, (a + b) * overlap / (1 + overlap)))

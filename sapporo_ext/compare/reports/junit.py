@@ -1,0 +1,61 @@
+"""A comparison as JUnit XML: one test for each output."""
+
+from xml.etree import ElementTree
+
+from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level, ValueGrade
+from sapporo_ext.compare.reports import wording
+from sapporo_ext.features.report import printable
+
+_SUITE = "sapporo-ext compare"
+
+
+def as_junit(comparison: Comparison) -> str:
+    """An expected output fails below the policy's `fail_under`, or else below Level 2. An extra file is skipped."""
+    required = Level.ACCEPTABLE_DIFFERENCES if comparison.policy.fail_under is None else comparison.policy.fail_under
+    root = ElementTree.Element("testsuites", name=_SUITE)
+    suite = ElementTree.SubElement(root, "testsuite", name=_SUITE)
+    properties = ElementTree.SubElement(suite, "properties")
+    for name, value in (("expected", comparison.expected.source), ("actual", comparison.actual.source)):
+        ElementTree.SubElement(properties, "property", name=name, value=printable(value))
+    for output in comparison.graded:
+        _add_output(suite, output, required)
+    for file in comparison.files:
+        if file.finding is Finding.EXTRA:
+            ElementTree.SubElement(_case(suite, file.id), "skipped", message=file.reason)
+    if not comparison.graded:
+        ElementTree.SubElement(_case(suite, "outputs"), "failure", message=wording.headline(comparison))
+    ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, _explanation(comparison)))
+    for element in (root, suite):
+        paths = {"tests": "testcase", "failures": "testcase/failure", "skipped": "testcase/skipped"}
+        element.attrib |= {name: str(len(suite.findall(path))) for name, path in paths.items()} | {"errors": "0"}
+    ElementTree.indent(root)
+    # ASCII with character references is right in whatever encoding it is printed.
+    document: bytes = ElementTree.tostring(root, "us-ascii")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{document.decode()}\n'
+
+
+def _case(suite: ElementTree.Element, name: str) -> ElementTree.Element:
+    return ElementTree.SubElement(suite, "testcase", classname="reproducibility", name=printable(name), time="0")
+
+
+def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, required: int) -> None:
+    if isinstance(output, FileGrade):
+        case, reason = _case(suite, output.id), output.reason
+        features = [] if output.level is Level.FULLY_REPRODUCED else wording.telling_features(output, full=False)
+    else:
+        case, reason, features = _case(suite, output.name), f"{output.expected} → {output.actual or 'missing'}", []
+    message = printable(f"Level {output.level} ({output.level.label}). {reason}")
+    rows = (
+        f"{label}: {a or '-'} → {b} {change}".rstrip() for label, a, b, change in map(wording.feature_row, features)
+    )
+    text = "\n".join([message, *map(printable, rows)])
+    if output.level < required:
+        ElementTree.SubElement(case, "failure", message=message, type=f"Level {output.level}").text = text
+    else:
+        ElementTree.SubElement(case, "system-out").text = text
+
+
+def _explanation(comparison: Comparison) -> list[str]:
+    partings = (f"Step {parting.step}: {wording.parting_lead(parting)}" for parting in comparison.partings)
+    causes = (f"{label}: {text}" for label, text in wording.cause_rows(comparison))
+    return [wording.headline(comparison), *comparison.warnings, *partings, *causes]
