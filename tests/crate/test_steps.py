@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from sapporo_ext.base.records import State, TaskState
+from sapporo_ext.base.records import Software, State, TaskState
 from sapporo_ext.crate import terms, write_run_crate
 from sapporo_ext.crate.archive import crate_files
 from sapporo_ext.crate.run_record import CrateOptions
@@ -90,6 +90,20 @@ def test_versions_that_a_module_reports_are_those_of_its_tool(tmp_path):
     crate = written(bare_record(tmp_path, tasks=(task("a", "MAIN:SORT", (), [("versions", report)]),)))
     programs = crate.all(crate.one(crate.task("a"), "instrument"), "softwareRequirements")
     assert {one["name"]: one["softwareVersion"] for one in programs} == {"samtools": "1.10", "pigz": "2.6"}
+
+
+@pytest.mark.parametrize(
+    ("called", "names"),
+    [
+        (Software("python3"), ("sorter", "1.10", "python3")),
+        (Software("samtools"), ("samtools", "1.21", "sorter")),
+        (Software("picard", "3.1"), ("picard", "3.1", "sorter")),
+    ],
+)
+def test_a_program_never_gets_the_version_of_the_workflow(tmp_path, called, names):
+    crate = written(replace(full_record(tmp_path), tasks=(task("sort", tool=called),)))
+    tool = crate.one(crate.task("sort"), "instrument")
+    assert (tool["name"], tool["softwareVersion"], tool["alternateName"]) == names
 
 
 def calls_to_write(root, count):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sapporo_ext.base.files import read_tail
-from sapporo_ext.base.records import Task, TaskFile, TaskState
+from sapporo_ext.base.records import Software, Task, TaskFile, TaskState
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
@@ -86,19 +86,23 @@ class Steps:
         )
 
     def _add_tool(self, workflow: Entity, key: str, task: Task) -> Entity:
-        """A tool that is no released program is part of the workflow, and has the workflow's version and address."""
+        """The program that a step calls if its version is known, else the step's code at the workflow's version."""
         definition = self._definitions.get(task.step) or Definition(task.step.rpartition(":")[2], "process", "")
         outputs = (self._files.inventory.find_staged(file.path) for file in task.outputs)
         reports = (Path(found.real) for found in outputs if found.name == "versions.yml" and not found.fault)
         needs = (*definition.software, *(one for report in reports for one in reported_software(report)))
+        called = task.tool.name if task.tool else None
+        released = next((one for one in (task.tool, *needs) if one and one.version and one.name == called), None)
+        tool = released or Software(definition.name, workflow["version"])
         return self._draft.add_new(
             f"{self._draft.redactor.address(self._record.url)}#tool/{key}",
             "SoftwareApplication",
-            name=task.tool.name if task.tool else definition.name,
+            name=tool.name,
+            alternateName=definition.name if released else called,
             description=definition.description or None,
-            softwareVersion=(task.tool and task.tool.version) or workflow["version"],
-            url=(task.tool and task.tool.url) or workflow["url"],
-            softwareRequirements=links(add_software(self._draft, one) for one in needs if one != task.tool),
+            softwareVersion=tool.version,
+            url=tool.url or workflow["url"],
+            softwareRequirements=links(add_software(self._draft, one) for one in needs if one != released),
             input=[],
             output=[],
         )
