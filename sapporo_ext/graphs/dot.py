@@ -11,7 +11,7 @@ from sapporo_ext.graphs.model import Graph, Node
 PNG_SECONDS = 60
 
 
-def render_dot(graph: Graph, *, direction: Direction | None = None) -> str:
+def render_dot(graph: Graph, *, direction: Direction | None = None, note: str = "") -> str:
     """The DOT text, with a cluster for each subworkflow."""
     lines = [
         "digraph workflow {",
@@ -34,7 +34,7 @@ def render_dot(graph: Graph, *, direction: Direction | None = None) -> str:
     for edge in graph.edges:
         tooltip = f" [tooltip={_label(edge.label)}]" if edge.label else ""
         lines.append(f"  {_quoted(edge.source)} -> {_quoted(edge.target)}{tooltip};")
-    return "\n".join([*lines, "}\n"])
+    return "\n".join([*lines, *[f"  label={_label(note)};"] * bool(note), "}\n"])
 
 
 def can_render_png() -> bool:
@@ -42,16 +42,16 @@ def can_render_png() -> bool:
     return shutil.which("dot") is not None
 
 
-def render_png(graph: Graph, *, direction: Direction | None = None) -> bytes:
-    """The picture that Graphviz draws."""
+def render_png(graph: Graph, *, direction: Direction | None = None, implied: bool | None = None) -> bytes:
+    """The picture that Graphviz draws. `implied` is as for `render_svg`."""
     if not can_render_png():
         raise UnavailableError("PNG needs Graphviz, and its `dot` is not on PATH; SVG needs nothing")
     # Bounds on its search and on the page keep Graphviz to seconds on graphs of a thousand nodes.
     command = ["dot", "-Tpng", "-Gnslimit=2", "-Gmclimit=0.3", "-Gsize=60,60"]
+    shown, note = style.pictured(graph, implied)
+    text = render_dot(shown, direction=direction, note=note)
     try:
-        done = subprocess.run(
-            command, input=render_dot(graph, direction=direction).encode(), capture_output=True, timeout=PNG_SECONDS
-        )
+        done = subprocess.run(command, input=text.encode(), capture_output=True, timeout=PNG_SECONDS)
     except subprocess.TimeoutExpired:
         raise UnavailableError(f"Graphviz did not finish in {PNG_SECONDS} seconds") from None
     if not done.stdout.startswith(b"\x89PNG"):

@@ -10,8 +10,8 @@ NodeKind = Literal["process", "operation", "input", "output"]
 class Node:
     """`group` is the path of subworkflow calls that it is in, and `name` what it is called by there.
 
-    A process's `id` is its group and name joined by `:`, as in `ALIGN:SORT`, with `#2` and so on for a
-    repeated call. `unknown` marks a node whose connections depend on code that was not executed.
+    A process's `id` is what its engine calls the step: `ALIGN:SORT` in Nextflow, `align/sort` in CWL, `align.sort`
+    in WDL. `unknown` marks a node whose connections depend on code that was not executed or could not be read.
     """
 
     id: str

@@ -5,6 +5,10 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from sapporo_ext.graphs.model import Graph, Node
+from sapporo_ext.graphs.transform import hide_implied
+
+# With more edges than this, a picture is easier to follow without the implied ones.
+CROWDED_EDGES = 60
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+")
 _LONGEST_LABEL = 48
@@ -61,6 +65,13 @@ def shorten(text: str, longest: int = _LONGEST_LABEL) -> str:
 def label(node: Node) -> str:
     """What is written on a node."""
     return shorten(node.name, _LONGEST_OPERATION if node.kind == "operation" else _LONGEST_LABEL)
+
+
+def pictured(graph: Graph, implied: bool | None) -> tuple[Graph, str]:
+    """What a picture shows of a graph, and a note for below it. By default only a crowded one loses implied edges."""
+    shown = graph if implied or (implied is None and len(graph.edges) <= CROWDED_EDGES) else hide_implied(graph)
+    hidden = len(graph.edges) - len(shown.edges)
+    return shown, f"Implied edges not drawn: {hidden:,}" if hidden else "" if graph.nodes else "No steps"
 
 
 def nesting(graph: Graph) -> Iterator[tuple[Literal["open", "close"], str] | Node]:

@@ -12,10 +12,6 @@ from html import escape
 from sapporo_ext.graphs import style
 from sapporo_ext.graphs.layout import Box, Direction, Layout, Route, lay_out
 from sapporo_ext.graphs.model import Graph, Node
-from sapporo_ext.graphs.transform import hide_implied
-
-# With more edges than this, a picture is easier to follow without the implied ones.
-CROWDED_EDGES = 60
 
 _FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 _TITLE_SIZE = 11
@@ -40,9 +36,7 @@ def render_svg(
     The classes in `style.STATES` have colours; for others a page sets `--graph-fill` and `--graph-stroke`.
     `implied` says whether to draw implied edges: by default only a crowded graph loses them, and then says so.
     """
-    shown = graph if implied or (implied is None and len(graph.edges) <= CROWDED_EDGES) else hide_implied(graph)
-    hidden = len(graph.edges) - len(shown.edges)
-    note = f"Implied edges not drawn: {hidden:,}" if hidden else "" if graph.nodes else "No steps"
+    shown, note = style.pictured(graph, implied)
     sizes = {node.id: _size(node) for node in graph.nodes}
     layout = lay_out(shown, sizes, lambda name: _text_width(style.shorten(name), _TITLE_SIZE + 1), direction)
     width = max(layout.width, _text_width(note, _TITLE_SIZE) + 40)

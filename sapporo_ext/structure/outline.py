@@ -31,8 +31,8 @@ class Outline:
     """A reader adds to this as it goes. An edge may name a node that comes later, or never."""
 
     def __init__(self, sources: Sources, language: Language) -> None:
-        self.nodes: dict[str, Node] = {}
-        self._edges: list[Edge] = []
+        self._nodes: dict[str, Node] = {}
+        self._edges: dict[Edge, None] = {}
         self.inputs: tuple[Port, ...] = ()
         self.outputs: tuple[Port, ...] = ()
         self.about = About()
@@ -43,17 +43,17 @@ class Outline:
 
     def add(self, node: Node) -> str:
         """Add a node; returns its id."""
-        if node.id not in self.nodes:
+        if node.id not in self._nodes:
             self._grow()
-        return self.nodes.setdefault(node.id, node).id
+        return self._nodes.setdefault(node.id, node).id
 
     def junction(self, name: str) -> str:
         """The id of a point that edges may pass through, such as a subworkflow's input. No graph shows it."""
         return self.add(Node(_JUNCTION + name, name, "operation"))
 
-    def join(self, sources: Iterable[str], target: str, label: str = "") -> None:
+    def join(self, sources: Iterable[str], target: str) -> None:
         """Add an edge from each of some nodes to one."""
-        self._edges.extend(Edge(source, target, label) for source in sources)
+        self._edges.update((Edge(source, target), None) for source in sources)
 
     def define(self, definition: Definition, call: str | None = None) -> None:
         """Record a process or subworkflow, and one more node or group that uses it."""
@@ -63,7 +63,7 @@ class Outline:
     def structure(self) -> Structure:
         """The structure, with all that the sources have reported."""
         sources = self._sources
-        graph = contract(make_graph(self.nodes.values(), self._edges), lambda node: node.id.startswith(_JUNCTION))
+        graph = contract(make_graph(self._nodes.values(), self._edges), lambda node: node.id.startswith(_JUNCTION))
         return Structure(
             self._language,
             language_version(self._language, sources.read(sources.entry)),

@@ -42,6 +42,15 @@ class Documents:
             self._roots[place] = Part(self, place, node)
         return self._roots[place]
 
+    def resolve_all(self) -> None:
+        """Follow the `$import` and `$include` in fields that the graph does not need, so that all files are known."""
+        pending, seen = list(self._roots.values()), set()
+        while pending:
+            part = pending.pop()
+            if part and id(part.node) not in seen and "$i" in self.sources.read(part.place):
+                seen.add(id(part.node))
+                pending += [part[key] for key in part.keys] if part.keys else part.items()
+
 
 @dataclass(frozen=True)
 class Part:

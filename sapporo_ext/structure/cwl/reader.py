@@ -48,6 +48,7 @@ def read(sources: Sources) -> Structure:
             outline.join(ends["input"].values(), name)
             for output in ends["output"].values():
                 outline.join([name], output)
+    document.documents.resolve_all()
     if sources.validate and not sources.diagnostics:
         from sapporo_ext.structure.cwl.validation import validate
 

@@ -95,8 +95,12 @@ def _report_error(sources: Sources, error: BaseException) -> None:
     if not isinstance(error, SchemaSaladException):
         _report_text(sources, str(error) or type(error).__name__, "invalid", "error")
         return
+    # A value that fits none of several types has a reason for each, all at one place.
+    reasons: dict[str, dict[str, None]] = {}
     for leaf in error.leaves() or [error]:
-        _report_text(sources, leaf.prefix() + (leaf.detailed_message or leaf.message), "invalid", "error")
+        reasons.setdefault(leaf.prefix(), {})[leaf.detailed_message or leaf.message] = None
+    for place, messages in reasons.items():
+        _report_text(sources, place + "; ".join(messages), "invalid", "error")
 
 
 def _report_text(sources: Sources, text: str, code: str, severity: Literal["error", "warning"]) -> None:

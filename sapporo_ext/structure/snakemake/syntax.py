@@ -8,13 +8,19 @@ from dataclasses import dataclass, field
 
 MAX_DEPTH = 100
 
+# Since Python 3.12 the fields of an f-string may hold its own kind of quote, and line breaks.
+_FIELD = r"\{[^{}]{0,500}+\}"
+_F_STRING = "|".join(
+    rf"(?:[fF][rR]?|[rR][fF]){quote}(?!{quote * 2})(?:[^{quote}{{\\\n]|\\.|\{{\{{|{_FIELD})*+{quote}" for quote in "\"'"
+)
 _TOKEN = re.compile(
     r'''(?P<text>"""(?:[^"\\]|\\.|"(?!""))*+"""|\'\'\'(?:[^'\\]|\\.|'(?!''))*+\'\'\')'''
+    rf"|(?P<formatted>{_F_STRING})"
     r'''|(?P<endless>""".*|\'\'\'.*)'''
     r"""|(?P<short>"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+')"""
     r"""|(?P<unclosed>["'][^\n]*)"""
     r"|(?P<skip>\#[^\n]*|\\\n|[ \t\f]+)|(?P<open>[(\[{])|(?P<close>[)\]}])|(?P<newline>\n)"
-    r"""|[^"'\#()\[\]{}\s\\]+|.""",
+    r"""|\w+|.""",
     re.DOTALL,
 )
 _RULE_START = re.compile(r"[ \t]*(?:rule|checkpoint)[ \t]+\w+[ \t]*:")
@@ -71,7 +77,10 @@ def parse_python(text: str) -> ast.Module:
     """Python's own syntax tree. Whatever stops the parser is raised as a SyntaxError."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(text)
+            try:
+                return ast.parse(text)
+            except SyntaxError:
+                return ast.parse(_TOKEN.sub(_for_older_python, text))
     except (MemoryError, RecursionError, ValueError):
         raise SyntaxError("this is nested too deeply, or is not text") from None
 
@@ -97,6 +106,14 @@ def walk(statements: Iterable[Statement]) -> Iterator[Statement]:
     for statement in statements:
         yield statement
         yield from walk(statement.children)
+
+
+def _for_older_python(token: re.Match[str]) -> str:
+    if token.lastgroup != "formatted":
+        return token[0]
+    quote = token[0][-1]
+    other = "'" if quote == '"' else '"'
+    return re.sub(_FIELD, lambda field: " ".join(field[0].replace(quote, other).split()), token[0])
 
 
 def _logical_lines(text: str, faults: list[Fault]) -> Iterator[Statement]:

@@ -9,7 +9,7 @@ from sapporo_ext.structure.reading import Sources, absolute
 from sapporo_ext.structure.sources.languages import language_of_name
 from sapporo_ext.structure.sources.local import collect
 
-_USUAL = (
+USUAL_NAMES = (
     "main.nf", "Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile", "main.smk",
     "main.cwl", "workflow.cwl", "main.wdl", "workflow.wdl",
 )  # fmt: skip
@@ -28,7 +28,7 @@ def find_entry(folder: Path, language: Language | None = None, within: Path | No
     folder = absolute(folder)
     sources = Sources(folder / "nextflow.config", within)
     declared = re.findall(r"""\bmainScript\s*=\s*["']([^"'\n\0]+)["']""", _text(sources, sources.entry))
-    for name in (*declared, *_USUAL):
+    for name in (*declared, *USUAL_NAMES):
         if sources.is_file(folder / name) and language in (None, language_of_name(name)):
             return absolute(folder / name)
     for pattern in ("*", "*/*", "*/*/*", "*.py"):

@@ -13,6 +13,7 @@ from sapporo_ext.base.files import write_atomic
 from sapporo_ext.base.records import Language
 from sapporo_ext.structure.reading import MAX_SOURCE_BYTES, MAX_SOURCES, MAX_TOTAL_BYTES
 from sapporo_ext.structure.sources.languages import detect
+from sapporo_ext.structure.sources.links import entry_urls, is_web_page
 from sapporo_ext.structure.sources.mentions import beside_entry, mentions
 from sapporo_ext.structure.sources.reference import Reference
 
@@ -36,53 +37,56 @@ class _Site:
     """A server's files by their absolute, unquoted paths, each asked for once."""
 
     def __init__(self, url: str, policy: FetchPolicy) -> None:
-        try:
-            self._url = urlsplit(url)._replace(fragment="")
-        except ValueError as error:
-            raise InputError(f"cannot download {without_credentials(url)}: {error}") from None
+        self._url = urlsplit(url)._replace(fragment="")
         self._policy = policy
         self._trs = _TRS.fullmatch(self._url.path)
-        self._asked: dict[str, InputError | None] = {}
+        self._asked: dict[str, InputError] = {}
         self._size = 0
+        self._primary = ""
         self.files: dict[str, bytes] = {}
+        self.listed: list[str] = []
 
     def entry(self) -> tuple[str, bytes]:
         """The path and the content of the URL itself. The path ends in `/` when the URL names no file."""
-        path = _TRS_ROOT + unquote(self._trs["path"] or "") if self._trs else unquote(self._url.path)
-        return "/" + path.lstrip("/"), self._download(self._url.path)
+        data = self._download(self._url.path)
+        if not self._trs:
+            return "/" + unquote(self._url.path).lstrip("/"), data
+        self._list(f"{self._trs['version']}{self._trs['type']}/files")
+        return _TRS_ROOT + (unquote(self._trs["path"] or "") or self._primary), data
 
     def get(self, path: str) -> InputError | None:
         """Download a file into `files`; returns what went wrong, when it cannot be had."""
         if path not in self.files and path not in self._asked:
             if len(self.files) >= MAX_SOURCES or len(self._asked) >= MAX_REQUESTS:
                 raise LimitError(f"the workflow refers to more than the limit of {MAX_SOURCES:,} files")
-            try:
-                self.files[path] = self._download(self._url_path(path))
-                self._asked[path] = None
-            except (LimitError, ForbiddenError):
-                raise
-            except InputError as error:
-                self._asked[path] = error
-        return self._asked.get(path)
+            for url_path in self._url_paths(path):
+                try:
+                    self.files[path] = self._download(url_path)
+                    return None
+                except (LimitError, ForbiddenError):
+                    raise
+                except InputError as error:
+                    self._asked.setdefault(path, error)
+        return None if path in self.files else self._asked[path]
 
-    def listing(self) -> list[str]:
-        """The files that a TRS server says the workflow has, apart from its tests."""
-        if not self._trs:
-            return []
-        url = self._url._replace(path=f"{self._trs['version']}{self._trs['type']}/files").geturl()
+    def _list(self, url_path: str) -> None:
+        """Note the files that a TRS server says the workflow has, apart from its tests. Not all servers say."""
         try:
-            listed = json.loads(read_url(url, self._policy, MAX_SOURCE_BYTES))
-            names = [item["path"].lstrip("/") for item in listed if item.get("file_type") != "TEST_FILE"]
+            listed = json.loads(read_url(self._url._replace(path=url_path).geturl(), self._policy, MAX_SOURCE_BYTES))
+            kinds = {item["path"].lstrip("/"): item.get("file_type") for item in listed if "\0" not in item["path"]}
         except (InputError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
-            return []
-        return [posixpath.normpath(_TRS_ROOT + name) for name in names if "\0" not in name]
+            return
+        self.listed = [posixpath.normpath(_TRS_ROOT + name) for name, kind in kinds.items() if kind != "TEST_FILE"]
+        self._primary = next((name for name, kind in kinds.items() if kind == "PRIMARY_DESCRIPTOR"), "")
 
-    def _url_path(self, path: str) -> str:
+    def _url_paths(self, path: str) -> list[str]:
+        """TRS servers differ in whether a path starts from the top of the listing or from the primary descriptor."""
         if not self._trs:
-            return quote(path)
-        relative = posixpath.relpath(path, _TRS_ROOT)
+            return [quote(path)]
         start = f"{self._trs['version']}{self._trs['plain'] or ''}{self._trs['type']}/descriptor/"
-        return start + quote(relative, safe="" if relative.startswith("../") else "/")
+        folders = dict.fromkeys((_TRS_ROOT, _TRS_ROOT + posixpath.dirname(self._primary)))
+        relatives = (posixpath.relpath(path, folder) for folder in folders)
+        return [start + quote(relative, safe="" if relative.startswith("../") else "/") for relative in relatives]
 
     def _download(self, url_path: str) -> bytes:
         data = read_url(self._url._replace(path=url_path).geturl(), self._policy, MAX_SOURCE_BYTES)
@@ -101,13 +105,12 @@ class _Site:
 def fetch_workflow(url: str, folder: Path, policy: FetchPolicy = OPEN_POLICY, language: Language | None = None) -> Path:
     """Download a workflow into `folder`, keeping its files' places relative to each other. Returns the entry file.
 
-    A `#id` in the URL is no part of the returned path. Imports by full URL are left to the engine.
+    The URL may be that of a file, of a folder, of their pages on GitHub or GitLab, or of a version or descriptor
+    in a TRS. A `#id` in it is no part of the returned path. Imports by full URL are left to the engine.
     """
-    site, shown = _Site(url, policy), without_credentials(url)
-    path, data = site.entry()
+    shown = without_credentials(url)
+    site, path, data = _find_entry(url, policy, language)
     text = decode_text(data, shown)
-    if re.match(r"(?i)\s*<(!doctype html|html)", text):
-        raise InputError(f"{shown} is a web page; give the URL of the raw file")
     language = language or (detect(path, text) or (None,))[0]
     if language is None:
         raise InputError(f"{shown}: cannot tell the workflow's language from its name or its text")
@@ -117,7 +120,7 @@ def fetch_workflow(url: str, folder: Path, policy: FetchPolicy = OPEN_POLICY, la
     _follow(site, entry, language)
     if language not in (Language.CWL, Language.WDL):
         # These languages use files that no source names.
-        for listed in site.listing():
+        for listed in site.listed:
             site.get(listed)
     root = posixpath.commonpath([posixpath.dirname(name) for name in site.files])
     if language is Language.SMK and posixpath.basename(root) == "workflow":
@@ -125,6 +128,21 @@ def fetch_workflow(url: str, folder: Path, policy: FetchPolicy = OPEN_POLICY, la
     for name, content in site.files.items():
         _save(folder / posixpath.relpath(name, root), content)
     return folder / posixpath.relpath(entry, root)
+
+
+def _find_entry(url: str, policy: FetchPolicy, language: Language | None) -> tuple[_Site, str, bytes]:
+    faults: list[InputError] = []
+    for candidate in entry_urls(url, language):
+        site = _Site(candidate, policy)
+        try:
+            path, data = site.entry()
+        except NotFoundError as error:
+            faults.append(error)
+            continue
+        if not is_web_page(data):
+            return site, path, data
+        faults.append(InputError(f"{without_credentials(url)} is a web page; give the URL of the raw file"))
+    raise faults[0]
 
 
 def _follow(site: _Site, entry: str, language: Language) -> None:

@@ -1,0 +1,64 @@
+"""A structure's graphs as someone wants to see them, and as files."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import get_args
+
+from sapporo_ext.base.errors import UnavailableError
+from sapporo_ext.base.files import write_atomic
+from sapporo_ext.graphs.dot import can_render_png
+from sapporo_ext.graphs.forms import Form, render
+from sapporo_ext.graphs.layout import Direction
+from sapporo_ext.graphs.model import Graph
+from sapporo_ext.graphs.transform import collapse, hide_implied, leave_out, matches
+from sapporo_ext.structure.model import Structure
+from sapporo_ext.structure.serial import to_json
+
+
+@dataclass(frozen=True)
+class View:
+    """`leave_out` holds patterns of names. With `implied` None, only crowded pictures lose their implied edges."""
+
+    leave_out: tuple[str, ...] = ()
+    depth: int | None = None
+    implied: bool | None = None
+    direction: Direction | None = None
+
+    def apply(self, structure: Structure) -> Structure:
+        """The structure with its graphs simplified."""
+        return replace(
+            structure,
+            specification=self._simplified(structure.specification),
+            dependency=self._simplified(structure.dependency),
+            process=self._simplified(structure.process),
+        )
+
+    def unmatched(self, structure: Structure) -> list[str]:
+        """The patterns that name nothing."""
+        nodes = structure.specification.nodes
+        return [pattern for pattern in self.leave_out if not any(matches(node, pattern) for node in nodes)]
+
+    def render(self, graph: Graph, form: Form) -> bytes:
+        """One of the simplified graphs in one form."""
+        return render(graph, form, direction=self.direction, implied=self.implied)
+
+    def _simplified(self, graph: Graph) -> Graph:
+        graph = leave_out(graph, self.leave_out)
+        graph = graph if self.depth is None else collapse(graph, self.depth)
+        return hide_implied(graph) if self.implied is False else graph
+
+
+def write_graphs(structure: Structure, folder: Path, view: View) -> Iterator[str]:
+    """Write `structure.json`, and each graph in each form. Yields the reason for each PNG that was left out."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomic(folder / "structure.json", json.dumps(to_json(structure), indent=2) + "\n")
+    for name, graph in structure.graphs.items():
+        for form in get_args(Form):
+            path = folder / f"{name}.{form}"
+            try:
+                write_atomic(path, view.render(graph, form))
+            except UnavailableError as error:
+                path.unlink(missing_ok=True)  # It would show an earlier state of the workflow.
+                yield f"{path.name} was not drawn: {error}" if can_render_png() else str(error)

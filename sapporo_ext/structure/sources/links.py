@@ -1,0 +1,42 @@
+"""From the link that a person copies to the URLs at which a workflow's entry file may be."""
+
+import re
+from urllib.parse import urlsplit
+
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.base.records import Language
+from sapporo_ext.structure.sources.entry import USUAL_NAMES
+from sapporo_ext.structure.sources.languages import language_of_name
+
+GITHUB_RAW = "https://raw.githubusercontent.com"
+
+_GITHUB = re.compile(r"/(?P<repository>[^/]+/[^/]+?)(?:\.git)?(?:/(?:blob|raw|tree)/(?P<rest>.+)|/)?")
+_TRS_VERSION = re.compile(r".*/tools/[^/]+/versions/[^/]+/?")
+
+
+def entry_urls(url: str, language: Language | None) -> list[str]:
+    """The URLs to try, in order: the link's own raw content, then the usual names of an entry file below it."""
+    try:
+        parts = urlsplit(url)._replace(fragment="")
+    except ValueError as error:
+        raise InputError(f"cannot download {without_credentials(url)}: {error}") from None
+    if parts.netloc.lower() in ("github.com", "www.github.com") and (page := _GITHUB.fullmatch(parts.path)):
+        parts = urlsplit(f"{GITHUB_RAW}/{page['repository']}/{page['rest'] or 'HEAD'}")
+    parts = parts._replace(path=re.sub("/-/(?:blob|tree)/", "/-/raw/", parts.path, count=1))
+    folder = parts.path.rstrip("/")
+    if _TRS_VERSION.fullmatch(parts.path):
+        paths = [f"{folder}/{kind}/descriptor" for kind in ([language] if language else Language)]
+    elif language_of_name(parts.path) or parts.path.endswith((".py", "/descriptor")):
+        paths = [parts.path]
+    else:
+        paths = [
+            parts.path,
+            *(f"{folder}/{name}" for name in USUAL_NAMES if language in (None, language_of_name(name))),
+        ]
+    return [parts._replace(path=path).geturl() for path in paths]
+
+
+def is_web_page(data: bytes) -> bool:
+    """Whether a server answered with a page about a file, and not with the file."""
+    return re.match(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html)", data) is not None
