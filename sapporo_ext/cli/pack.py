@@ -14,12 +14,16 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="OUT", help="A folder, a .zip, or a .json for the metadata alone.")
     ],
-    name: Annotated[str | None, typer.Option(help="Name of the pipeline that made the results.")] = None,
-    pipeline_version: Annotated[str | None, typer.Option(help="Its version.")] = None,
-    url: Annotated[str | None, typer.Option(help="Where it is published.")] = None,
-    description: Annotated[str | None, typer.Option(help="What the results are.")] = None,
-    author: Annotated[list[str] | None, typer.Option(help="Name of an author; may be repeated.")] = None,
-    licence: Annotated[str | None, typer.Option("--license", help="SPDX id or URL of the licence.")] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Name of the pipeline that made the results.")
+    ] = None,
+    pipeline_version: Annotated[str | None, typer.Option(metavar="TEXT", help="Its version.")] = None,
+    url: Annotated[str | None, typer.Option("--url", metavar="URL", help="Where it is published.")] = None,
+    description: Annotated[str | None, typer.Option(metavar="TEXT", help="What the results are.")] = None,
+    author: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An author; may be repeated.")] = None,
+    licence: Annotated[
+        str | None, typer.Option("--license", metavar="ID", help="SPDX id or URL of the licence.")
+    ] = None,
     embed_content: Annotated[
         bool,
         typer.Option(envvar="SAPPORO_EXT_EMBED_CONTENT", help="Put sketches and the text of small files in the crate."),

@@ -1,5 +1,6 @@
 """The files of a crate, and putting them in a folder or a zip."""
 
+import logging
 import os
 import shutil
 import stat
@@ -21,6 +22,9 @@ Entry: TypeAlias = tuple[str, Path | bytes]
 
 _COMPRESSED = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip", ".bam", ".cram", ".bcf", ".bw", ".bb", ".png", ".jpg")
 _CHUNK = 2**18
+
+# It would print a line for each file from before 1980. The metadata has their true times.
+logging.getLogger("zipstream").addHandler(logging.NullHandler())
 
 
 class _Node(msgspec.Struct, rename={"id": "@id", "type": "@type"}):

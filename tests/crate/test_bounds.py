@@ -86,6 +86,13 @@ def test_a_name_that_is_not_utf8_is_described(tmp_path):
     assert crate.one(crate.run, "result")["name"] == "caf\ufffd.txt"
 
 
+def test_a_name_that_readers_would_refuse_the_zip_for_is_not_packed(tmp_path):
+    for name in ("a\\b", "..\\..\\b"):
+        put(tmp_path / "outputs" / name)
+    assert len(written(bare_record(tmp_path)).run["result"]) == 2
+    assert [name for name, _ in crate_files(tmp_path) if name.startswith("outputs/")] == ["outputs/a\\b"]
+
+
 def test_secrets_and_credentials_are_nowhere_in_the_crate(tmp_path):
     secret = "hunter2'\"é/x"
     log = put(tmp_path / "work/1/err", f"bad token {secret}\n")

@@ -76,6 +76,8 @@ class Files:
             warnings.append(f"not described: {found.fault}")
         elif packed and shown != name:
             warnings.append("not packed: its name holds a secret, or bytes that are not UTF-8")
+        elif packed and "\\" in name and ".." in name.replace("\\", "/").split("/"):
+            warnings.append("not packed: on Windows its name would lead out of its folder")
         self.warnings.extend(f"{shown}: {warning}" for warning in warnings)
         if packed and not warnings:
             return self._draft.add_packed(name + end, Path(found.real), kind, name=found.name)
