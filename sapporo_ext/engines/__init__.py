@@ -12,6 +12,7 @@ __all__ = ["find_engines"]
 _BUILT_IN = (
     "cwltool",
     "miniwdl",
+    "leaf",
 )
 
 

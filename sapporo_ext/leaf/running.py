@@ -74,10 +74,19 @@ def call(step: Step, inputs: Callable[[Step], list[Any]]) -> Result | Failure:
         value = step.call(*arguments)
         return pack(step, value, time.perf_counter() - start)
     except (Exception, SystemExit) as error:
-        trace = error.__traceback__
-        while trace and trace.tb_frame.f_globals.get("__package__") == __package__:
-            trace = trace.tb_next
-        return Failure("".join(traceback.format_exception(type(error), error, trace)).rstrip(), error=error)
+        # A node that ends by a command's failure, or by `sys.exit`, has that status.
+        code = error.code if isinstance(error, SystemExit) else getattr(error, "returncode", None)
+        return Failure(users_traceback(error), code if isinstance(code, int) and code > 0 else 1, error)
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback from below the last of this package's frames."""
+    first = trace = error.__traceback__
+    while trace:
+        if trace.tb_frame.f_globals.get("__package__") == __package__:
+            first = trace.tb_next
+        trace = trace.tb_next
+    return "".join(traceback.format_exception(type(error), error, first)).rstrip()
 
 
 class Child:

@@ -29,7 +29,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class PipelineNode:
-    """`id` is a task's `step`, and `inputs` are ids in argument order.
+    """`id` is a task's `name` and `name` its `step`; they differ for a copy. `inputs` are ids in argument order.
 
     `line` and `column` are its place in the drawing. `function` is the module's name for its function or value,
     which is defined at `function_line`.
