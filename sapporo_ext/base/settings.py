@@ -38,6 +38,7 @@ class Settings:
     oidc_jwks_url: str = _setting("", "URL of the issuer's keys; found by discovery when empty.")
     oidc_user_claim: str = _setting("sub", "Claim that names the user.")
     oidc_admins: tuple[str, ...] = _setting((), "Values of that claim that are administrators.")
+    public_registry: bool = _setting(False, "Let anyone read the registry, though auth is on.")
     allowed_hosts: tuple[str, ...] = _setting((), "Host names to answer to, beyond loopback, `host` and `base_url`.")
     allow_origins: tuple[str, ...] = _setting((), "Web origins that may call the API from a browser.")
     allowed_workflows: tuple[str, ...] = _setting(

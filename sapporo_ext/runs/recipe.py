@@ -1,0 +1,27 @@
+"""`run-request.json`, the file in a run's crate from which the run can be made again."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sapporo_ext.base.records import About
+from sapporo_ext.runs.request import RunRequest
+
+RECIPE_NAME = "run-request.json"
+RECIPE_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Paths are relative to the crate's root, but for inputs of the host that were not packed.
+
+    `params` are the parameters as the engine got them, with every file as an object that has a `path`.
+    `workflow` is None when the run ended before its workflow could be fetched.
+    """
+
+    format_version: int
+    request: RunRequest
+    base: str
+    workflow: str | None
+    params: dict[str, Any]
+    entry_point: str = ""
+    about: About = field(default_factory=About)

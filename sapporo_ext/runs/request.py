@@ -1,0 +1,58 @@
+"""A request for a run: as a client sends it, and as it is stored."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+_RESOURCES = ("slurm_partition", "slurm_account", "slurm_cpus", "slurm_memory", "slurm_time")
+
+
+@dataclass(frozen=True)
+class Submission:
+    """What a client sent. A field is text, or data that came as JSON.
+
+    `attachments` pairs each name with the file that holds its content. A name that ends in `/` is a folder.
+    """
+
+    fields: dict[str, Any] = field(default_factory=dict)
+    attachments: tuple[tuple[str, Path], ...] = ()
+    # Whether the files are uploads in the service's own spool, which may be moved rather than copied.
+    spooled: bool = False
+
+
+@dataclass(frozen=True)
+class RemoteFile:
+    """An attachment for the service to download."""
+
+    file_name: str
+    file_url: str
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """WES's RunRequest, checked and made uniform."""
+
+    workflow_type: str
+    workflow_type_version: str
+    workflow_url: str
+    workflow_engine: str = ""
+    workflow_engine_version: str = ""
+    workflow_params: dict[str, Any] = field(default_factory=dict)
+    workflow_engine_parameters: dict[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+    workflow_attachment_obj: tuple[RemoteFile, ...] = ()
+    secret_params: tuple[str, ...] = ()
+
+    @property
+    def resources(self) -> dict[str, str]:
+        """The engine parameters that are for the back end: `slurm_partition` and its like."""
+        spelled = (
+            (name.lstrip("-").replace("-", "_"), value) for name, value in self.workflow_engine_parameters.items()
+        )
+        return {name: value for name, value in spelled if name in _RESOURCES}
+
+    @property
+    def engine_options(self) -> dict[str, str]:
+        """The engine parameters that are for the engine."""
+        given = self.workflow_engine_parameters.items()
+        return {name: value for name, value in given if name.lstrip("-").replace("-", "_") not in _RESOURCES}

@@ -1,0 +1,196 @@
+"""The service without its HTTP: submit, find, list, cancel and delete runs on behalf of a user."""
+
+import logging
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import msgspec
+
+from sapporo_ext.backends import make_backend
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.errors import BusyError, ConflictError, InputError, NotFoundError, SapporoError
+from sapporo_ext.base.settings import Settings
+from sapporo_ext.runs.admission import Admission
+from sapporo_ext.runs.catalog import Catalog
+from sapporo_ext.runs.fields import FieldReader
+from sapporo_ext.runs.folder import RunFolder, Status
+from sapporo_ext.runs.index import Filter, Summary
+from sapporo_ext.runs.installed import InstalledEngines
+from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.scheduler import Scheduler
+from sapporo_ext.runs.secrets import HIDDEN
+from sapporo_ext.runs.store import UNFINISHED, RunStore, remove_tree
+from sapporo_ext.runs.users import OPERATOR, User
+
+log = logging.getLogger(__name__)
+
+WES_PATH = "/ga4gh/wes/v1"
+_EXPIRY_SECONDS = 3600
+_STOP_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Page:
+    """`next_token` is empty on the last page."""
+
+    runs: list[Summary]
+    next_token: str
+    total: int
+
+
+class Service:
+    """Use it in a `with` block, which holds the data folder and runs the queue."""
+
+    def __init__(self, settings: Settings, catalog: Catalog | None = None) -> None:
+        self.settings = settings
+        self.backend = make_backend(settings)
+        self.engines = InstalledEngines(settings, self.backend)
+        self.store = RunStore(settings.data_path)
+        self._catalog = catalog
+        self._scheduler = Scheduler(settings, self.backend, self._on_change)
+        self._accepting = threading.Lock()
+        self._closed = threading.Event()
+
+    def __enter__(self) -> Self:
+        for folder in self.store.unfinished():
+            self._scheduler.add(folder)
+        self._scheduler.start()
+        if self.settings.remove_older_than_days:
+            threading.Thread(target=self._expire, name="expiry", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self._scheduler.stop()
+        self.store.close()
+
+    def settings_for(self, user: User) -> Settings:
+        """The settings as they hold for a user: whoever gave credentials is held to the rules of auth."""
+        return replace(self.settings, auth=self.settings.auth or user != OPERATOR)
+
+    def check_room(self) -> None:
+        if self._scheduler.waiting >= self.settings.max_queued_runs:
+            raise BusyError(f"the queue is full at {self.settings.max_queued_runs:,} runs (max_queued_runs); try later")
+
+    def submit(self, submission: Submission, user: User = OPERATOR, service_url: str | None = None) -> str:
+        """Accept a run and return its id. When this returns, the run survives a crash."""
+        return self._accept(submission, user, service_url, lambda new: new.lay_out(self._catalog, service_url))
+
+    def repeat(
+        self, run_id: str, changes: Mapping[str, Any], user: User, service_url: str | None, *, resume: bool
+    ) -> str:
+        """A new run of an earlier request, with `changes` laid over its parameters, engine parameters and tags."""
+        earlier = self.find(run_id, user)
+        request = earlier.entry().request
+        fields = msgspec.to_builtins(request) | {"resume_from": run_id if resume else None}
+        reader = FieldReader(changes, self.settings.document_limits)
+        for name in ("workflow_params", "workflow_engine_parameters", "tags"):
+            fields[name] |= reader.mapping(name)
+        withheld = [name for name in request.secret_params if fields["workflow_params"][name] == HIDDEN]
+        reader.faults.extend(
+            f"the secret parameter {name!r} was not kept; give it in workflow_params" for name in withheld
+        )
+        if reader.faults:
+            raise InputError(*reader.faults)
+        return self._accept(Submission(fields), user, service_url, lambda new: new.copy_from(earlier))
+
+    def summary(self, run_id: str, user: User = OPERATOR) -> Summary:
+        """Another user's run is not found, just as one that does not exist."""
+        found = self.store.summary(run_id)
+        if found is None or not user.may_see(found.owner):
+            raise NotFoundError(f"there is no run {run_id[:100]!r}")
+        return found
+
+    def find(self, run_id: str, user: User = OPERATOR) -> RunFolder:
+        summary = self.summary(run_id, user)
+        folder = self.store.folder(run_id)
+        if summary.state.is_final and not folder.root.is_dir():
+            self.store.index.remove(run_id)
+            raise NotFoundError(f"the folder of run {run_id} has been removed")
+        return folder
+
+    def page(self, which: Filter, user: User, size: int, token: str = "", newest_first: bool = True) -> Page:
+        """Runs that are submitted after the first page was asked for are on none of its later pages."""
+        index = self.store.index
+        which = which if user.admin else replace(which, owner=user.name)
+        after, before = _bounds(token) if token else (0, index.newest() + 1)
+        found = index.select(which, after, before, size + 1, newest_first)
+        next_token = ""
+        if len(found) > size:
+            last = found[size - 1].created
+            next_token = f"{after}-{last}" if newest_first else f"{last}-{before}"
+        runs = [now for now in map(self.store.current, found[:size]) if which.state in (None, now.state)]
+        return Page(runs, next_token, index.total(which))
+
+    def cancel(self, run_id: str, user: User = OPERATOR) -> None:
+        """A run that has ended stays as it is."""
+        if not self.summary(run_id, user).state.is_final:
+            self._scheduler.cancel(self.store.folder(run_id))
+
+    def delete(self, run_ids: list[str], user: User = OPERATOR) -> None:
+        """Remove runs, cancelling first those that go on. If one is not found, none is removed."""
+        going = [run_id for run_id in run_ids if self.summary(run_id, user).state in UNFINISHED]
+        for run_id in going:
+            self.cancel(run_id, user)
+        deadline = time.monotonic() + self.settings.cancel_grace_seconds + _STOP_SECONDS
+        for run_id in going:
+            while (found := self.store.index.get(run_id)) and found.state in UNFINISHED:
+                if time.monotonic() > deadline:
+                    raise ConflictError(f"run {run_id} is still stopping; delete it again when it is CANCELED")
+                time.sleep(0.05)
+        for run_id in run_ids:
+            self.store.remove(run_id)
+            log.info("run deleted", extra={"run_id": run_id, "user": user.name})
+
+    def _accept(
+        self, submission: Submission, user: User, service_url: str | None, lay_out: Callable[[Admission], None]
+    ) -> str:
+        self.check_room()
+        run_id, scratch = str(uuid.uuid4()), self.store.scratch()
+        try:
+            draft = RunFolder(scratch / run_id)
+            draft.root.mkdir()
+            admission = Admission(draft, submission, self.settings_for(user), user.name)
+            admission.choose_engine(self.engines, self.backend)
+            lay_out(admission)
+            if admission.resume_from and not self.summary(admission.resume_from, user).state.is_final:
+                raise ConflictError(f"run {admission.resume_from} has not ended; cancel it or wait before resuming it")
+            entry = admission.finish(time.time_ns() // 1000, service_url and f"{service_url}{WES_PATH}/runs/{run_id}")
+            with self._accepting:
+                self.check_room()
+                self._scheduler.add(self.store.add(draft, entry))
+        finally:
+            remove_tree(scratch)
+        log.info("run accepted", extra={"run_id": run_id, "user": user.name})
+        return run_id
+
+    def _on_change(self, folder: RunFolder, status: Status) -> None:
+        self.store.update(folder, status)
+        log.log(
+            logging.INFO if status.state.is_final else logging.DEBUG,
+            f"run {status.state}",
+            extra={"run_id": folder.run_id},
+        )
+
+    def _expire(self) -> None:
+        while not self._closed.is_set():
+            limit = time.time() - self.settings.remove_older_than_days * 86400
+            try:
+                for run in self.store.index.select(Filter(), 0, int(max(limit, 0) * 1e6), sys.maxsize):
+                    if not self._closed.is_set() and run.state.is_final and (run.end_time or "") < timestamp(limit):
+                        self.delete([run.run_id])
+            except (OSError, SapporoError) as error:
+                log.warning("old runs could not be removed: %s", error)
+            self._closed.wait(_EXPIRY_SECONDS)
+
+
+def _bounds(token: str) -> tuple[int, int]:
+    parts = token.split("-")
+    if len(parts) != 2 or not all(part.isascii() and part.isdecimal() and len(part) < 19 for part in parts):
+        raise InputError("page_token is not one that this service gave; start again without it")
+    return int(parts[0]), int(parts[1])
