@@ -15,6 +15,8 @@ _HOMES = {"LglError": "lgl", "NodeError": "build", "Project": "prj", "parse_lgl"
 
 def __getattr__(name: str) -> Any:
     # Reading a pipeline's source needs nothing of what runs one.
+    if name == "prj":
+        return import_module(f"{__name__}.prj")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,6 +7,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 from sapporo_ext.base.documents import read_text
@@ -25,6 +26,15 @@ def find_module(given: str | os.PathLike[str] | ModuleType) -> ModuleType:
         module = _by_path(Path(given).absolute())
     if (path := file_of(module)) and _texts.setdefault(module, text := source_text(path)) != text:
         reload(module)
+    return module
+
+
+def module_of(namespace: dict[str, Any]) -> ModuleType:
+    """The module with these globals, or a stand-in for code that `exec` or an embedded console runs."""
+    module = sys.modules.get(namespace.setdefault("__name__", "__main__"))
+    if module is None or vars(module) is not namespace:
+        module = cast(ModuleType, type("Console", (), {})())
+        object.__setattr__(module, "__dict__", namespace)
     return module
 
 

@@ -39,12 +39,7 @@ def project(
     `variable` names the LGL string, `params` go to the root nodes by name, and `cache` is the folder of results.
     `line_offset` is added to the line of an error that cannot be placed in a file.
     """
-    if module is None:
-        namespace = sys._getframe(1).f_globals
-        module = sys.modules.get(namespace.get("__name__", ""))
-        if module is None or vars(module) is not namespace:
-            raise InputError("this code is not run as a module; give project() the name or the path of one")
-    found = modules.find_module(module)
+    found = modules.module_of(sys._getframe(1).f_globals) if module is None else modules.find_module(module)
     folder = Path(cache or f"leaf_{modules.short_name(found)}")
     return Project(found, variable, line_offset, dict(params or {}), Cache(folder), quiet)
 
