@@ -277,6 +277,25 @@ paths:
       operationId: sapporo_ext.api.files.get_crate_file
       responses: *bytes
 
+  /compare:
+    get:
+      tags: [Analysis]
+      summary: Grade the outputs of run b against those of run a
+      operationId: sapporo_ext.api.analysis.compare_runs
+      parameters:
+        - {name: a, in: query, required: true, description: The id of the expected run., schema: {type: string}}
+        - {name: b, in: query, required: true, description: The id of the actual run., schema: {type: string}}
+        - {name: all, in: query, description: Grade every output., schema: {type: boolean}}
+        - {name: threshold, in: query, schema: {type: number, minimum: 0, maximum: 1}}
+        - {name: published_rule, in: query, schema: {type: boolean}}
+        - {name: pair_renamed, in: query, schema: {type: boolean}}
+      responses:
+        '200':
+          description: What `sapporo-ext compare --json` prints.
+          content:
+            application/json: {schema: {type: object}}
+        default: {$ref: '#/components/responses/Error'}
+
   /inspect:
     post:
       tags: [Analysis]

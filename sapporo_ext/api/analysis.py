@@ -1,8 +1,38 @@
 """Handlers that compare runs and inspect workflows."""
 
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from sapporo_ext.api.call import current
+from sapporo_ext.runs.reading import crate_metadata
+
+if TYPE_CHECKING:
+    from sapporo_ext.compare import Comparison
+
+
+def compare_runs(
+    a: str,
+    b: str,
+    threshold: float | None = None,
+    published_rule: bool = False,
+    pair_renamed: bool = False,
+    **flags: Any,
+) -> Any:
+    from sapporo_ext.compare import as_json
+
+    options = {"threshold": threshold, "published_rule": published_rule, "pair_renamed": pair_renamed}
+    return as_json(comparison_of(a, b, all_outputs=flags.get("all", False), **options))
+
+
+def comparison_of(a: str, b: str, **options: Any) -> "Comparison":
+    """Two of the caller's runs, compared. The server's own paths are no part of the result."""
+    from sapporo_ext.compare import compare
+    from sapporo_ext.crate.read import open_crate
+
+    call = current()
+    first, second = (crate_metadata(call.service.find(run_id, call.user)) for run_id in (a, b))
+    with open_crate(first) as expected, open_crate(second) as actual:
+        return compare(replace(expected, source=a), replace(actual, source=b), **options)
 
 
 def inspect_workflow() -> Any:

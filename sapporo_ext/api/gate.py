@@ -96,7 +96,7 @@ class Gate:
             if path == f"{WES_PATH}/runs" and method == "POST":
                 self._service.check_room()
             call.submission = await read_body(Request(scope, receive), self._limits(call), call.scratch_folder)
-        inner = scope | {
+        inner = dict(scope) | {
             SCOPE_KEY: call,
             "path": self._root + path,
             "root_path": self._root,

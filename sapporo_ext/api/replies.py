@@ -41,7 +41,7 @@ def run_log(run: Summary, folder: RunFolder, url: str) -> dict[str, Any]:
         start_time=_time(status.start_time),
         end_time=_time(status.end_time),
         exit_code=_exit_code(status),
-        system_logs=status.system_logs or entry.notes,
+        system_logs=status.system_logs or (*entry.notes, *folder.waiting()),
     )
     located = {name: map_files(value, lambda file: _located(file, url)) for name, value in outputs.items()}
     return reply | {"state": status.state, "request": request, "run_log": log | logs, "outputs": located}

@@ -57,7 +57,7 @@ def get_service_info() -> dict[str, Any]:
         for language, versions in one.engine.info.languages.items():
             languages[language] = list(dict.fromkeys((*languages.get(language, ()), *versions)))
     host_files = bool(settings.data_roots) or not call.authenticator.required
-    info = {"auth_instructions_url": f"{call.service_url}{WES_PATH}/ui/"} | identity("wes", "1.1.0")
+    info: dict[str, Any] = {"auth_instructions_url": f"{call.service_url}{WES_PATH}/ui/"} | identity("wes", "1.1.0")
     return info | {
         "workflow_type_versions": {name: {"workflow_type_version": found} for name, found in languages.items()},
         "supported_wes_versions": _WES_VERSIONS,

@@ -34,3 +34,12 @@ def map_files(value: Any, change: Callable[[FileObject], Any]) -> Any:
     if isinstance(value, list):
         return [map_files(item, change) for item in value]
     return value
+
+
+def iter_texts(value: Any) -> Iterator[str]:
+    """Every string in a value, but for the keys."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from iter_texts(item)

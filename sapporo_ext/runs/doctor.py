@@ -41,5 +41,8 @@ def _engine(name: str, engines: InstalledEngines, backend_works: bool) -> Findin
     languages = ", ".join(info.languages)
     if not backend_works:
         return Finding(name, False, f"{languages}: the back end does not work")
-    version = engines.version(name)
+    try:
+        version = engines.version(name)
+    except SapporoError as error:
+        return Finding(name, False, f"{languages}: {error}")
     return Finding(name, bool(version), f"{languages}: {f'version {version}' if version else info.install_hint}")

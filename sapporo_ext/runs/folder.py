@@ -145,6 +145,14 @@ class RunFolder(RunLayout):
     def write_progress(self, status: Status) -> None:
         self._write("progress.json", status)
 
+    def waiting(self) -> tuple[str, ...]:
+        """Why the back end has not started the job, when it has said so."""
+        return self._read("waiting.json", tuple[str, ...]) or ()
+
+    def write_waiting(self, reason: str) -> None:
+        if self.waiting() != (reason,):
+            self._write("waiting.json", (reason,))
+
     def outcome(self) -> Status | None:
         """How the run ended. It is settled before the crate is written, so that the two always agree."""
         return self._read("outcome.json", Status)

@@ -1,10 +1,11 @@
 """Which engines a service can run, and the choice of one for a request."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sapporo_ext.backends import Backend
-from sapporo_ext.base.errors import InputError, UnavailableError
+from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.engines import find_engines
@@ -36,13 +37,13 @@ class InstalledEngines:
         return version
 
     def available(self) -> list[InstalledEngine]:
-        """The engines that are there; none while the back end is down."""
-        try:
-            return [
-                InstalledEngine(one, version) for name, one in self.known.items() if (version := self.version(name))
-            ]
-        except UnavailableError:
-            return []
+        """The engines that are there: none while the back end is down, and not one whose image is missing."""
+        found = []
+        for name, engine in self.known.items():
+            with suppress(SapporoError):
+                if version := self.version(name):
+                    found.append(InstalledEngine(engine, version))
+        return found
 
     def choose(self, language: str, name: str) -> Engine:
         """The engine of that name, or with no name the first that is installed and reads the language."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from sapporo_ext.backends import Backend, make_backend
 from sapporo_ext.backends.contract import Job, JobStatus, Phase
 from sapporo_ext.backends.environment import job_environment
-from sapporo_ext.base.errors import InputError, SapporoError
+from sapporo_ext.base.errors import BusyError, InputError, SapporoError
 from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.records import State
 from sapporo_ext.base.settings import Settings
@@ -169,6 +169,9 @@ class Scheduler:
         job = Job(folder, (*_JOB, "run", str(folder.root)), {}, folder.entry().request.resources)
         try:
             handle = backend.submit(job)
+        except BusyError as error:
+            folder.write_waiting(str(error))
+            raise
         except SapporoError as error:
             state = State.EXECUTOR_ERROR if isinstance(error, InputError) else State.SYSTEM_ERROR
             if folder.claim(""):
@@ -188,6 +191,8 @@ class Scheduler:
     def _judge(self, run: _Watched, backend: Backend, handle: str, job: JobStatus) -> None:
         folder = run.folder
         canceled = folder.cancel_time()
+        if job.phase is Phase.PENDING:
+            folder.write_waiting(job.reason)
         if job.phase is not Phase.GONE:
             patience = self._settings.cancel_grace_seconds + _DEAF_SECONDS
             if canceled and time.time() - canceled > patience and not folder.outcome():

@@ -13,7 +13,7 @@ from sapporo_ext.base.documents import read_document
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.fetch import credentials_in, without_credentials
 from sapporo_ext.base.files import replacing
-from sapporo_ext.base.values import iter_files
+from sapporo_ext.base.values import iter_files, iter_texts
 from sapporo_ext.runs.request import RunRequest
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ def _declared_secrets(workflow: Path) -> tuple[str, ...]:
         hints = {hint.get("class"): hint for hint in hints if isinstance(hint, dict)}
     for name, hint in hints.items() if isinstance(hints, dict) else ():
         if str(name).endswith("Secrets") and isinstance(hint, dict):
-            return tuple(text.lstrip("#") for text in _texts(hint.get("secrets")))
+            return tuple(text.lstrip("#") for text in iter_texts(hint.get("secrets")))
     return ()
 
 
@@ -48,7 +48,7 @@ def secret_faults(request: RunRequest) -> Iterator[str]:
     """What keeps the parameters that are marked secret from being hidden."""
     for name in request.secret_params:
         value = request.workflow_params.get(name)
-        texts = list(_texts(value))
+        texts = list(iter_texts(value))
         if name not in request.workflow_params:
             yield f"secret_params names {name!r}, which is not in workflow_params"
         elif any(iter_files(value)):
@@ -69,8 +69,8 @@ class Secrets:
     """The texts of one request that must not be seen."""
 
     def __init__(self, request: RunRequest) -> None:
-        found = {text for name in request.secret_params for text in _texts(request.workflow_params.get(name))}
-        found.update(secret for text in _texts(msgspec.to_builtins(request)) for secret in credentials_in(text))
+        found = {text for name in request.secret_params for text in iter_texts(request.workflow_params.get(name))}
+        found.update(secret for text in iter_texts(msgspec.to_builtins(request)) for secret in credentials_in(text))
         self.values = tuple(sorted(text for text in found if len(text) >= MIN_LENGTH))
         # Engines log a value as JSON, as Python or quoted for a shell.
         spellings = {
@@ -121,11 +121,3 @@ class Secrets:
         if isinstance(value, list | tuple):
             return [self._hide(item) for item in value]
         return self.hide_text(value) if isinstance(value, str) else value
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)

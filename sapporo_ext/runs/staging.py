@@ -3,6 +3,7 @@
 import filecmp
 import hashlib
 import shutil
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -116,8 +117,9 @@ class _Inputs:
         self._settings = settings
         self.packed: dict[str, str] = {}
 
-    def change(self, params: dict[str, Any], change: Any) -> dict[str, Any]:
-        changed, faults = {}, []
+    def change(self, params: dict[str, Any], change: Callable[[FileObject], FileObject]) -> dict[str, Any]:
+        changed: dict[str, Any] = {}
+        faults: list[str] = []
         for name, value in params.items():
             try:
                 changed[name] = map_files(value, change)

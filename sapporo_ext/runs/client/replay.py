@@ -1,0 +1,175 @@
+"""Rebuild a run's submission from its crate alone."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote
+
+import msgspec
+
+from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
+from sapporo_ext.base.fetch import download, is_url
+from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.values import FileObject, map_files
+from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
+from sapporo_ext.crate.read.stores import escapes
+from sapporo_ext.runs.client.gathering import Gatherer
+from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
+from sapporo_ext.runs.request import Submission
+
+
+@dataclass(frozen=True)
+class Supplied:
+    """What the user gives. `inputs` are the same files from elsewhere, by file or parameter name; `params` differ."""
+
+    inputs: Mapping[str, Path] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+
+def whole_crate(source: str) -> str:
+    """The URL of a run, or of its metadata, stands for its zip."""
+    found = is_url(source) and re.fullmatch(r"(.*/runs/[0-9a-f-]{36})(/ro-crate)?/?", source)
+    return f"{found[1]}/ro-crate?download=true" if found else source
+
+
+def read_recipe(crate: Crate) -> Recipe:
+    file = next((file for file in crate.files.values() if file.path == RECIPE_NAME), None)
+    if file is None:
+        raise InputError(
+            f"{crate.source} holds no {RECIPE_NAME}: only the crate of a sapporo-ext run can be reproduced"
+        )
+    try:
+        recipe = msgspec.json.decode(read_file(crate, file), type=Recipe)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{crate.source}: {RECIPE_NAME}: {error}") from None
+    except CheckFailedError as error:
+        raise InputError(*error.faults) from None
+    if recipe.format_version > RECIPE_VERSION:
+        raise InputError(f"{crate.source} was written by a later release; upgrade sapporo-ext to reproduce it")
+    if escapes(recipe.base) or escapes(recipe.workflow or "files"):
+        raise InputError(f"{crate.source}: {RECIPE_NAME} names a path outside the crate")
+    return recipe
+
+
+def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_place_bytes: float) -> Submission:
+    """Restore the workflow and its inputs into `scratch`, each checked against its checksums."""
+    restorer = _Restorer(crate, recipe, supplied, scratch)
+    request = recipe.request
+    params = {
+        name: map_files(value, lambda file, name=name: restorer.restored(name, file))  # type: ignore[misc]
+        for name, value in recipe.params.items()
+        if name not in supplied.params
+    }
+    faults = [
+        *restorer.faults(),
+        *(
+            f"the secret parameter {name} was withheld from the crate; give it with --param {name}=VALUE"
+            for name in request.secret_params
+            if name not in supplied.params
+        ),
+    ]
+    if faults:
+        raise InputError(*faults)
+    files = Gatherer(scratch / recipe.base, in_place_bytes)
+    files.add(walk_files(scratch / "files"))
+    fields = {
+        "workflow_type": request.workflow_type,
+        "workflow_type_version": request.workflow_type_version,
+        "workflow_url": request.workflow_url,
+        "workflow_engine": request.workflow_engine,
+        "workflow_engine_version": crate.engine and crate.engine.version,
+        "workflow_engine_parameters": request.engine_options,
+        "workflow_params": files.attach_inputs(params | dict(supplied.params), as_text=False),
+        "workflow_about": msgspec.to_builtins(recipe.about),
+        "secret_params": request.secret_params,
+        "tags": request.tags | {"reproduces": crate.run_id or ""},
+    }
+    if recipe.workflow:
+        fields["workflow_url"] = files.name(scratch / recipe.workflow) + f"#{recipe.entry_point}".rstrip("#")
+    return Submission({name: value for name, value in fields.items() if value is not None}, files.attachments())
+
+
+class _Restorer:
+    def __init__(self, crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path) -> None:
+        self._crate = crate
+        self._supplied = supplied
+        self._unused = set(supplied.inputs)
+        self._scratch = scratch
+        self._base = scratch / recipe.base
+        self._faults: list[str] = []
+        self._base.mkdir(parents=True, exist_ok=True)
+        self._packed = {file.path: file for file in crate.files.values() if file.path}
+        for name, file in self._packed.items():
+            if name.startswith(("files/", "inputs/")):
+                self._extract(file, self._place(name))
+        for name in crate.folders:
+            if name.startswith(("files/", "inputs/")) and not escapes(path := unquote(name).rstrip("/")):
+                self._place(path).mkdir(parents=True, exist_ok=True)
+
+    def faults(self) -> list[str]:
+        return [*self._faults, *(f"--input {name}: no input of that name is missing" for name in sorted(self._unused))]
+
+    def restored(self, parameter: str, file: FileObject) -> FileObject:
+        path = file.get("path")
+        if not isinstance(path, str):
+            return file
+        plain = {key: value for key, value in file.items() if key != "path"}
+        if not escapes(path) and self._place(path).exists():
+            return plain | {"location": os.path.relpath(self._place(path), self._base)}
+        try:
+            return plain | {"location": self._from_elsewhere(parameter, file, PurePosixPath(path).name).as_uri()}
+        except (SapporoError, OSError) as error:
+            self._faults.append(f"{parameter}: {error}")
+            return file
+
+    def _place(self, name: str) -> Path:
+        """Inputs join the attachments, so that their names need not climb out of the workflow's folder."""
+        return (self._base if name.startswith("inputs/") else self._scratch) / name
+
+    def _extract(self, file: CrateFile, target: Path) -> None:
+        try:
+            given = self._given(file.basename, file.path or "")
+            if given and self._crate.store.size(file.path or "") is None:
+                check_file(file, given)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.symlink_to(given)
+            else:
+                extract_file(self._crate, file, target)
+        except SapporoError as error:
+            self._faults.append(str(error))
+
+    def _given(self, *names: str) -> Path | None:
+        name = next((name for name in names if name in self._supplied.inputs), None)
+        self._unused.discard(name or "")
+        return self._supplied.inputs[name].absolute() if name else None
+
+    def _from_elsewhere(self, parameter: str, file: FileObject, name: str) -> Path:
+        """An input that was not packed: from the user, from where it was, or from its URL."""
+        origin = str(file.get("location") or "")
+        path = self._given(name, parameter)
+        recorded = self._recorded(file, name)
+        if not path and recorded and Path(file["path"]).is_absolute() and Path(file["path"]).exists():
+            path = Path(file["path"])
+        if not path and recorded and is_url(origin):
+            path = self._scratch / "downloads" / PurePosixPath(file["path"]).parent.name / name
+            download(origin, path)
+        if not path:
+            raise InputError(f"{name} is not packed in the crate; give it with --input {name}=PATH")
+        for inner, known in recorded.items():
+            check_file(known, path / inner)
+        return path
+
+    def _recorded(self, file: FileObject, name: str) -> dict[str, CrateFile]:
+        """What the crate says of an input's files, by their paths from it."""
+        origin = file.get("location")
+        if file["class"] == "File":
+            unpacked = [known for known in self._crate.files.values() if not known.path and known.basename == name]
+            found = [known for known in unpacked if known.url == origin] or unpacked
+            return {".": found[0]} if found and found[0].checksums else {}
+        for folder, members in self._crate.folders.items():
+            if unquote(folder).rstrip("/").endswith("/" + name):
+                return {known.name.rpartition(f"{name}/")[2]: known for known in members if known.checksums}
+        return {}
