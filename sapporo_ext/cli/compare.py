@@ -50,7 +50,7 @@ def command(
         published_rule=published_rule,
         pair_renamed=pair_renamed,
     )
-    shared.check_reports(reports)
+    shared.check_reports(reports, expected, actual)
     with byte_progress("Scanning") as progress:
         comparison = compare(expected, actual, policy, token=token, progress=progress)
     if no_multiqc:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sapporo_ext.base.errors import CheckFailedError, InputError
+from sapporo_ext.crate.terms import METADATA_NAME
 
 if TYPE_CHECKING:
     from sapporo_ext.compare import Comparison, Policy
@@ -74,12 +75,13 @@ def choose_policy(
     )
 
 
-def check_reports(reports: Sequence[Path] | None) -> None:
-    """Refuse a report that could not be written, before the work that it is to tell of."""
+def check_reports(reports: Sequence[Path] | None, *crates: str) -> None:
+    """Refuse a report that would do harm or has no known form, before the work that it is to tell of."""
     for path in reports or ():
         if path.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{path}: the name of a report must end in one of {', '.join(_SUFFIXES)}")
-        if path.is_dir() or path.name == "ro-crate-metadata.json":
+        is_read = os.path.realpath(path) in map(os.path.realpath, crates)
+        if is_read or path.is_dir() or path.name == METADATA_NAME:
             raise InputError(f"{path}: a report cannot take the place of a folder or of a crate's metadata")
 
 

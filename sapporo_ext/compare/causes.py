@@ -153,13 +153,14 @@ def _changed_inputs(expected: Crate, actual: Crate) -> Iterator[tuple[str, Pair]
         if (left and right) or name not in a or name not in b:
             for ids, files in zip(seen, (left, right), strict=True):
                 ids.update(file.id for file in files or ())
-    yield from (
-        ("", pair) for pair in pair_changed(_without(expected.inputs, seen[0]), _without(actual.inputs, seen[1]))
-    )
+    others = _other_inputs(expected, seen[0], actual), _other_inputs(actual, seen[1], expected)
+    yield from (("", pair) for pair in pair_changed(*others))
 
 
-def _without(files: Iterable[CrateFile], ids: set[str]) -> list[CrateFile]:
-    return [file for file in files if file.id not in ids]
+def _other_inputs(crate: Crate, seen: set[str], other: Crate) -> list[CrateFile]:
+    """The inputs that no parameter names. What one dialect calls an input, another calls a part of the workflow."""
+    sources = {file.basename for file in other.imports if other.dialect is not crate.dialect}
+    return [file for file in crate.inputs if file.id not in seen and file.basename not in sources]
 
 
 def _undecided(pair: Pair) -> bool:

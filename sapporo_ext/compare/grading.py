@@ -1,5 +1,6 @@
 """The grade of one file, and its reason in plain words."""
 
+import re
 from itertools import zip_longest
 
 from sapporo_ext.compare import measures
@@ -11,6 +12,7 @@ from sapporo_ext.crate.read import CrateFile
 from sapporo_ext.features import terms
 
 _Verdict = tuple[Finding, str, tuple[Feature, ...]]
+_NOT_READ = re.compile(r"^not (read as \w+|described): ")
 
 
 def agree(expected: CrateFile, actual: CrateFile) -> bool:
@@ -48,6 +50,8 @@ def grade(expected: CrateFile, actual: CrateFile, limits: Limits, *, published_r
         )
     else:
         verdict = _by_features(expected, actual, measures.published(expected, actual, limits, strictly=False))
+    if limits.exact and verdict[0] in (Finding.SIMILAR_RECORDS, Finding.SIMILAR_FEATURES):
+        verdict = Finding.OTHER_RECORDS, f"The policy asks for exactly the same records. {verdict[1]}", verdict[2]
     known = expected.format_name or actual.format_name
     renamed = None if actual.name == expected.name else actual.name
     return FileGrade(expected.name, *verdict, format=known, overlap=overlap, renamed_to=renamed)
@@ -66,13 +70,22 @@ def _same_records(expected: CrateFile, actual: CrateFile) -> _Verdict:
     return Finding.SAME_RECORDS, f"Same records{how}.", measures.shown(expected, actual)
 
 
+def _damage(file: CrateFile) -> str | None:
+    """Why a file that should have features has none."""
+    if file.stats or not (file.size is None or file.compression or file.biological):
+        return None
+    causes = (_NOT_READ.sub("", warning) for warning in file.warnings if not warning.startswith("not packed"))
+    return next(causes, None)
+
+
 def _fault(expected: CrateFile, actual: CrateFile) -> tuple[Finding, str] | None:
     """Why two files cannot be alike, however near their sizes are."""
-    for side, file in (("actual", actual), ("expected", expected)):
-        # A file that was packed or not, but read in full, has features or no format to have them by.
-        damage = [warning for warning in file.warnings if not warning.startswith("not packed")]
-        if damage and not file.stats and (file.size is None or file.compression or file.biological):
-            return Finding.UNREADABLE, f"The {side} file cannot be read: {damage[0].rstrip('.')}."
+    damaged = {side: cause for side, file in (("actual", actual), ("expected", expected)) if (cause := _damage(file))}
+    # Text that never was what its name says, such as a report named .csv, is graded as any other text.
+    misnamed = len(damaged) == 2 and all(file.line_count and not file.compression for file in (expected, actual))
+    if damaged and not misnamed:
+        side, cause = next(iter(damaged.items()))
+        return Finding.UNREADABLE, f"The {side} file cannot be read: {cause.rstrip('.')}."
     if expected.digest and actual.digest and kind_of(expected) is not kind_of(actual):
         return Finding.OTHER_RECORDS, f"It holds {kind_of(actual).noun}s, not {kind_of(expected).noun}s."
     return None
@@ -82,17 +95,24 @@ def _by_records(records: Records, features: tuple[Feature, ...]) -> _Verdict:
     common, *others = features
     beyond = [feature for feature in others if feature.beyond]
     if common.beyond:
-        return Finding.OTHER_RECORDS, _other_records(records, common.threshold or 0), features
+        return Finding.OTHER_RECORDS, _other_records(records, common.threshold or 0) + _columns(beyond), features
     kind = records.kind
-    if records.changed:
-        allowed = "the policy ignores that" if common.threshold is None else f"within {_limit(common.threshold)}"
-        lead = f"{_changed_records(records)}, {allowed}"
+    if not records.changed:
+        lead, rest = f"The same {kind.identity}", f", with minor differences such as in {kind.rest}"
+    elif common.threshold is None:
+        lead, rest = f"{_changed_records(records)}, which the policy ignores", ""
     else:
-        lead = f"The same {kind.identity}"
+        lead, rest = f"{_changed_records(records)}, within {_limit(common.threshold)}", ""
     if beyond:
         return Finding.OTHER_FEATURES, f"{lead}, but {_beyond(beyond)}.", features
-    rest = "" if records.changed else f"; only {kind.rest} differ, and no feature beyond its threshold"
     return Finding.SIMILAR_RECORDS, f"{lead}{rest}.", features
+
+
+def _columns(beyond: list[Feature]) -> str:
+    """The columns of a table in which the change shows."""
+    means = (feature.name.removeprefix("column:").rpartition(":") for feature in beyond if ":mean" in feature.name)
+    names = list(dict.fromkeys(column for column, _, _ in means))
+    return f" The mean moved in {listing(names)}." if names else ""
 
 
 def _other_records(records: Records, threshold: float) -> str:
@@ -107,7 +127,7 @@ def _other_records(records: Records, threshold: float) -> str:
 def _changed_records(records: Records) -> str:
     noun, a, b = records.kind.noun, round(records.expected), round(records.actual)
     if not a or not b:
-        return f"It has {count(b, noun) if b else f'no {noun}s'} where {f'{a:,}' if a else 'none'} were expected"
+        return f"It has {count(b, noun)} in place of {a:,}"
     if records.nested and b < a:
         return f"{a - b:,} of {count(a, noun)} {'is' if a - b == 1 else 'are'} gone ({percent(records.share_changed)})"
     if records.nested:

@@ -178,8 +178,12 @@ class Comparison:
         return (*(file for file in self.files if file.finding is not Finding.EXTRA), *values)
 
     def below(self, level: int) -> tuple[FileGrade | ValueGrade, ...]:
-        """The expected outputs that grade lower than a level."""
-        return tuple(output for output in self.graded if output.level < level)
+        """The expected outputs that grade lower than a level. One that cannot be compared reaches none."""
+        return tuple(
+            output
+            for output in self.graded
+            if output.level < level or (level and getattr(output, "finding", None) is Finding.NOT_COMPARABLE)
+        )
 
     def reaches(self, level: int) -> bool:
         """Whether something was graded, and nothing lower than a level."""

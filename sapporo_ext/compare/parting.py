@@ -10,9 +10,10 @@ from sapporo_ext.base.records import TaskState
 from sapporo_ext.compare.causes import image_names
 from sapporo_ext.compare.grading import grade, grade_alone
 from sapporo_ext.compare.model import FileGrade, Finding, Level, Parting
-from sapporo_ext.compare.pairing import Pair, pair_changed, without_stamps
+from sapporo_ext.compare.pairing import Pair, pair_changed
 from sapporo_ext.compare.phrases import listing, shorten
 from sapporo_ext.compare.policy import Policy
+from sapporo_ext.compare.renames import without_stamps
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 from sapporo_ext.features import formats
 

@@ -28,6 +28,7 @@ class Rule:
 
     files: tuple[str, ...] = ()
     ignore: bool | None = None
+    exact: bool | None = None
     threshold: float | None = None
     features: dict[str, float | None] = field(default_factory=dict)
 
@@ -40,10 +41,14 @@ class Rule:
 
 @dataclass(frozen=True)
 class Limits:
-    """The rules that apply to one file, taken together. `ignore` is None when they do not say."""
+    """The rules that apply to one file, taken together.
+
+    `ignore` is None when they do not say. With `exact`, no less than the same records is acceptable.
+    """
 
     threshold: float
     ignore: bool | None = None
+    exact: bool = False
     features: tuple[tuple[str, float | None], ...] = ()
 
     def of(self, feature: str, *, graded: bool = True) -> float | None:
@@ -75,14 +80,15 @@ class Policy:
 
     def limits(self, name: str) -> Limits:
         """What holds for one file."""
-        threshold, ignore = self.threshold, None
+        threshold, ignore, exact = self.threshold, None, False
         features: list[tuple[str, float | None]] = []
         for rule in self.rules:
             if rule.matches(name):
                 threshold = threshold if rule.threshold is None else rule.threshold
                 ignore = ignore if rule.ignore is None else rule.ignore
+                exact = exact if rule.exact is None else rule.exact
                 features += rule.features.items()
-        return Limits(threshold, ignore, tuple(features))
+        return Limits(threshold, ignore, exact, tuple(features))
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:
@@ -112,7 +118,7 @@ def parse_policy(document: Any, source: str) -> Policy:
 
 
 def _rule(value: Any, place: str) -> Rule:
-    given = _mapping(value, place, "files", "ignore", "threshold", "features")
+    given = _mapping(value, place, "files", "ignore", "exact", "threshold", "features")
     files = given.get("files", [])
     patterns = files if isinstance(files, list) else [files]
     if ("files" in given and not patterns) or not all(isinstance(one, str) and one.strip() for one in patterns):
@@ -120,10 +126,11 @@ def _rule(value: Any, place: str) -> Rule:
     if not isinstance(features := given.get("features", {}), dict):
         raise InputError(f"{place}: features must map each feature to a threshold or to `ignore`")
     if not given.keys() - {"files"}:
-        raise InputError(f"{place}: it needs one of ignore, threshold and features")
+        raise InputError(f"{place}: it needs one of ignore, exact, threshold and features")
     return Rule(
         files=tuple(pattern.strip() for pattern in patterns),
         ignore=_switch(given["ignore"], f"{place}: ignore") if "ignore" in given else None,
+        exact=_switch(given["exact"], f"{place}: exact") if "exact" in given else None,
         threshold=parse_threshold(given["threshold"], f"{place}: threshold") if "threshold" in given else None,
         features={
             _feature(name.strip(), place): (

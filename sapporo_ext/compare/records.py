@@ -21,26 +21,15 @@ class Kind:
 
 
 _KINDS = (
-    Kind(
-        "alignment",
-        ("totalReads", "qcFailedReads"),
-        "reads at the same places",
-        "reads or places",
-        "flags, scores or tags",
-    ),
-    Kind(
-        "variant",
-        ("variantCount",),
-        "sites, alleles and genotypes",
-        "sites, alleles or genotypes",
-        "scores or annotations",
-    ),
-    Kind("read", ("readCount",), "reads", "names or bases", "qualities or comments"),
+    Kind("alignment", ("totalReads", "qcFailedReads"), "reads at the same places", "reads or places", "scores or tags"),
+    Kind("variant", ("variantCount",), "alleles and genotypes at the same sites", "sites, alleles or genotypes",
+         "scores or annotations"),
+    Kind("read", ("readCount",), "sequences", "sequences", "names or qualities"),
     Kind("sequence", ("sequenceCount",), "sequences", "letters", "names or letter case"),
     Kind("feature", ("featureCount",), "intervals", "places", "scores or attributes"),
     Kind("interval", ("intervalCount",), "intervals", "bounds", "values"),
-    Kind("row", ("rowCount",), "rows", "values", "last digits"),
-)
+    Kind("row", ("rowCount",), "rows", "values", "numbers"),
+)  # fmt: skip
 _ANY = Kind("record", (), "records", "content", "details")
 
 

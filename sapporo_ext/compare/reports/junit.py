@@ -17,8 +17,9 @@ def as_junit(comparison: Comparison) -> str:
     properties = ElementTree.SubElement(suite, "properties")
     for name, value in (("expected", comparison.expected.source), ("actual", comparison.actual.source)):
         ElementTree.SubElement(properties, "property", name=name, value=printable(value))
+    failed = set(map(id, comparison.below(required)))
     for output in comparison.graded:
-        _add_output(suite, output, required)
+        _add_output(suite, output, failed=id(output) in failed)
     for file in comparison.files:
         if file.finding is Finding.EXTRA:
             ElementTree.SubElement(_case(suite, file.id), "skipped", message=file.reason)
@@ -38,7 +39,7 @@ def _case(suite: ElementTree.Element, name: str) -> ElementTree.Element:
     return ElementTree.SubElement(suite, "testcase", classname="reproducibility", name=printable(name), time="0")
 
 
-def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, required: int) -> None:
+def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, *, failed: bool) -> None:
     if isinstance(output, FileGrade):
         case, reason = _case(suite, output.id), output.reason
         features = [] if output.level is Level.FULLY_REPRODUCED else wording.telling_features(output, full=False)
@@ -49,7 +50,7 @@ def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, requ
         f"{label}: {a or '-'} → {b} {change}".rstrip() for label, a, b, change in map(wording.feature_row, features)
     )
     text = "\n".join([message, *map(printable, rows)])
-    if output.level < required:
+    if failed:
         ElementTree.SubElement(case, "failure", message=message, type=f"Level {output.level}").text = text
     else:
         ElementTree.SubElement(case, "system-out").text = text

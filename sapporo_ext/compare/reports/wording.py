@@ -15,10 +15,8 @@ from sapporo_ext.features.terms import PATTERNS
 Row = tuple[str, str, str, str]
 """A label, the expected value, the actual one, and the change."""
 
-_MAIN_FEATURES = frozenset({
-    RECORDS, *BULK, "totalReads", "mappedReads", "duplicateReads", "variantCount", "snpsCount", "indelsCount",
-    "readCount", "sequenceCount", "featureCount", "intervalCount", "rowCount",
-})  # fmt: skip
+_TOTALS = ("totalReads", "variantCount", "readCount", "sequenceCount", "featureCount", "intervalCount", "rowCount")
+_MAIN_FEATURES = frozenset({RECORDS, *BULK, *_TOTALS, "mappedReads", "duplicateReads", "snpsCount", "indelsCount"})
 _MAX_FEATURES = 10
 
 
@@ -33,7 +31,7 @@ def headline(comparison: Comparison) -> str:
         return f"Fully reproduced: {every} identical."
     if comparison.reaches(Level.ACCEPTABLE_DIFFERENCES):
         return f"Reproduced with acceptable differences: {every} at Level 2 or above."
-    missing = len(comparison.below(Level.UNACCEPTABLE_DIFFERENCES))
+    missing = sum(output.level is Level.NOT_REPRODUCED for output in graded)
     unknown = sum(file.finding is Finding.NOT_COMPARABLE for file in comparison.files)
     differing = len(comparison.below(Level.ACCEPTABLE_DIFFERENCES)) - missing - unknown
     if unknown == len(graded):
@@ -157,7 +155,9 @@ def telling_features(file: FileGrade, *, full: bool) -> list[Feature]:
     features = [feature for feature in file.features if feature.name not in PATTERNS]
     if full:
         return features
-    chosen = [feature for feature in features if feature.beyond or feature.name in _MAIN_FEATURES]
+    # When the number of records is off, so is every other count, and to list them says nothing more.
+    swept = any(feature.beyond and feature.name in _TOTALS for feature in features)
+    chosen = [feature for feature in features if feature.name in _MAIN_FEATURES or (feature.beyond and not swept)]
     kept = set(sorted(chosen, key=lambda one: (one.name not in _MAIN_FEATURES, not one.beyond))[:_MAX_FEATURES])
     return [feature for feature in chosen if feature in kept and (feature.expected or feature.actual or feature.beyond)]
 
