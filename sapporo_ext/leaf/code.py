@@ -24,6 +24,7 @@ class Reading(NamedTuple):
     source: str
     global_names: tuple[str, ...]
     all_names: tuple[str, ...]
+    imports: tuple[str, ...]
 
 
 # Kept by identity, with the code to hold its id: the file may be edited while the old function is still in use.
@@ -34,14 +35,27 @@ def read_code(code: CodeType) -> Reading:
     """The syntax tree is used where the source is at hand and is what was compiled; the bytecode otherwise."""
     if id(code) not in _readings:
         inner = list(_nested(code))
-        loads = (i.argval for c in inner for i in dis.get_instructions(c) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+        instructions = [found for part in inner for found in dis.get_instructions(part)]
+
+        def operands(*operations: str) -> tuple[str, ...]:
+            return tuple(sorted({found.argval for found in instructions if found.opname in operations}))
+
         functions, compiled = _functions(_text_of(code.co_filename))
         meaning, source = functions.get((code.co_name, code.co_firstlineno), ("", ""))
         if not meaning or code not in compiled:
             meaning = _instructions(code)
-        names = {name for found in inner for name in found.co_names}
-        _readings[id(code)] = code, Reading(meaning, source, tuple(sorted(set(loads))), tuple(sorted(names)))
+        names = tuple(sorted({name for found in inner for name in found.co_names}))
+        reading = Reading(meaning, source, operands("LOAD_GLOBAL", "LOAD_NAME"), names, operands("IMPORT_NAME"))
+        _readings[id(code)] = code, reading
     return _readings[id(code)][1]
+
+
+def file_meaning(path: Path) -> str:
+    """All that a source file says, apart from comments and spacing; empty if there is none that parses."""
+    try:
+        return ast.unparse(parse_python(source_text(path)))
+    except (InputError, SyntaxError, ValueError):
+        return ""
 
 
 def _text_of(filename: str) -> str:

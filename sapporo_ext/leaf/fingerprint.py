@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cached_property
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-from sapporo_ext.leaf.code import read_code
+from sapporo_ext.leaf.code import file_meaning, read_code
 from sapporo_ext.leaf.modules import file_of
 
 _ATOMS = (type(None), bool, float, complex, str, range, type(...))
@@ -35,7 +35,7 @@ class Fingerprints:
     def __init__(self, module: ModuleType) -> None:
         self._module = module
         path = file_of(module)
-        self._folder = os.path.join(path.absolute().parent if path else os.getcwd(), "")  # noqa: PTH109, PTH118
+        self._folder = path.absolute().parent if path else Path.cwd()
         self._globals: dict[tuple[int, str], tuple[dict[str, Any], bytes]] = {}
         self._open: set[int] = set()
         self._reached: list[FunctionType | type] = []
@@ -71,7 +71,7 @@ class Fingerprints:
 
     def _is_own(self, namespace: Mapping[str, Any]) -> bool:
         file = str(namespace.get("__file__"))
-        beside = file.startswith(self._folder) and not any(mark in file for mark in _LIBRARIES)
+        beside = Path(file).is_relative_to(self._folder) and not any(mark in file for mark in _LIBRARIES)
         ours = str(namespace.get("__name__")).startswith("sapporo_ext.")
         return namespace is vars(self._module) or (beside and not ours)
 
@@ -83,6 +83,8 @@ class Fingerprints:
         parts = [reading.meaning.encode(), self._value((found.__defaults__, found.__kwdefaults__, _enclosed(found)))]
         for name in reading.global_names:
             parts += self._global(found.__globals__, name, reading.all_names, ())
+        # What a function imports for itself may not be loaded yet, so the whole file counts.
+        parts += [file_meaning(self._folder / f"{name.replace('.', '/')}.py").encode() for name in reading.imports]
         return _digest(parts)
 
     def _global(self, namespace: dict[str, Any], name: str, used: tuple[str, ...], via: tuple[int, ...]) -> list[bytes]:

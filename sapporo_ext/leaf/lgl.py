@@ -142,9 +142,9 @@ class _Parser:
         if self._next.kind == "/":
             self._fork(0)
         else:
-            chain = self._chain()
-            if self._take("\\"):
-                self._merge(chain, 0)
+            exits = self._chain().exits
+            while self._take("\\"):
+                exits = self._merge(exits, 0)
         self._expect(";", "an arrow, a comma or ';'")
         if title:
             self._graphs[title.text] = self._now
@@ -174,27 +174,20 @@ class _Parser:
             if not is_upper_branch:
                 return upper
 
-    def _merge(self, first: _Ends, depth: int) -> list[str]:
-        """Read a merge from its `>` on, and return its exits. An inner merge has its tie after its root."""
+    def _merge(self, upper: list[str], depth: int) -> list[str]:
+        """Read a merge from its `>` on, given the exits of its upper branch, and return its own."""
         self._check_depth(depth)
-        upper = first.exits
-        while True:
-            self._expect(">", "'>' and the merge's root")
-            root = None if self._take(".") else self._chain("the merge's root")
-            is_upper_branch = self._take("\\")
-            if depth and not is_upper_branch:
-                self._expect("/", "'/' after the root of an inner merge")
-            chain = self._chain("the merge's lower branch")
-            if self._take("\\"):
-                lower = self._merge(chain, depth + 1)
-            else:
-                self._expect("/", "'/' after the merge's lower branch")
-                lower = chain.exits
-            if root:
-                self._now.edges += self._edges(upper + lower, root.entries)
-            upper = root.exits if root else upper + lower
-            if not is_upper_branch:
-                return upper
+        self._expect(">", "'>' and the merge's root")
+        root = None if self._take(".") else self._chain("the merge's root")
+        lower = self._chain("the merge's lower branch").exits
+        is_tied = self._take("/")
+        while not is_tied:
+            self._expect("\\", "'/' after the merge's lower branch")
+            is_tied = self._take("/")
+            lower = self._merge(lower, depth + 1)
+        if root:
+            self._now.edges += self._edges(upper + lower, root.entries)
+        return root.exits if root else upper + lower
 
     def _chain(self, wanted: str = "a name") -> _Ends:
         """A chain is entered where no arrow points, and left where none starts."""

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -107,12 +109,25 @@ def test_comments_spacing_documentation_and_unused_code_invalidate_nothing(scrip
     assert script.ran() == set()
 
 
+def test_another_process_finds_every_result_up_to_date(script):
+    script.write(REACHING).run()
+    again = "from sapporo_ext.leaf import project; import study; project(study).run()"
+    assert subprocess.run([sys.executable, "-c", again], capture_output=True, check=True).stderr == b""
+
+
 def test_a_helper_in_a_file_beside_the_module_counts(script):
     Path("tools.py").write_text("FACTOR = 2\ndef scale(x): return x * FACTOR\n")
     pipeline = script.write('import tools\nLGL = "a;"\ndef a(): return tools.scale(1)')
     assert pipeline.provide("a") == 2
     pipeline.module.tools.FACTOR = 3
     assert pipeline.provide("a") == 3
+
+
+def test_a_file_that_a_node_imports_for_itself_counts(script):
+    pipeline = script.write('LGL = "a;"\ndef a():\n    from late import N\n    return N')
+    for number in (1, 22):
+        Path("late.py").write_text(f"N = {number}")
+        assert pipeline.provide("a") == number
 
 
 def test_results_follow_the_loaded_code_until_update(script):

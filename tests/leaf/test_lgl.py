@@ -41,8 +41,8 @@ MADE_SENSIBLE = [
     (r"/ b a < \ c -> @a;", "a>b a>c c>a"),
     ("a ->\r\n b;\r\n", "a>b"),
     (r"/ a -> x . < \ b;", "a>x"),
-    (r"a \ > c \ b / > e d /;", "a>c b>c c>e d>e"),
-    (r"a \ > e b \ > . / c /;", "a>e b>e c>e"),
+    (r"a \ > c b / \ > e d /;", "a>c b>c c>e d>e"),
+    (r"a \ > e b \ / > . c /;", "a>e b>e c>e"),
     ("7 -> 2.5;", "7>2.5"),
     ("", ""),
 ]
