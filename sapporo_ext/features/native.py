@@ -1,24 +1,34 @@
-"""Decoders that turn CRAM, BCF, bigWig and bigBed into text. They run in a worker, since a bad file can crash them."""
+"""Decoders of CRAM, BCF, bigWig and bigBed. They run in a worker, since a bad file can crash them."""
 
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any
 
 from sapporo_ext.features.streams import BLOCK
 from sapporo_ext.features.tally import MalformedError
 
+if TYPE_CHECKING:
+    import pysam
+
 # The bits of htslib's `required_fields` from QNAME to PNEXT; with these alone it looks for no reference.
 _WITHOUT_BASES = "required_fields=0xff"
+_REFERENCE_FAULT = re.compile(r"(?i)(populate|fetch|open) reference|reference mismatch")
+_READS_AT_ONCE = 200
 _REMOTE = re.compile(r"(?i)^(?!file:).*://|\b(https?|ftp):|URL=")
 
 
-def cram_text(path: Path, with_bases: bool) -> Iterator[bytes]:
-    """SAM text. Only a reference that is in the file or on this machine is used."""
+class NoReferenceError(MalformedError):
+    """The bases of a CRAM file need a reference that is not at hand."""
+
+
+def cram_as_bam(path: Path, with_bases: bool) -> Iterator[bytes]:
+    """Uncompressed BAM. Only a reference that is in the file or on this machine is used."""
     import pysam
 
     places = os.environ.get("REF_PATH", "")
@@ -36,7 +46,34 @@ def cram_text(path: Path, with_bases: bool) -> Iterator[bytes]:
                 stream, "rc", check_sq=False, reference_filename=reference, format_options=options
             ) as cram,
         ):
-            yield from _blocks(f"{read.to_string()}\n" for read in cram.fetch(until_eof=True))
+            yield from _as_bam(cram, Path(scratch))
+
+
+def _as_bam(cram: "pysam.AlignmentFile", scratch: Path) -> Iterator[bytes]:
+    """pysam writes only to a file, so one is filled and emptied in turn. On a pipe it would block, holding the GIL."""
+    import pysam
+
+    reads, pending = cram.fetch(until_eof=True), bytearray()
+    with (scratch / "spool").open("a+b", buffering=0) as spool:
+        with pysam.AlignmentFile(spool, "wbu", template=cram) as bam:
+            while sum(map(bam.write, islice(reads, _READS_AT_ONCE))):
+                if os.fstat(spool.fileno()).st_size >= BLOCK:
+                    yield _empty(spool, pending)
+        yield _empty(spool, pending)
+
+
+def _empty(spool: IO[bytes], pending: bytearray) -> bytes:
+    """The content of the whole BGZF blocks written so far. The start of the next one stays in `pending`."""
+    from isal import isal_zlib
+
+    spool.seek(0)
+    pending += spool.read()
+    spool.truncate(0)
+    blocks = []
+    while len(pending) > 18 and len(pending) >= (size := int.from_bytes(pending[16:18], "little") + 1):
+        blocks.append(isal_zlib.decompress(pending[:size], wbits=31))
+        del pending[:size]
+    return b"".join(blocks)
 
 
 def _require_cram_end(path: Path, version: tuple[int, int]) -> None:
@@ -60,12 +97,12 @@ def _reference(cram: Path, sequences: list[dict[str, Any]], scratch: Path) -> st
         for suffix in (".fai", ".gzi"):
             if (index := Path(f"{fasta}{suffix}")).is_file():
                 shutil.copyfile(index, f"{link}{suffix}")
-        with pysam.FastaFile(str(link)) as opened:
+        with suppress(OSError, ValueError), pysam.FastaFile(str(link)) as opened:
             if {sequence["SN"] for sequence in sequences} <= set(opened.references):
                 return str(link)
     # Left to itself, htslib would follow such a name: over the network, or to write an index beside the file.
     if len(local) < len(named) or any(fasta.exists() for fasta in local):
-        raise MalformedError("its reference is not on this machine")
+        raise NoReferenceError("its reference is not on this machine")
     return None
 
 
@@ -90,7 +127,11 @@ def bbi_text(path: Path) -> Iterator[bytes]:
         stream.seek(0)
         with pybigtools.open(stream) as bbi:
             for name in bbi.chroms():
-                yield from _blocks("\t".join(map(str, (name, *row))) + "\n" for row in bbi.records(name))
+                rows = bbi.records(name)
+                if bbi.is_bigwig:
+                    yield from _blocks(f"{name}\t{start}\t{end}\t{value}\n" for start, end, value in rows)
+                else:
+                    yield from _blocks("\t".join(map(str, (name, *row))) + "\n" for row in rows)
 
 
 def _blocks(lines: Iterable[str]) -> Iterator[bytes]:
@@ -115,5 +156,7 @@ def _faults_told() -> Iterator[None]:
             raise
         except BaseException as error:  # A panic in Rust is no Exception.
             log.seek(0)
-            logged = re.search(r"\[E::(?!cram_index_load|idx_)\w+\] (.+)", log.read(65536).decode(errors="replace"))
-            raise MalformedError(f"truncated or corrupt: {logged[1] if logged else error}") from None
+            said = log.read(65536).decode(errors="replace")
+            logged = re.search(r"\[E::(?!cram_index_load|idx_)\w+\] (.+)", said)
+            kind = NoReferenceError if _REFERENCE_FAULT.search(said) else MalformedError
+            raise kind(f"truncated or corrupt: {logged[1] if logged else error}") from None

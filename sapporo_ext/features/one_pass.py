@@ -80,7 +80,7 @@ class Scanner:
             compression=compression,
             line_count=found.line_count,
             text=_decoded(file.head) if embed else None,
-            stats=reading.stats if reading else {},
+            stats={key: _rounded(value) for key, value in reading.stats.items()} if reading else {},
             digest=reading.tally.digest(reading.kind) if reading and reading.has_digest else None,
             sketch=reading.tally.sketch(reading.kind) if reading and self._content else None,
             warnings=(*found.warnings, *(reading.warnings if reading else ())),
@@ -130,6 +130,11 @@ def _identify(head: bytes, blocks: Iterator[bytes], found: _Findings) -> streams
     if named and named.biological and found.format is named and (clean is None or named in detect.BINARY_FORMATS):
         raise MalformedError(f"the content is not {named.name}, whatever the name says" if head else "it is empty")
     return None if clean is None else streams.Text(head, blocks)
+
+
+def _rounded(value: int | float) -> int | float:
+    """The last digits of a sum depend on the order of its terms, and so on where the file was cut."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def _drain(blocks: Iterator[bytes]) -> None:

@@ -25,7 +25,7 @@ _COMPRESSIONS = {
 
 
 class HashedFile(io.RawIOBase):
-    """A file that is read once from the start, and hashed as it goes by, `threaded` or not. `head` is its first block."""
+    """A file that is read once from the start, and hashed as it goes by. `head` is its first block."""
 
     def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None], threaded: bool) -> None:
         self._stream, self._left, self._advance = stream, size, advance
@@ -111,7 +111,8 @@ def _open_compressed(file: Any, compression: str) -> tuple[io.BufferedIOBase, tu
         return lzma.LZMAFile(file), (lzma.LZMAError,)
     from isal import igzip, isal_zlib
 
-    return igzip.IGzipFile(fileobj=file, mode="rb"), (OSError, isal_zlib.error)
+    # The stubs of isal leave the class untyped, and declare its error as an instance.
+    return igzip.IGzipFile(fileobj=file, mode="rb"), (OSError, isal_zlib.error)  # type: ignore[no-untyped-call, return-value]
 
 
 def _ends_in_plain_gzip(tail: bytes) -> bool:

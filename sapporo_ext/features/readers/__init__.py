@@ -11,7 +11,7 @@ from sapporo_ext.features.readers.contract import Reader
 _READERS = {
     formats.BAM: "bam.read",
     formats.SAM: "sam.read",
-    formats.CRAM: "sam.read_cram",
+    formats.CRAM: "cram.read",
     formats.VCF: "vcf.read",
     formats.BCF: "vcf.read_bcf",
     formats.FASTQ: "fastq.read",

@@ -10,7 +10,7 @@ _BASE_ORDER = {base: index for index, base in enumerate(b"ACGT")}
 @lru_cache(1024)
 def unphased(call: bytes) -> bytes:
     """A genotype with its alleles in order. Raises `ValueError` for what is none."""
-    alleles = call.replace(b"|", b"/").removeprefix(b"/").split(b"/")
+    alleles = (call or b".").replace(b"|", b"/").removeprefix(b"/").split(b"/")
     numbers = sorted(int(allele) for allele in alleles if allele != b".")
     return (
         b"/".join([b"."] * (len(alleles) - len(numbers)) + [b"%d" % number for number in numbers]) if numbers else b"."

@@ -3,29 +3,33 @@
 import tempfile
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import IO, TypeAlias
+
+import numpy as np
+
+from sapporo_ext.features.readers.spans import Numbers, Spans
 
 Runs: TypeAlias = "dict[bytes, array[int]]"
 """By sequence name: start, end, start, end and so on."""
 
 _HELD_NUMBERS = 4_000_000
-_FEW_NUMBERS = 20_000
+_RUN_SIZE = 16
 
 
-def merged_runs(names: Iterable[bytes], starts: Iterable[int], ends: Iterable[int]) -> Runs:
+def merged_runs(names: Spans, starts: Numbers, ends: Numbers) -> Runs:
     """Intervals with those that touch made one."""
-    runs: dict[bytes, list[int]] = {}
-    current, bounds = None, [0]
-    for name, start, end in sorted(zip(names, starts, ends, strict=True)):
-        if name != current:
-            current = name
-            bounds = runs[name] = [start, end]
-        elif start > bounds[-1]:
-            bounds += start, end
-        elif end > bounds[-1]:
-            bounds[-1] = end
-    return {name: array("q", bounds) for name, bounds in runs.items()}
+    texts, numbers = names.distinct()
+    if not texts:
+        return {}
+    starts, ends = starts[np.lexsort((starts, numbers))], ends[np.lexsort((ends, numbers))]
+    numbers = np.sort(numbers)
+    gaps = (starts[1:] > ends[:-1]) | (numbers[1:] != numbers[:-1])
+    opens, closes = np.concatenate([[True], gaps]), np.concatenate([gaps, [True]])
+    runs = np.column_stack([starts[opens], ends[closes]]).tobytes()
+    edges = [0, *(np.bincount(numbers[opens]).cumsum() * _RUN_SIZE).tolist()]
+    return {text: array("q", runs[start:end]) for text, (start, end) in zip(texts, pairwise(edges), strict=True)}
 
 
 class Coverage:
@@ -70,13 +74,8 @@ class Coverage:
 
 def _covered(bounds: "array[int]") -> int:
     """With starts and ends each sorted, a gap is wherever a start lies beyond the end before it."""
-    if len(bounds) < _FEW_NUMBERS:
-        starts, ends = sorted(bounds[::2]), sorted(bounds[1::2])
-        return (
-            ends[-1] - starts[0] - sum(start - end for start, end in zip(starts[1:], ends, strict=False) if start > end)
-        )
-    import numpy as np
-
+    if len(bounds) == 2:
+        return bounds[1] - bounds[0]
     pairs = np.frombuffer(bounds, np.int64).reshape(-1, 2)
     pairs.sort(axis=0)
     gaps = pairs[1:, 0] - pairs[:-1, 1]

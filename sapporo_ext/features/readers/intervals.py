@@ -1,27 +1,23 @@
 """BED, bigBed, GFF and GTF."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import repeat
-from operator import gt, sub
 
-from xxhash import xxh3_64_intdigest as xxh3
+import numpy as np
 
 from sapporo_ext.features import native, terms
-from sapporo_ext.features.readers.columns import parse, require_range, split_columns
 from sapporo_ext.features.readers.contract import Reading, Source
 from sapporo_ext.features.readers.coverage import Coverage, merged_runs
+from sapporo_ext.features.readers.lines import Lines, data_lines, joined, tidy
+from sapporo_ext.features.readers.spans import Numbers, Spans, fold
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally
 
 MAX_TYPES = 200
-_FARTHEST = 2**62
-_NOT_DATA = (b"#", b"track ", b"track\t", b"browser ", b"browser\t")
+NOT_DATA = (b"#", b"track ", b"track\t", b"browser ", b"browser\t")
 _COLUMN_TITLES = re.compile(rb"\A[^\t\n]*\t[A-Za-z_]*start\w*\t[A-Za-z_]*(end|stop)\w*(\t.*)?\n", re.IGNORECASE)
 _SEQUENCES = re.compile(rb"\n(##FASTA\s|>)")
-_STRANDS = {b"+": b"+", b"-": b"-"}
 
 
 def read_bed(source: Source) -> Reading:
@@ -62,51 +58,42 @@ def _before_sequences(parts: Iterator[bytes]) -> Iterator[bytes]:
         yield piece
 
 
-def data_lines(piece: bytes) -> list[bytes]:
-    """The lines that hold records, with no space at their ends."""
-    return [line for line in map(bytes.strip, piece.split(b"\n")) if line and not line.startswith(_NOT_DATA)]
+def track_lines(piece: bytes, width: int) -> Lines:
+    """The records of a piece, each of `width` columns or more. A line with no tab has spaces between its columns."""
+    lines = Lines.of(piece)
+    if not tidy(lines) or b"track" in piece or b"browser" in piece:
+        kept = data_lines(piece, NOT_DATA)
+        lines = Lines.of(joined([line if b"\t" in line else b"\t".join(line.split()) for line in kept]))
+    lines.require(width)
+    return lines
 
 
-def tabbed(lines: list[bytes]) -> list[bytes]:
-    """Lines with tabs between their columns; BED and bedGraph may have spaces instead."""
-    return [line if 9 in line else b"\t".join(line.split()) for line in lines]
-
-
-def parse_bounds(starts: Sequence[bytes], ends: Sequence[bytes], first: int = 0) -> tuple[list[int], list[int]]:
-    """Starts counted from 0 and ends that are excluded, from columns in which the first position is `first`."""
-    low, high = parse(int, starts, "start"), parse(int, ends, "end")
-    require_range(low, 0, _FARTHEST, "start")
-    require_range(high, 0, _FARTHEST, "end")
-    low = list(map(sub, low, repeat(first))) if first else low
-    if any(map(gt, low, high)):
-        index = list(map(gt, low, high)).index(True)
-        raise MalformedError(f"it ends at {high[index]}, before its start at {low[index] + first}", index)
-    return low, high
+def bounds(lines: Lines, column: int, first: int = 0) -> tuple[Numbers, Numbers]:
+    """Starts counted from 0 and ends that are excluded, from two columns in which the first position is `first`."""
+    starts, ends = lines.column(column).integers("start") - first, lines.column(column + 1).integers("end")
+    if (reversed_ := starts > ends).any():
+        index = int(reversed_.argmax())
+        raise MalformedError(f"it ends at {ends[index]}, before its start at {starts[index] + first}", index)
+    return starts, ends
 
 
 def _tally_bed(piece: bytes) -> Tally:
-    lines = tabbed(data_lines(piece))
-    names, starts, ends, _, _, strands, _ = split_columns(lines, 3, 7)
-    return _tally(lines, names, *parse_bounds(starts, ends), strands, [b""] * len(lines))
+    lines = track_lines(piece, 3)
+    return _tally(lines, *bounds(lines, 1), lines.optional(5), np.zeros(len(lines), np.uint64))
 
 
 def _tally_gff(piece: bytes) -> Tally:
-    lines = data_lines(piece)
-    names, _, kinds, starts, ends, _, strands, _ = split_columns(lines, 8, 8)
-    tally = _tally(lines, names, *parse_bounds(starts, ends, first=1), strands, kinds)
-    tally.sums = Counter(kinds)
+    lines = track_lines(piece, 8)
+    kinds = lines.column(2)
+    tally = _tally(lines, *bounds(lines, 3, first=1), lines.column(6), kinds.hashes())
+    texts, numbers = kinds.distinct()
+    tally.sums.update(dict(zip(texts, np.bincount(numbers).tolist(), strict=True)))
     return tally
 
 
-def _tally(
-    lines: list[bytes],
-    names: Sequence[bytes],
-    starts: list[int],
-    ends: list[int],
-    strands: Sequence[bytes],
-    kinds: Sequence[bytes],
-) -> Tally:
-    places = zip(names, starts, ends, map(_STRANDS.get, strands, repeat(b".")), kinds, strict=True)
-    tally = Tally.of(list(map(xxh3, map(b"%b\t%d\t%d\t%b\t%b".__mod__, places))), map(xxh3, lines))
+def _tally(lines: Lines, starts: Numbers, ends: Numbers, strands: Spans, kinds: Numbers) -> Tally:
+    names = lines.column(0)
+    identities = fold(names.hashes(), starts, ends, strands.equal(b"+") + 2 * strands.equal(b"-"), kinds)
+    tally = Tally.of_arrays(identities, fold(lines.whole().hashes()))
     tally.extra = merged_runs(names, starts, ends)
     return tally

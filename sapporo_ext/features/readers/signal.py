@@ -2,23 +2,21 @@
 
 import math
 import re
-import struct
-from array import array
 from collections.abc import Iterator
-from itertools import compress
-from operator import mul, sub
 
-from xxhash import xxh3_64_intdigest as xxh3
+import numpy as np
 
 from sapporo_ext.features import native, terms
-from sapporo_ext.features.readers.columns import parse, split_columns
 from sapporo_ext.features.readers.contract import Reading, Source
-from sapporo_ext.features.readers.intervals import data_lines, parse_bounds, tabbed, without_titles
+from sapporo_ext.features.readers.intervals import NOT_DATA, bounds, track_lines, without_titles
+from sapporo_ext.features.readers.lines import data_lines, joined
+from sapporo_ext.features.readers.spans import fold
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
 
 _DECLARATION = re.compile(rb"^[ \t]*((?:fixed|variable)Step\b.*)\n", re.MULTILINE)
-_SINGLE = struct.Struct("<f")
+_MISSING = (b"na", b".")
+_NAN_BITS = 0x7FC00000
 
 
 def read(source: Source) -> Reading:
@@ -50,7 +48,7 @@ def _declared(parts: Iterator[bytes]) -> Iterator[bytes]:
             *_, declaration, body = _DECLARATION.split(carried)
             if declaration.startswith(b"fixed"):
                 _, start, step, _ = _settings(declaration)
-                declaration += b" start=%d" % (start + 1 + step * len(data_lines(body)))
+                declaration += b" start=%d" % (start + 1 + step * len(data_lines(body, NOT_DATA)))
             piece = declaration + b"\n" + piece
         yield piece
         carried = piece if b"Step" in piece and _DECLARATION.search(piece) else b""
@@ -66,13 +64,13 @@ def _settings(declaration: bytes) -> tuple[bytes, int, int, int]:
         raise MalformedError(f"{quoted(declaration)} is not a valid declaration") from None
 
 
-def _as_bedgraph(piece: bytes) -> list[bytes]:
-    first, *sections = _DECLARATION.split(piece) if b"Step" in piece else [piece]
-    lines = tabbed(data_lines(first))
+def _as_bedgraph(piece: bytes) -> bytes:
+    first, *sections = _DECLARATION.split(piece)
+    lines = data_lines(first, NOT_DATA)
     for declaration, body in zip(sections[::2], sections[1::2], strict=True):
         name, start, step, span = _settings(declaration)
         wanted = 1 if declaration.startswith(b"fixed") else 2
-        for number, line in enumerate(data_lines(body)):
+        for number, line in enumerate(data_lines(body, NOT_DATA)):
             cells = line.split()
             if len(cells) == wanted and (wanted == 1 or (cells[0].isdigit() and len(cells[0]) < 19)):
                 at = start + step * number if wanted == 1 else int(cells[0]) - 1
@@ -81,27 +79,32 @@ def _as_bedgraph(piece: bytes) -> list[bytes]:
                 lines.append(b"\t".join(cells))
             else:
                 raise MalformedError(f"{quoted(line)} does not fit under {quoted(declaration)}", len(lines))
-    return lines
+    return joined(lines)
+
+
+def _value(text: bytes) -> float:
+    return math.nan if text.lower() in _MISSING else float(text)
 
 
 def _tally(piece: bytes) -> Tally:
-    names, low, high, cells, _ = split_columns(_as_bedgraph(piece), 4, 5)
-    starts, ends = parse_bounds(low, high)
-    values = parse(float, cells, "value")
-    identities = list(map(xxh3, map(b"%b\t%d\t%d".__mod__, zip(names, starts, ends, strict=True))))
-    # bigWig holds single precision, so that is what all three formats can agree on.
-    singles = array("f", values)
-    tally = Tally.of(identities, map(xxh3, map(_SINGLE.pack, singles), identities))
+    lines = track_lines(_as_bedgraph(piece) if b"Step" in piece else piece, 4)
+    starts, ends = bounds(lines, 1)
+    different, numbers = lines.column(3).parsed(_value, "value")
+    values = np.array(different, np.float64).take(numbers)
+    # bigWig holds single precision, so that is what all three formats can agree on. Adding 0 makes -0 into 0.
+    with np.errstate(over="ignore"):
+        singles = values.astype(np.float32) + 0
+    bits = np.where(np.isnan(singles), _NAN_BITS, singles.view(np.uint32))
+    identities = fold(lines.column(0).hashes(), starts, ends)
+    tally = Tally.of_arrays(identities, fold(identities, bits))
 
-    finite = list(map(math.isfinite, singles))
-    values, identities = list(compress(values, finite)), list(compress(identities, finite))
-    widths = list(compress(map(sub, ends, starts), finite))
-    areas = list(map(mul, values, widths))
-    tally.observe("value", values)
-    sums = {"bases": sum(widths), "value": math.fsum(areas), "absolute": math.fsum(map(abs, areas))}
-    sums["square"] = math.fsum(map(mul, values, values))
-    whole = math.fsum(values)
-    for bit, name in enumerate(terms.PATTERNS):
-        sums[name] = 2 * math.fsum(compress(values, map((1 << bit).__and__, identities))) - whole
-    tally.sums.update(sums)
+    finite = np.isfinite(singles)
+    if finite.any():
+        values, identities, widths = values[finite], identities[finite], (ends - starts)[finite]
+        areas = values * widths
+        tally.observe("value", (float(values.min()), float(values.max())))
+        sums = {"value": areas.sum(), "absolute": np.abs(areas).sum(), "square": (values * values).sum()}
+        for bit, name in enumerate(terms.PATTERNS):
+            sums[name] = np.where(identities & 1 << bit, values, -values).sum()
+        tally.sums.update({"bases": int(widths.sum()), **{name: float(total) for name, total in sums.items()}})
     return tally

@@ -1,9 +1,10 @@
 """Many spans of one piece, hashed, searched and parsed at once. An object for each would cost ten times as much."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from xxhash import xxh3_64_intdigest as xxh3
 
 from sapporo_ext.features.tally import MalformedError, quoted
 
+T = TypeVar("T")
 Hashes: TypeAlias = NDArray[np.uint64]
 Numbers: TypeAlias = NDArray[Any]
 
@@ -79,6 +81,14 @@ class Spans:
     def sizes(self) -> Numbers:
         return np.asarray(self.ends - self.starts)
 
+    def equal(self, *texts: bytes) -> Numbers:
+        """Which spans are one of some texts of up to seven bytes."""
+        words = values_at(self.data, self.starts, 8, "<u8")
+        found = np.zeros(len(words), np.bool_)
+        for text in texts:
+            found |= (self.sizes == len(text)) & (words & (1 << 8 * len(text)) - 1 == int.from_bytes(text, "little"))
+        return found
+
     def texts(self) -> list[bytes]:
         """Each span as an object: for the few that need more than arithmetic."""
         data = self.data
@@ -86,7 +96,7 @@ class Spans:
 
     def hashes(self) -> Hashes:
         """The text hash of docs/features.md: multilinear in a short text, and XXH3 of a long one."""
-        hashes = self.sizes.astype(np.uint64) * _KEYS[0]
+        hashes: Hashes = self.sizes.astype(np.uint64) * _KEYS[0]
         for chosen, words in self._rows:
             width = words.shape[1]
             if width == 1:
@@ -144,20 +154,51 @@ class Spans:
         examples[numbers] = np.arange(len(numbers))
         return self[examples].texts(), numbers
 
-    def integers(self, name: str) -> Numbers:
-        """The whole number in each span; `name` says what they are when one is not."""
+    def parsed(self, convert: Callable[[bytes], T], name: str) -> tuple[list[T], Numbers]:
+        """As `distinct`, with each text converted. `name` says what they are when `convert` raises `ValueError`."""
+        texts, numbers = self.distinct()
+        values: list[T] = []
+        try:
+            values.extend(map(convert, texts))
+        except (ValueError, OverflowError):
+            fault = f"truncated or malformed: {quoted(texts[len(values)])} is not a valid {name}"
+            raise MalformedError(fault, int((numbers == len(values)).argmax())) from None
+        return values, numbers
+
+    def integers(self, name: str, low: int = 0, high: int = 10**_MAX_DIGITS) -> Numbers:
+        """The whole number in each span, which must be from `low` to `high`."""
         values = np.zeros(len(self.starts), np.int64)
-        bad = (self.sizes == 0) | (self.sizes > _MAX_DIGITS)
-        for size, chosen in _groups(np.where(bad, 0, self.sizes)):
+        odd = (self.sizes == 0) | (self.sizes > _MAX_DIGITS)
+        for size, chosen in _groups(np.where(odd, 0, self.sizes)):
             if size:
                 digits = values_at(self.data, self.starts[chosen], size, "u1").reshape(-1, size) - ord("0")
                 if digits.max() > 9:
-                    bad[chosen] = (digits > 9).any(axis=1)
+                    odd[chosen] = (digits > 9).any(axis=1)
                 values[chosen] = digits @ _POWERS[size - 1 :: -1]
-        if bad.any():
-            index = int(bad.argmax())
-            raise MalformedError(f"{quoted(self[index : index + 1].texts()[0])} is not a valid {name}", index)
+        if odd.any():
+            with records_among(odd.nonzero()[0]):
+                others, numbers = self[odd].parsed(_integer, name)
+            values[odd] = np.array(others).take(numbers)
+        if (outside := (values < low) | (values > high)).any():
+            raise MalformedError(f"the {name} is out of range: {values[outside][0]}", int(outside.argmax()))
         return values
+
+
+def _integer(text: bytes) -> int:
+    """With a sign, or as R writes round numbers: `1e+05`."""
+    value = int(text) if text.lstrip(b"+-").isdigit() else float(text)
+    if value != int(value) or abs(value) > 10**_MAX_DIGITS:
+        raise ValueError
+    return int(value)
+
+
+@contextmanager
+def records_among(records: Numbers) -> Iterator[None]:
+    """For work on spans that are not one for each record: `records` tells which record each is in."""
+    try:
+        yield
+    except MalformedError as error:
+        raise MalformedError(error.reason, int(records[error.index or 0])) from None
 
 
 def _groups(keys: Numbers) -> Iterator[tuple[int, Numbers | slice]]:

@@ -1,6 +1,7 @@
 """VCF, and BCF by way of VCF."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -8,15 +9,14 @@ import numpy as np
 
 from sapporo_ext.features import native
 from sapporo_ext.features.readers.alleles import call_counts, site_counts, unphased
-from sapporo_ext.features.readers.columns import split_header, too_few_columns
 from sapporo_ext.features.readers.contract import Reading, Source
-from sapporo_ext.features.readers.spans import PADDING, Hashes, Numbers, Spans, fold, mix, values_at
+from sapporo_ext.features.readers.lines import Lines, joined, split_header, tidy
+from sapporo_ext.features.readers.spans import Hashes, Spans, fold, mix, values_at
 from sapporo_ext.features.readers.vcf_lines import plain_lines
 from sapporo_ext.features.streams import pieces
-from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
+from sapporo_ext.features.tally import MalformedError, Tally, ratio
 
 _CHROM, _POS, _, _REF, _ALT, _, _FILTER, _INFO, _FORMAT = range(9)
-_PASSING = Spans.of([b"PASS", b"."]).hashes()
 _AF = int.from_bytes(b"AF=", "little")
 _COUNTS = (
     "snpsCount", "indelsCount", "mnpsCount", "multiallelicCount", "passCount", "transitionCount", "transversionCount",
@@ -61,96 +61,51 @@ def _read_text(source: Source, blocks: Iterator[bytes]) -> Reading:
     return Reading("variants", tally, stats)
 
 
-class _Cells:
-    """Lines of one width, taken apart. `ends` has a row for each line, with the offset of the tab behind each cell."""
-
-    def __init__(self, data: bytes, ends: Numbers) -> None:
-        self.data, self.ends = data, ends
-        self.line_starts = np.concatenate([[0], ends[:, -1] + 1])[:-1]
-
-    def column(self, first: int, last: int | None = None) -> Spans:
-        starts = self.ends[:, first - 1] + 1 if first else self.line_starts
-        return Spans(self.data, starts, self.ends[:, last or first].copy())
-
-    def samples(self) -> Spans:
-        return Spans(self.data, (self.ends[:, _FORMAT:-1] + 1).ravel(), self.ends[:, _FORMAT + 1 :].ravel())
-
-
 def _tally(piece: bytes, width: int) -> Tally:
-    cells = _split(piece, width) or _split(_regular(piece, width), width)
-    if not cells:
+    lines = Lines.of(piece)
+    if not tidy(lines):
+        # Tabs stay, since the cell behind one may be empty.
+        kept = (line.strip(b" ") for line in piece.split(b"\n") if line.strip())
+        lines = Lines.of(joined([line for line in kept if not line.startswith(b"#")]))
+    if not lines:
         return Tally()
-    counts = Tally()
-    samples = cells.samples()
-    site = (cells.column(_CHROM).hashes(), cells.column(_POS).integers("position"), _alleles(cells, counts))
-    identities = fold(*site, _genotypes(cells, samples, counts))
-    lines = plain_lines(cells.column(0, width - 1), samples)
-    tally = Tally.of_arrays(identities, fold(lines.hashes()))
-    tally.sums = counts.sums
-    filters = cells.column(_FILTER).hashes()
-    tally.sums["passCount"] = int(np.count_nonzero((filters == _PASSING[0]) | (filters == _PASSING[1])))
-    tally.sums.update(_frequencies(cells.column(_INFO)))
+    lines.require(width)
+    sums: Counter[str] = Counter()
+    samples = lines.cells(_FORMAT + 1, width)
+    site = (lines.column(_CHROM).hashes(), lines.column(_POS).integers("position"), _alleles(lines, sums))
+    identities = fold(*site, _genotypes(lines, samples, sums))
+    tally = Tally.of_arrays(identities, fold(plain_lines(lines.column(_CHROM, width - 1), samples).hashes()))
+    sums["passCount"] = int(np.count_nonzero(lines.column(_FILTER).equal(b"PASS", b".")))
+    tally.sums.update(sums)
+    tally.sums.update(_frequencies(lines.column(_INFO)))
     return tally
 
 
-def _split(piece: bytes, width: int) -> _Cells | None:
-    """None unless the piece is records of this width and nothing else."""
-    data = piece + PADDING
-    letters = np.frombuffer(data, np.uint8, len(piece))
-    ends = (letters <= ord("\n")).nonzero()[0]
-    found = letters.take(ends)
-    if len(piece) and found.min() < ord("\t"):
-        ends, found = ends[found >= ord("\t")], found[found >= ord("\t")]
-    if not len(ends) or len(ends) != np.count_nonzero(found == ord("\n")) * width:
-        return None
-    cells = _Cells(data, ends.reshape(-1, width))
-    first = letters.take(cells.line_starts)
-    if (found[width - 1 :: width] != ord("\n")).any() or ((first == ord("#")) | (first <= ord(" "))).any():
-        return None
-    return cells
-
-
-def _regular(piece: bytes, width: int) -> bytes:
-    """The piece without blank lines, comments, indents and surplus columns."""
-    lines = [line for line in map(bytes.lstrip, piece.split(b"\n")) if line and not line.startswith(b"#")]
-    for index, line in enumerate(lines):
-        row = line.split(b"\t", width)[:width]
-        if len(row) < width:
-            raise too_few_columns(line, width, index)
-        if line[0] < ord(" "):
-            raise MalformedError(f"corrupt: it starts with {quoted(line)}", index)
-        lines[index] = b"\t".join(row)
-    return b"\n".join([*lines, b""])
-
-
-def _alleles(cells: _Cells, tally: Tally) -> Hashes:
+def _alleles(lines: Lines, sums: Counter[str]) -> Hashes:
     """Count the kinds of site, and give the hash of each record's alleles."""
-    texts, numbers = cells.column(_REF, _ALT).distinct()
+    texts, numbers = lines.column(_REF, _ALT).distinct()
     texts = list(map(bytes.upper, texts))
     for text, count in zip(texts, np.bincount(numbers).tolist(), strict=True):
         for name in site_counts(*text.split(b"\t")):
-            tally.sums[name] += count
+            sums[name] += count
     return Spans.of(texts).hashes().take(numbers)
 
 
-def _genotypes(cells: _Cells, samples: Spans, tally: Tally) -> Hashes:
+def _genotypes(lines: Lines, samples: Spans, sums: Counter[str]) -> Hashes:
     """Count the kinds of call, and give one hash for each record's genotypes."""
-    records, count = cells.ends[:, _FORMAT + 1 :].shape
+    records, count = len(lines), len(samples.starts) // len(lines)
     if not count:
         return np.zeros(records, np.uint64)
-    texts, numbers = _calls(cells.column(_FORMAT), samples).distinct()
-    calls = []
-    for text in texts:
-        try:
-            calls.append(unphased(text or b"."))
-        except ValueError:
-            index = int((numbers == len(calls)).argmax()) // count
-            raise MalformedError(f"truncated or malformed: {quoted(text)} is not a valid genotype", index) from None
+    try:
+        calls, numbers = _calls(lines.column(_FORMAT), samples).parsed(unphased, "genotype")
+    except MalformedError as error:
+        raise MalformedError(error.reason, (error.index or 0) // count) from None
     for call, times in zip(calls, np.bincount(numbers).tolist(), strict=True):
         for name in call_counts(call):
-            tally.sums[name] += times
+            sums[name] += times
     hashes = fold(Spans.of(calls).hashes()).take(numbers).reshape(records, count)
-    return np.asarray(np.einsum("ij->i", mix(hashes + np.arange(count, dtype=np.uint64))))
+    hashes += np.arange(count, dtype=np.uint64)
+    return np.asarray(mix(hashes) @ np.ones(count, np.uint64))
 
 
 def _calls(layouts: Spans, samples: Spans) -> Spans:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans
+from sapporo_ext.features.readers.spans import Numbers, Spans
 
 _MAX_NUMBER = 32
 _MAX_MISSING = 255
@@ -26,8 +26,8 @@ def plain_lines(lines: Spans, samples: Spans) -> Spans:
     gone = np.sort(np.concatenate(dropped), kind="stable")
     kept = np.ones(len(letters), np.bool_)
     kept[gone] = False
-    ends = lines.ends - gone.searchsorted(lines.ends)
-    return Spans(letters[kept].tobytes() + PADDING, np.concatenate([[0], ends[:-1] + 1]), ends)
+    starts, ends = (offsets - gone.searchsorted(offsets) for offsets in (lines.starts, lines.ends))
+    return Spans(letters[kept].tobytes(), starts, ends)
 
 
 def _padding(letters: Numbers) -> list[Numbers]:
