@@ -110,6 +110,11 @@ def shell_status(return_code: int) -> int:
     return return_code if return_code >= 0 else 128 - return_code
 
 
+def note(text: str) -> None:
+    """Add a line to the run's system logs."""
+    _append("notes.txt", text)
+
+
 def report_missing_image(image: str, reason: object) -> None:
     """Say that the machine, and not the workflow, is why the run fails."""
     (ENGINE / "fault.txt").write_text(missing_image(image, reason), encoding="utf-8")

@@ -12,6 +12,8 @@ __all__ = ["find_engines"]
 _BUILT_IN = (
     "cwltool",
     "miniwdl",
+    "nextflow",
+    "snakemake",
     "leaf",
 )
 

@@ -1,6 +1,10 @@
 """What the built-in engines share in getting ready: their shipped files, versions and the settings of their hooks."""
 
 import json
+import os
+import re
+import shutil
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,6 +13,7 @@ from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.engines.contract import Plan
 
 HOOK_SETTINGS_VERSION = 1
+_VERSION_SECONDS = 120
 REINSTALL = "it comes with sapporo-ext: install sapporo-ext again, with its dependencies"
 
 
@@ -17,10 +22,14 @@ def launcher(engine: str) -> Path:
     return shipped_folder("run_scripts") / f"{engine}.sh"
 
 
+def hook(name: str) -> Path:
+    """A shipped hook."""
+    return shipped_folder("run_scripts") / "hooks" / name
+
+
 def hooks(*names: str) -> tuple[Path, ...]:
-    """Shipped hooks, with the modules that they all use."""
-    shipped = (shipped_folder("run_scripts") / "hooks" / name for name in (*names, "task_journal.py"))
-    return (*shipped, Path(__file__).with_name("task_tools.py"))
+    """Shipped Python hooks, with the modules that they all use."""
+    return (*map(hook, (*names, "task_journal.py")), Path(__file__).with_name("task_tools.py"))
 
 
 @cache
@@ -32,6 +41,27 @@ def installed_version(distribution: str) -> str | None:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:
         return None
+
+
+def find_program(name: str) -> str | None:
+    """A program in this Python environment, activated or not, or else on PATH."""
+    return shutil.which(name, path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
+
+
+@cache
+def reported_version(command: tuple[str, ...]) -> str | None:
+    """The version that a command prints, or None when it fails."""
+    import subprocess
+
+    try:
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=_VERSION_SECONDS
+        )
+    except (OSError, subprocess.SubprocessError):
+        return None
+    text = (done.stdout + done.stderr).decode(errors="replace")
+    found = re.search(r"\d+(\.\d+)+[\w.+-]*", text) or re.search(r"\d+", text)
+    return found[0] if found else "unknown"
 
 
 def write_engine_file(plan: Plan, name: str, data: Any) -> Path:

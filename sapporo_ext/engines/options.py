@@ -1,9 +1,10 @@
 """Engine parameters, turned into separate arguments."""
 
+import os
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 LEAVES_RUN = "a run's files stay in its own folder"
 RUNS_NOTHING = "with it the engine would not run the workflow"
@@ -25,7 +26,9 @@ class OptionRules:
     reserved: Mapping[str, Collection[str]]
     # Options whose value is a list of words.
     lists: frozenset[str] = frozenset()
-    # Whether it reads like argparse: `--out` stands for `--outdir`, `-dX` for `-d X`, and switches take no value.
+    # Options whose value is a place to write to. They are dropped when it is not below the engine's folder.
+    places: frozenset[str] = frozenset()
+    # Whether it reads like argparse: `--out` stands for `--outdir`, and `-dX` for `-d X`.
     argparse: bool = True
     # Real options that look like abbreviations of reserved ones.
     exact: frozenset[str] = frozenset()
@@ -48,11 +51,22 @@ class OptionRules:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments for the engine, and a note on each parameter that was dropped."""
+    """The words of each option for the engine, and a note on each parameter that was dropped."""
 
-    arguments: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    values: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, list[str]]
+    notes: tuple[str, ...]
+
+    @property
+    def arguments(self) -> list[str]:
+        return self.without()
+
+    def without(self, *options: str) -> list[str]:
+        """The arguments, less some options that the caller deals with."""
+        return [word for name, words in self.values.items() if name not in options for word in (name, *words)]
+
+    def words(self, *options: str) -> list[str]:
+        """What was given for these options."""
+        return [word for name in options for word in self.values.get(name, ())]
 
     def has(self, *options: str) -> bool:
         """Whether any of these options is given."""
@@ -61,29 +75,36 @@ class Options:
 
 def read_options(parameters: Mapping[str, str], rules: OptionRules) -> Options:
     """Apply an engine's rules. A name without dashes gets them, and `--name=value` is taken apart."""
-    arguments: list[str] = []
     notes = []
-    values = {}
+    values: dict[str, list[str]] = {}
     for key, given in parameters.items():
         name, value = key.strip(), given
         if not value and (parts := re.fullmatch(r"([^=\s]+)[=\s]\s*(.*)", name, re.DOTALL)):
             name, value = parts[1], parts[2]
         if not name.startswith("-"):
             name = ("--" if rules.argparse and len(name) > 1 else "-") + name
-        if rules.argparse and value.lower() == "false":
+        # Where options have one dash, as in Nextflow, those with two or with a dot are the workflow's own values.
+        switch = value.lower() in ("true", "false") and (rules.argparse or not re.match(r"--|.*\.", name))
+        if switch and value.lower() == "false":
+            values.pop(name, None)
             continue
-        words = _words(name, value, rules)
+        words = [] if switch else _words(name, value, rules)
         options = [word for word in (name, *words) if word.startswith("-") and not _NEGATIVE_NUMBER.fullmatch(word)]
-        if reason := next(filter(None, map(rules.objection, options)), None):
+        reason = next(filter(None, map(rules.objection, options)), None)
+        if reason := reason or (LEAVES_RUN if name in rules.places and leads_away(value) else None):
             notes.append(f"The engine parameter {key} was dropped: {reason}.")
             continue
-        values[name] = value
-        arguments += [name, *words]
-    return Options(tuple(arguments), tuple(notes), values)
+        values[name] = words
+    return Options(values, tuple(notes))
+
+
+def leads_away(place: str) -> bool:
+    """Whether a place is a URL, or a path that is not below the folder that it starts from."""
+    return bool(re.match(r"/|~|\.\.(/|$)", os.path.normpath(place))) or "://" in place
 
 
 def _words(name: str, value: str, rules: OptionRules) -> list[str]:
-    if not value or (rules.argparse and value.lower() == "true"):
+    if not value:
         return []
     if name not in rules.lists:
         return [value]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
-from sapporo_ext.base.files import is_inside, link_or_copy
+from sapporo_ext.base.files import is_inside, link_or_copy, read_tail
 from sapporo_ext.base.values import FileObject, is_file_object
 from sapporo_ext.engines.contract import Collected, Plan
 
@@ -28,11 +28,14 @@ class OutputFolder:
         self._layout.outputs.mkdir(exist_ok=True)
         self._replace_links(self._layout.outputs)
 
-    def done(self, outputs: dict[str, Any]) -> Collected:
-        """The result of collecting, with the fault that a hook reported."""
-        fault = self._layout.engine / "fault.txt"
-        text = fault.read_text(errors="replace")[:2000].strip() if fault.is_file() and not fault.is_symlink() else None
-        return Collected(outputs, tuple(self.notes), text)
+    def done(self, outputs: dict[str, Any], fault: str | None = None) -> Collected:
+        """The result of collecting, with the notes and the fault that a hook reported."""
+        notes = (*self._reported("notes.txt").splitlines(), *self.notes)
+        return Collected(outputs, notes, fault or self._reported("fault.txt") or None)
+
+    def _reported(self, name: str) -> str:
+        path = self._layout.engine / name
+        return "" if path.is_symlink() else read_tail(path)
 
     def place(self, values: dict[str, Any]) -> dict[str, Any]:
         """Named values, with each file put at `outputs/<its name>`.

@@ -37,3 +37,8 @@ def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: fil
     if isinstance(value, dict):
         return {key: to_strings(item, spell) for key, item in value.items()}
     return [to_strings(item, spell) for item in value] if isinstance(value, list) else value
+
+
+def final_slash(file: FileObject) -> str:
+    """The slash at the end of a folder as it was given: a workflow may add a file's name to it directly."""
+    return "/" if file["class"] == "Directory" and str(file.get("location")).endswith("/") else ""

@@ -37,10 +37,13 @@ def hand_over_results(plan: Plan) -> None:
     write_engine_file(plan, "reusable.json", reusable)
 
 
-def clone_between(earlier: RunLayout, layout: RunLayout, folder: Path) -> bool:
-    """Clone a folder to the same place in another run, with its links leading there too; False if it cannot be read."""
+def clone_between(earlier: RunLayout, layout: RunLayout, folder: Path, target: Path | None = None) -> bool:
+    """Clone a folder into another run, by default to the same place. Its links then lead into that run.
+
+    False if it cannot be read.
+    """
     old, new = f"{earlier.root}/", f"{layout.root}/"
-    target = layout.root / folder.relative_to(earlier.root)
+    target = target or layout.root / folder.relative_to(earlier.root)
     try:
         clone_tree(folder, target, lambda link: new + link.removeprefix(old) if link.startswith(old) else link)
     except (FileNotFoundError, PermissionError, NotADirectoryError):

@@ -2,7 +2,10 @@
 
 import re
 
-_HOUSEKEEPING = ["set", "export", "cd", "mkdir", "ln", "cp", "mv", "rm", "touch", "source", ".", "trap", "ulimit", "umask", "unset", "shopt", "local", "declare", "test", "[", "[[", ":", "true", "echo", "printf", "if", "then", "else", "elif", "fi", "for", "while", "until", "do", "done", "case", "esac", "function", "{", "}", "exit", "sleep"]
+_HOUSEKEEPING = re.compile(
+    r"set|export|cd|mkdir|ln|cp|mv|rm|touch|source|trap|ulimit|umask|unset|shopt|local|declare|test|true|echo|printf"
+    r"|if|then|else|elif|fi|for|while|until|do|done|case|esac|function|exit|sleep|\W+"
+)
 _PROGRAM = re.compile(r"[(\s]*(?:(?:\w+=\S*|exec|time|env|nice)\s+)*([\w./+\[:{}-]+)(?:\s|$)")
 
 
@@ -14,7 +17,8 @@ def first_program(script: str) -> str | None:
         return shebang[1]
     statements = re.split(r"[\n;]|&&|\|\|?", re.sub(r"(?m)^\s*#.*|\\\n|'[^']*'|\"[^\"]*\"", " ", script))
     programs = [found[1] for statement in statements if (found := _PROGRAM.match(statement))]
-    return next((name.rpartition("/")[2] for name in programs if name not in _HOUSEKEEPING), "bash" if script else None)
+    working = (name.rpartition("/")[2] for name in programs if not _HOUSEKEEPING.fullmatch(name))
+    return next(working, "bash" if script else None)
 
 
 def software(name: str | None, version: str | None = None, image: str | None = None) -> dict[str, str | None] | None:

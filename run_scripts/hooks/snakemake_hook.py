@@ -1,0 +1,261 @@
+"""Snakemake, with a record of each job. It wraps methods that are not public, so Snakemake's version is pinned.
+
+Snakemake starts a second process for a rule with `run:` or `shadow:`. That one comes through here too, and
+reports to the task whose id it finds in its environment.
+"""
+
+import inspect
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import task_journal as journal
+from task_journal import wraps
+from task_tools import first_program, software
+
+journal.require("snakemake")
+
+import snakemake_docker  # noqa: E402
+from snakemake import cli  # noqa: E402
+from snakemake.dag import DAG  # noqa: E402
+from snakemake.exceptions import SpawnedJobError  # noqa: E402
+from snakemake.executors import local  # noqa: E402
+from snakemake.io import is_flagged  # noqa: E402
+from snakemake.scheduling.job_scheduler import JobScheduler  # noqa: E402
+from snakemake.utils import available_cpu_count  # noqa: E402
+from snakemake.workflow import Workflow  # noqa: E402
+
+_PARENT_TASK = os.environ.pop("SAPPORO_EXT_TASK", None)
+_UNFINISHED = journal.ENGINE / "unfinished"
+_tasks: dict[str, "Recorder"] = {}
+_recorded_unneeded: set[str] = set()
+_current = threading.local()
+
+
+def absolute(file: Any) -> str:
+    return os.path.normpath(Path.cwd() / str(file))
+
+
+def named(files: Any, default: str) -> list[tuple[str, Any]]:
+    """Each of a job's inputs or outputs, with the name that the rule gives it."""
+    names = {str(file): name for name, item in files.items() for file in (item if isinstance(item, list) else [item])}
+    return [(names.get(str(file), default), file) for file in files]
+
+
+def ports(files: Any, default: str) -> list[dict[str, str]]:
+    return journal.task_files((name, absolute(file)) for name, file in named(files, default) if is_lasting(file))
+
+
+def is_lasting(file: Any) -> bool:
+    return not (is_flagged(file, "pipe") or is_flagged(file, "service") or Path(file).is_fifo())
+
+
+def job_name(job: Any) -> str:
+    wildcards = ", ".join(f"{name}={value}" for name, value in sorted(job.wildcards_dict.items()))
+    return f"{job.rule.name} ({wildcards})" if wildcards else job.rule.name
+
+
+def is_task(job: Any) -> bool:
+    """A rule such as `all` only names files."""
+    return not job.is_norun or bool(job.output)
+
+
+def describe(job: Any) -> dict[str, Any]:
+    rule, image = job.rule, snakemake_docker.image_of(job)
+    try:
+        script = job.shellcmd
+    except Exception:
+        script = rule.shellcmd  # Snakemake says what is wrong with it when the job starts.
+    if script:
+        command, tool = ["bash", "-c", script.strip("\n")], first_program(script)
+    else:
+        kind = next((kind for kind in ("script", "notebook", "wrapper", "cwl") if getattr(rule, kind)), None)
+        source = str(getattr(rule, kind)) if kind else rule.name
+        command, tool = [kind or "run", source], source if kind == "wrapper" else kind and Path(source).name
+    return {
+        "command": command,
+        "tool": software(tool, image=image),
+        "image": image and {"name": image},
+        "inputs": ports(job.input, "input"),
+    }
+
+
+class Recorder:
+    """One attempt at one job."""
+
+    def __init__(self, job: Any) -> None:
+        self.job = job
+        self.id = journal.begin(job_name(job), job.rule.name, attempt=job.attempt, **describe(job))
+        self.stdout, self.stderr = journal.new_logs(self.id)
+        journal.update(self.id, stdout=self.stdout, stderr=self.stderr)
+        self.end_time: float | None = None
+        self.ended = False
+        # What a resumed run must not take for finished, should this one be killed.
+        _UNFINISHED.mkdir(exist_ok=True)
+        (_UNFINISHED / self.id).write_text(json.dumps([absolute(file) for file in job.output]))
+
+    def end(self, state: str, **fields: Any) -> None:
+        self.ended = True
+        journal.echo_log(self.stdout)
+        journal.echo_log(self.stderr)
+        # Most rules send their messages to a `log:` file, which the next attempt overwrites.
+        for log in (Path(log) for log in self.job.log if Path(log).is_file()):
+            with log.open("rb") as source, self.stderr.open("ab") as target:
+                shutil.copyfileobj(source, target)
+        journal.update(self.id, state=state, end_time=self.end_time or time.time(), **fields)
+
+
+def running(jobs: Any) -> list[Recorder]:
+    members = jobs if jobs.is_group() else [jobs]
+    return [task for job in members if (task := _tasks.get(job_name(job))) and not task.ended]
+
+
+@wraps(JobScheduler, "run")
+def start_jobs(original: Any, scheduler: Any, jobs: Any, *arguments: Any, **options: Any) -> Any:
+    if not _PARENT_TASK:
+        if not _tasks:
+            record_unneeded(scheduler.workflow.dag)
+        for job in (job for each in jobs for job in (each if each.is_group() else [each]) if is_task(job)):
+            _tasks[job_name(job)] = Recorder(job)
+    return original(scheduler, jobs, *arguments, **options)
+
+
+@wraps(DAG, "finish")
+def finish_job(original: Any, dag: Any, job: Any, *arguments: Any, **options: Any) -> Any:
+    for task in running(job):
+        task.end("COMPLETE", exit_code=0, outputs=ports(task.job.output, "output"))
+        (_UNFINISHED / task.id).unlink()
+    return original(dag, job, *arguments, **options)
+
+
+@wraps(JobScheduler, "_handle_error")
+def fail_job(original: Any, scheduler: Any, job: Any, *arguments: Any, **options: Any) -> Any:
+    # Snakemake calls this while it handles the error, when that is a missing output.
+    error = sys.exception()
+    for task in running(job):
+        task.end("FAILED")
+        if error:
+            journal.complain(task.stderr, error)
+    return original(scheduler, job, *arguments, **options)
+
+
+def record_unneeded(dag: Any) -> None:
+    """The jobs whose outputs were there already."""
+    for job in sorted(dag.jobs, key=job_name):
+        name = job_name(job)
+        if is_task(job) and not dag.needrun(job) and name not in _tasks and name not in _recorded_unneeded:
+            _recorded_unneeded.add(name)
+            task_id = journal.begin(name, job.rule.name, **describe(job))
+            journal.end(task_id, "CACHED", exit_code=0, outputs=ports(job.output, "output"))
+
+
+@wraps(local.Executor, "cached_or_run")
+def run_job(original: Any, executor: Any, job: Any, *arguments: Any) -> Any:
+    task = _current.task = _tasks.get(job_name(job))
+    _current.job = job
+    try:
+        return original(executor, job, *arguments)
+    except Exception as error:
+        # The command's own words are the better account of its failure.
+        if task and not task.stderr.stat().st_size and not job.log:
+            journal.complain(task.stderr, error)
+        raise
+    finally:
+        _current.task = _current.job = None
+        if task:
+            task.end_time = time.time()
+
+
+@wraps(local, "run_wrapper")
+def run_in_container(original: Any, *arguments: Any) -> Any:
+    call = inspect.signature(original).bind(*arguments)
+    if image := snakemake_docker.prepare(_current.job):
+        call.arguments["container_img"] = image
+    return original(*call.args)
+
+
+class LoggedProcess(subprocess.Popen[Any]):
+    """A process of the job that this thread runs: it writes to the task's logs, and its exit code is the task's."""
+
+    def __init__(self, command: Any, **options: Any) -> None:
+        task = getattr(_current, "task", None)
+        self.task_id = task.id if task else _PARENT_TASK
+        if not task:
+            super().__init__(command, **options)
+            return
+        with task.stdout.open("ab") as stdout, task.stderr.open("ab") as stderr:
+            piped = options.get("stdout") == subprocess.PIPE
+            super().__init__(command, **options | {"stdout": subprocess.PIPE if piped else stdout, "stderr": stderr})
+
+    def wait(self, timeout: float | None = None) -> int:
+        status = super().wait(timeout)
+        if self.task_id:
+            journal.update(self.task_id, exit_code=journal.shell_status(status))
+        return status
+
+
+sys.modules["snakemake.shell"].sp = SimpleNamespace(**vars(subprocess) | {"Popen": LoggedProcess})
+
+
+@wraps(local.Executor, "spawn_job")
+def spawn_job(_: Any, executor: Any, job: Any) -> None:
+    task = _current.task
+    command = executor.format_job_exec(job).replace(" -m snakemake ", f" {shlex.quote(__file__)} ", 1)
+    with task.stdout.open("ab") as stdout, task.stderr.open("ab") as stderr:
+        env = os.environ | {"SAPPORO_EXT_TASK": task.id}
+        if subprocess.call(command, shell=True, env=env, stdout=stdout, stderr=stderr):
+            raise SpawnedJobError
+
+
+@wraps(Workflow, "workdir")
+def stay_in_run(original: Any, workflow: Any, folder: Any) -> None:
+    if Path(folder).resolve().is_relative_to(journal.WORK.resolve()):
+        original(workflow, folder)
+    elif not _PARENT_TASK:
+        journal.note(f"The directive workdir: {str(folder)!r} was passed over: a run's files stay in its own folder.")
+
+
+@wraps(Workflow, "execute")
+def execute(original: Any, workflow: Any, *arguments: Any, **options: Any) -> Any:
+    try:
+        return original(workflow, *arguments, **options)
+    finally:
+        if not _PARENT_TASK and workflow.scheduler:
+            record_unneeded(workflow.dag)
+            write_outputs(workflow.dag)
+
+
+def write_outputs(dag: Any) -> None:
+    """The finished files that the targets ask for or make: a list or a single one by its name, or else by its path."""
+    finished = [job for job in dag.jobs if dag.finished(job) or not dag.needrun(job)]
+    made = {str(file) for job in finished for file in job.products() if Path(file).exists() and is_lasting(file)}
+    outputs: dict[str, Any] = {}
+    for job in sorted(dag.targetjobs, key=job_name):
+        for files in (job.input, job.output):
+            for name, file in (pair for pair in named(files, "") if str(pair[1]) in made):
+                if name and isinstance(files[name], list) and isinstance(outputs.setdefault(name, []), list):
+                    outputs[name].append(absolute(file))
+                else:
+                    outputs[name if name and name not in outputs else os.path.relpath(file)] = absolute(file)
+    (journal.ENGINE / "outputs.json").write_text(json.dumps({"folder": str(Path.cwd()), "outputs": outputs}))
+
+
+@wraps(cli, "args_to_api")
+def use_every_core(original: Any, options: Any, parser: Any) -> Any:
+    """Set here and not on the command line, where it would override the workflow's profile."""
+    if options.cores is None and options.jobs is None:
+        options.cores = available_cpu_count()
+    return original(options, parser)
+
+
+if __name__ == "__main__":
+    sys.argv[0] = "snakemake"
+    cli.main()
