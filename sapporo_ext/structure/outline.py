@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sapporo_ext.base.errors import LimitError
 from sapporo_ext.base.records import About, Language
-from sapporo_ext.graphs.model import Edge, Graph, Node
+from sapporo_ext.graphs.model import Edge, Graph, Node, NodeKind
 from sapporo_ext.graphs.transform import contract, make_graph
 from sapporo_ext.structure.model import Definition, Port, Structure
 from sapporo_ext.structure.reading import Sources
@@ -47,13 +47,17 @@ class Outline:
             self._grow()
         return self._nodes.setdefault(node.id, node).id
 
+    def add_port(self, kind: NodeKind, name: str, file: str | None = None, line: int | None = None) -> str:
+        """Add an input or an output of the whole workflow; returns its id, which no step can have."""
+        return self.add(Node(f"{kind}s#{name}", name, kind, (), file, line))
+
     def junction(self, name: str) -> str:
         """The id of a point that edges may pass through, such as a subworkflow's input. No graph shows it."""
         return self.add(Node(_JUNCTION + name, name, "operation"))
 
-    def join(self, sources: Iterable[str], target: str) -> None:
+    def join(self, sources: Iterable[str], target: str, label: str = "") -> None:
         """Add an edge from each of some nodes to one."""
-        self._edges.update((Edge(source, target), None) for source in sources)
+        self._edges.update((Edge(source, target, label), None) for source in sources)
 
     def define(self, definition: Definition, call: str | None = None) -> None:
         """Record a process or subworkflow, and one more node or group that uses it."""

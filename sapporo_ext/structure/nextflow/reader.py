@@ -1,0 +1,135 @@
+"""From the entry file to the structure."""
+
+from contextlib import suppress
+from typing import Any
+
+from sapporo_ext.base.documents import parse_document
+from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.records import Language
+from sapporo_ext.structure.model import Port, Structure
+from sapporo_ext.structure.nextflow.calls import call, follow_workflow
+from sapporo_ext.structure.nextflow.components import Component
+from sapporo_ext.structure.nextflow.config import Settings, read_about, read_settings, settings_in
+from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, Reading, TooLargeError
+from sapporo_ext.structure.nextflow.includes import load
+from sapporo_ext.structure.nextflow.interpreter import Interpreter
+from sapporo_ext.structure.nextflow.modules import Module
+from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
+from sapporo_ext.structure.nextflow.values import UNKNOWN, Step
+from sapporo_ext.structure.nextflow.wiring import Wiring
+from sapporo_ext.structure.outline import Outline
+from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.sources.languages import language_version
+
+_PARTIAL = "the graph shows what was read up to there"
+
+
+def read(sources: Sources) -> Structure:
+    """The structure of the Nextflow script that is the entry of `sources`."""
+    entry = Module(sources, sources.entry)
+    settings = dict(settings_in(entry.script.body)) | read_settings(sources)
+    defaults = {
+        name: tree.text for name, tree in settings.items() if isinstance(tree, Literal) and not tree.interpolates
+    }
+    outline = Outline(sources, Language.NFL)
+    wiring = Wiring(outline)
+    dsl1 = language_version(Language.NFL, sources.read(sources.entry)) == "DSL1"
+    frame = Interpreter(Reading(sources, wiring, dsl1, defaults), entry, entry.scope, entry.scope)
+    try:
+        load(frame, entry)
+        _draw(frame)
+        _check_unreached(frame)
+    except RecursionError:
+        entry.report("too-deep", 0, "calls and the code in them are nested too deeply to follow", _PARTIAL)
+    except TooLargeError:
+        entry.report("too-large", 0, f"following every call takes more than {MAX_STEPS:,} steps", _PARTIAL)
+    except LimitError as error:
+        entry.report("too-large", 0, str(error), _PARTIAL)
+    wiring.connect_topics()
+    outline.about = read_about(settings)
+    outline.inputs = _inputs(sources, settings)
+    outline.outputs = _outputs(entry)
+    return outline.structure()
+
+
+def _draw(frame: Frame) -> None:
+    """Follow the entry workflow. If that calls no process, draw what else the file could be started with."""
+    reading, wiring = frame.reading, frame.reading.wiring
+    own = [component for component in reading.components if component.module is frame.module]
+    for workflow in own:
+        if not workflow.declaration.name:
+            _start(frame, workflow)
+    if wiring.processes:
+        return
+    named = [one for one in own if one.kind == "workflow" and one not in reading.called]
+    inner = _called_by(frame, named)
+    for workflow in named:
+        if workflow not in inner:
+            _start(frame, workflow)
+    if not any(component.kind == "workflow" for component in own):
+        for process in own:
+            call(frame, process.declaration.at, Step((), process.declaration.name, process), [UNKNOWN])
+
+
+def _start(frame: Frame, workflow: Component) -> None:
+    name = workflow.declaration.name
+    if name:
+        frame.reading.wiring.outline.define(workflow.definition, name)
+    follow_workflow(frame, workflow, (name,) if name else (), [UNKNOWN] * len(workflow.inputs))
+
+
+def _called_by(frame: Frame, workflows: list[Component]) -> set[Component]:
+    """The workflows that some others call, found without drawing or reporting anything."""
+    reading = frame.reading
+    wiring, called = reading.wiring, reading.called
+    inner: set[Component] = set()
+    reading.wiring, reading.silent = Wiring(Outline(reading.sources, Language.NFL)), True
+    try:
+        for workflow in reversed(workflows):
+            if workflow not in inner:
+                reading.called = set()
+                _start(frame, workflow)
+                inner |= reading.called - {workflow}
+    finally:
+        reading.wiring, reading.called, reading.silent = wiring, called, False
+    return inner
+
+
+def _check_unreached(frame: Frame) -> None:
+    """Look for faults in the workflows that nothing calls. Nextflow never meets those, so they are warnings."""
+    reading = frame.reading
+    reading.wiring, reading.unreached = Wiring(Outline(reading.sources, Language.NFL)), True
+    for workflow in reading.components:
+        if workflow.kind == "workflow" and workflow.declaration.name and workflow not in reading.called:
+            _start(frame, workflow)
+
+
+def _inputs(sources: Sources, settings: Settings) -> tuple[Port, ...]:
+    """The parameters, with the types and descriptions of nextflow_schema.json where there is one."""
+    ports = {
+        name.removeprefix("params."): Port(name.removeprefix("params."), tree.type if isinstance(tree, Assign) else "")
+        for name, tree in settings.items()
+        if name.startswith("params.")
+    }
+    path = sources.entry.parent / "nextflow_schema.json"
+    with suppress(InputError):
+        schema = _mapping(parse_document(sources.read(path), path.name, yaml=False))
+        groups = _mapping(schema.get("$defs") or schema.get("definitions"))
+        for group in (*groups.values(), schema):
+            for name, entry in _mapping(_mapping(group).get("properties")).items():
+                kind, description = (_mapping(entry).get(key) for key in ("type", "description"))
+                ports[name] = Port(name, kind if isinstance(kind, str) else "", str(description or ""))
+    return tuple(ports.values())
+
+
+def _mapping(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _outputs(entry: Module) -> tuple[Port, ...]:
+    """What the `output` block publishes."""
+    ports = (
+        Port(dotted(one.targets[0]), one.type) if isinstance(one, Assign) and one.targets else Port(as_call(one)[0])
+        for one in entry.outputs
+    )
+    return tuple(port for port in ports if port.name)
