@@ -23,6 +23,11 @@ from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE
 from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.resume import hand_over_results
 
+_SAFE_SWITCHES = names(
+    "--parallel --quiet --verbose --debug --no-warnings --timestamps --strict-memory-limit --strict-cpu-limit "
+    "--skip-schemas --compute-checksum --disable-pull"
+)
+_SAFE_VALUES = names("--parallel-max --on-error --eval-timeout --outdir")
 _RULES = OptionRules(
     reserved={
         LEAVES_RUN: names(
@@ -39,11 +44,7 @@ _RULES = OptionRules(
             "--print-targets"
         ),
     },
-)
-_SAFE = names(
-    "--parallel --parallel-max --on-error --quiet --verbose --debug --no-warnings --timestamps "
-    "--eval-timeout --strict-memory-limit --strict-cpu-limit --skip-schemas --compute-checksum "
-    "--disable-pull --outdir"
+    switches=_SAFE_SWITCHES,
 )
 _OTHER_RUNTIMES = ("--no-container", "--singularity", "--podman", "--udocker", "--user-space-docker-cmd")
 
@@ -56,7 +57,7 @@ class Cwltool:
         url="https://github.com/common-workflow-language/cwltool",
         install_hint=REINSTALL,
         hooks=hooks("cwltool_hook.py"),
-        safe_parameters=_SAFE,
+        safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
     )
 

@@ -22,17 +22,18 @@ from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.engines.resume import hand_over_results
 from sapporo_ext.engines.wdl_values import mark_wdl_files
 
+_SAFE_SWITCHES = names(
+    "--verbose -v --debug --log-json --no-color --no-cache --no-quant-check --no-outside-imports "
+    "--copy-input-files --as-me --error-json"
+)
+_SAFE_VALUES = names("--copy-input-files-for --runtime-cpu-max --runtime-memory-max -@ --dir -d")
 _RULES = OptionRules(
     reserved={
         LEAVES_RUN: ("--dir", "-d", "-o", "-e", "--outdir"),
         SET_BY_SERVICE: ("--input", "-i"),
         RUNS_NOTHING: ("--help", "-h", "--json", "-j"),
     },
-)
-_SAFE = names(
-    "--verbose -v --debug --log-json --no-color --no-cache --no-quant-check --no-outside-imports "
-    "--copy-input-files --copy-input-files-for --as-me --error-json --runtime-cpu-max "
-    "--runtime-memory-max -@ --dir -d"
+    switches=_SAFE_SWITCHES,
 )
 _CONFIGURATION = {
     # A call's folder is then named by its place in a scatter alone, which is the same in every run.
@@ -48,7 +49,7 @@ class Miniwdl:
         url="https://github.com/chanzuckerberg/miniwdl",
         install_hint=REINSTALL,
         hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_docker.py"),
-        safe_parameters=_SAFE,
+        safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
     )
 

@@ -34,20 +34,22 @@ from sapporo_ext.engines.options import (
     read_options,
 )
 from sapporo_ext.engines.outputs import OutputFolder
-from sapporo_ext.engines.path_values import final_slash, mark_existing, to_strings
+from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
 from sapporo_ext.engines.task_tools import missing_image
 from sapporo_ext.engines.working_copy import WorkingCopy
 
+_SAFE_SWITCHES = names("-stub -stub-run -offline")
+_SAFE_VALUES = names("-profile -name -queue-size -qs -resume -work-dir -w")
 _RULES = OptionRules(
     reserved={
         LEAVES_RUN: names("-work-dir -w -bucket-dir -log"),
         SET_BY_SERVICE: names("-params-file -ansi-log -ansi -main-script -resume -bg"),
         RUNS_NOTHING: names("-help -h -preview"),
     },
+    switches=_SAFE_SWITCHES,
     places=names("--outdir -output-dir -o -with-trace -with-report -with-timeline -with-dag"),
     argparse=False,
 )
-_SAFE = names("-profile -name -stub -stub-run -queue-size -qs -offline -resume -work-dir -w")
 _OTHER_SOFTWARE = "singularity|apptainer|podman|shifter|charliecloud|sarus|conda|mamba|spack"
 _DOCKER_FAILED = 125
 
@@ -60,7 +62,7 @@ class Nextflow:
         url="https://www.nextflow.io",
         install_hint="install Java 17 or later and Nextflow (https://www.nextflow.io), and put `nextflow` on PATH",
         hooks=(hook("nextflow_reuse.sh"), Path(__file__).with_name("nextflow_folder.py")),
-        safe_parameters=_SAFE,
+        safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
     )
 
@@ -69,7 +71,8 @@ class Nextflow:
         return _version_of(program) if program else None
 
     def mark_files(self, workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
-        return {name: value if name == "outdir" else mark_existing(value, base) for name, value in params.items()}
+        inputs = {name: value for name, value in params.items() if name != "outdir"}
+        return params | mark_untyped_files(workflow, base, inputs)
 
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)

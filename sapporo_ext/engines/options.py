@@ -26,6 +26,8 @@ class OptionRules:
     reserved: Mapping[str, Collection[str]]
     # Options whose value is a list of words.
     lists: frozenset[str] = frozenset()
+    # Options that take no value. A word after one would be read as the workflow, or as another option.
+    switches: frozenset[str] = frozenset()
     # Options whose value is a place to write to. They are dropped when it is not below the engine's folder.
     places: frozenset[str] = frozenset()
     # Whether it reads like argparse: `--out` stands for `--outdir`, and `-dX` for `-d X`.
@@ -33,13 +35,22 @@ class OptionRules:
     # Real options that look like abbreviations of reserved ones.
     exact: frozenset[str] = frozenset()
 
-    def objection(self, word: str) -> str | None:
-        """Why an argument may not reach the engine, if it may not."""
-        name = word.partition("=")[0]
+    def objection(self, name: str, words: list[str]) -> str | None:
+        """Why an option may not reach the engine, if it may not."""
+        if words and name in self.switches:
+            return "it takes no value; give true, false or nothing"
+        if name in self.places and any(map(leads_away, words)):
+            return LEAVES_RUN
+        if any(map(_looks_like_option, words)) and (name in self.lists or not self.joins(name)):
+            return "its value would be read as another option"
         for reason, options in self.reserved.items():
             if name in options or (self.argparse and any(self._stands_for(name, option) for option in options)):
                 return reason
         return None
+
+    def joins(self, name: str) -> bool:
+        """Whether the option can be written `name=value`."""
+        return name.startswith("--") or (not self.argparse and "." in name)
 
     def _stands_for(self, name: str, option: str) -> bool:
         if name.startswith("--"):
@@ -62,7 +73,11 @@ class Options:
 
     def without(self, *options: str) -> list[str]:
         """The arguments, less some options that the caller deals with."""
-        return [word for name, words in self.values.items() if name not in options for word in (name, *words)]
+        arguments = []
+        for name, words in self.values.items():
+            if name not in options:
+                arguments += [f"{name}={words[0]}"] if words and _looks_like_option(words[0]) else [name, *words]
+        return arguments
 
     def words(self, *options: str) -> list[str]:
         """What was given for these options."""
@@ -79,23 +94,25 @@ def read_options(parameters: Mapping[str, str], rules: OptionRules) -> Options:
     values: dict[str, list[str]] = {}
     for key, given in parameters.items():
         name, value = key.strip(), given
-        if not value and (parts := re.fullmatch(r"([^=\s]+)[=\s]\s*(.*)", name, re.DOTALL)):
-            name, value = parts[1], parts[2]
+        if parts := re.fullmatch(r"([^=\s]+)[=\s]\s*(.*)", name, re.DOTALL):
+            name, value = parts[1], f"{parts[2]} {value}" if value else parts[2]
         if not name.startswith("-"):
             name = ("--" if rules.argparse and len(name) > 1 else "-") + name
         # Where options have one dash, as in Nextflow, those with two or with a dot are the workflow's own values.
-        switch = value.lower() in ("true", "false") and (rules.argparse or not re.match(r"--|.*\.", name))
+        switch = value.lower() in ("true", "false") and (rules.argparse or not rules.joins(name))
+        words = [] if switch else _words(name, value, rules)
         if switch and value.lower() == "false":
             values.pop(name, None)
-            continue
-        words = [] if switch else _words(name, value, rules)
-        options = [word for word in (name, *words) if word.startswith("-") and not _NEGATIVE_NUMBER.fullmatch(word)]
-        reason = next(filter(None, map(rules.objection, options)), None)
-        if reason := reason or (LEAVES_RUN if name in rules.places and leads_away(value) else None):
+        elif reason := rules.objection(name, words) if name.strip("-") else "it has no name":
             notes.append(f"The engine parameter {key} was dropped: {reason}.")
-            continue
-        values[name] = words
+        else:
+            values[name] = words
     return Options(values, tuple(notes))
+
+
+def _looks_like_option(word: str) -> bool:
+    """Nextflow reads `@file` as the arguments in that file."""
+    return word.startswith(("-", "@")) and not _NEGATIVE_NUMBER.fullmatch(word)
 
 
 def leads_away(place: str) -> bool:

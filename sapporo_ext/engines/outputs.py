@@ -41,7 +41,7 @@ class OutputFolder:
         """Named values, with each file put at `outputs/<its name>`.
 
         Different files of one name go to `outputs/<output>/<index or key>/.../<name>` instead, all of them,
-        so that a file's place does not depend on the order of the outputs.
+        so that a file's place does not depend on the order of the outputs. What is in `outputs/` already stays.
         """
         found = list(_primary_files(values, ()))
         sources: dict[str, set[Any]] = defaultdict(set)
@@ -54,7 +54,9 @@ class OutputFolder:
         placed = {}
         for trail, primary in found:
             folder = self._layout.outputs
-            if any(_name(file) in taken for file in (primary, *_secondary_files(primary))):
+            if folder in (at := Path(os.path.normpath(primary.get("path", "")))).parents:
+                folder = at.parent
+            elif any(_name(file) in taken for file in (primary, *_secondary_files(primary))):
                 if trail[0] not in tops:
                     tops[trail[0]] = _unused(_safe(trail[0]), {*sources, *taken, *tops.values()})
                 folder = folder.joinpath(tops[trail[0]], *map(_safe, trail[1:]))
@@ -80,6 +82,7 @@ class OutputFolder:
     def _put(self, file: FileObject, folder: Path) -> FileObject | None:
         target = folder / _name(file)
         if "path" in file:
+            target = Path(file["path"]) if Path(file["path"]).parent == folder else target
             if not self._transfer(Path(file["path"]), target, ()):
                 return None
         elif file["class"] == "Directory":

@@ -1,17 +1,31 @@
 """Parameters of the languages in which a file is given as a plain string."""
 
+import csv
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
-from sapporo_ext.base.values import FileObject, is_file_object
+from sapporo_ext.base.documents import read_text
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.values import FileObject, is_file_object, map_files
 
 _LONGEST_PATH = 4096
+_LARGEST_SHEET = 4 * 2**20
+_FILE_NAME = re.compile(r"[./][^\W\d]")
+_SLASH = "final_slash"
+
+
+def mark_untyped_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
+    """For the languages whose parameters have no types. A sample sheet gets the files that it lists as secondary."""
+    marked = {name: mark_existing(value, base) for name, value in params.items()}
+    return {name: map_files(value, lambda file: _with_listed_files(file, base)) for name, value in marked.items()}
 
 
 def mark_existing(value: Any, base: Path) -> Any:
-    """Make a file object of each string that names something, for the languages whose parameters have no types.
+    """Make a file object of each string that names something.
 
     A bare word stays one, since it may be a sample's name as well as a folder's. So does a folder of the host or
     above `base`, which is as likely to be a place for scratch files as an input.
@@ -26,14 +40,32 @@ def mark_existing(value: Any, base: Path) -> Any:
     if os.path.isfile(path):  # noqa: PTH113 - pathlib raises for a name that is too long
         return {"class": "File", "location": value}
     if os.path.isdir(path) and not value.startswith(("/", "file://")):  # noqa: PTH112
-        return value if base.is_relative_to(os.path.normpath(path)) else {"class": "Directory", "location": value}
+        folder = {"class": "Directory", "location": value} | ({_SLASH: True} if value.endswith("/") else {})
+        return value if base.is_relative_to(os.path.normpath(path)) else folder
     return value
+
+
+def _with_listed_files(file: FileObject, base: Path) -> FileObject:
+    """So they are attached with the sheet, mounted in a container, and recorded in the crate."""
+    place = str(file.get("location") or file.get("path"))
+    if file["class"] != "File" or "secondaryFiles" in file or not place.lower().endswith((".csv", ".tsv")):
+        return file
+    sheet = base / (unquote(place.removeprefix("file://")) if place.startswith("file://") else place)
+    try:
+        text = read_text(sheet, _LARGEST_SHEET) if sheet.is_file() else ""
+        rows = list(csv.reader(text.split("\n"), delimiter="," if sheet.suffix.lower() == ".csv" else "\t"))
+    except (InputError, OSError, csv.Error):
+        return file
+    cells = dict.fromkeys(cell.strip() for row in rows for cell in row if _FILE_NAME.search(cell))
+    listed = [found for cell in cells if is_file_object(found := mark_existing(cell, base))]
+    return file | {"secondaryFiles": listed} if listed else file
 
 
 def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: file["path"]) -> Any:
     """Staged parameters with each file object made the string that the engine expects."""
     if is_file_object(value):
-        return spell(value)
+        # Staging leaves alone a location that only the engine can read, such as one in S3.
+        return spell(value) if "path" in value else value.get("location")
     if isinstance(value, dict):
         return {key: to_strings(item, spell) for key, item in value.items()}
     return [to_strings(item, spell) for item in value] if isinstance(value, list) else value
@@ -41,4 +73,4 @@ def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: fil
 
 def final_slash(file: FileObject) -> str:
     """The slash at the end of a folder as it was given: a workflow may add a file's name to it directly."""
-    return "/" if file["class"] == "Directory" and str(file.get("location")).endswith("/") else ""
+    return "/" if file.get(_SLASH) else ""

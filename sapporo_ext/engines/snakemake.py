@@ -26,13 +26,19 @@ from sapporo_ext.engines.launching import (
 )
 from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
-from sapporo_ext.engines.path_values import final_slash, mark_existing, to_strings
+from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
 from sapporo_ext.engines.resume import clone_between
 from sapporo_ext.engines.working_copy import WorkingCopy
 
 # Snakemake takes its targets as bare words, for which engine parameters have no place.
 _TARGETS = "--targets"
 _CONFIG_FILES = ("--configfile", "--configfiles")
+_SAFE_SWITCHES = names(
+    "--keep-going -k --printshellcmds -p --verbose --show-failed-logs --forceall -F --rerun-incomplete --nocolor"
+)
+_SAFE_VALUES = names(
+    "--cores -c --jobs -j --local-cores --max-threads --retries -T --quiet -q --latency-wait -w --directory -d"
+)
 _RULES = OptionRules(
     reserved={
         LEAVES_RUN: names("--directory -d --outdir --default-storage-provider --default-storage-prefix"),
@@ -44,6 +50,7 @@ _RULES = OptionRules(
             "--edit-notebook --draft-notebook --immediate-submit"
         ),
     },
+    switches=_SAFE_SWITCHES,
     lists=names(
         "--targets --configfile --configfiles --config -C --resources --res --set-threads --set-resources "
         "--set-scatter --set-resource-scopes --default-resources --default-res --envvars --rerun-triggers --forcerun "
@@ -51,10 +58,6 @@ _RULES = OptionRules(
         "--software-deployment-method --deployment-method --deployment --sdm --shared-fs-usage --logger"
     ),
     places=names("--report --runtime-profile"),
-)
-_SAFE = names(
-    "--cores -c --jobs -j --local-cores --max-threads --keep-going -k --retries -T --printshellcmds -p --verbose "
-    "--quiet -q --show-failed-logs --latency-wait -w --forceall -F --rerun-incomplete --nocolor --directory -d"
 )
 
 
@@ -66,7 +69,7 @@ class Snakemake:
         url="https://github.com/snakemake/snakemake",
         install_hint=REINSTALL,
         hooks=hooks("snakemake_hook.py", "snakemake_docker.py", "task_docker.py"),
-        safe_parameters=_SAFE,
+        safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
     )
 
@@ -74,7 +77,7 @@ class Snakemake:
         return installed_version("snakemake")
 
     def mark_files(self, workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
-        return {name: mark_existing(value, base) for name, value in params.items()}
+        return mark_untyped_files(workflow, base, params)
 
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)

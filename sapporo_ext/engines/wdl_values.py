@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from sapporo_ext.engines.path_values import mark_existing
+from sapporo_ext.engines.path_values import mark_untyped_files
 
 
 def mark_wdl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def mark_wdl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[s
         document = WDL.load(str(workflow), check_quant=False)
     except Exception:
         # miniwdl will name the fault, or else read the imports by URL that are not followed here.
-        return {name: mark_existing(value, base) for name, value in params.items()}
+        return mark_untyped_files(workflow, base, params)
     types = {}
     for target in [document.workflow] if document.workflow else document.tasks:
         for binding in target.available_inputs:
