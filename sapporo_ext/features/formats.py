@@ -1,4 +1,4 @@
-"""The table of formats, with look-up by EDAM id and by file name. The ids are those of EDAM 1.26."""
+"""The table of formats, with look-up by EDAM id and by file name. The ids are those of EDAM 1.25."""
 
 import re
 

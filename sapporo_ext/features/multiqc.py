@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,7 +34,8 @@ class GeneralStats:
 def general_stats(paths: Iterable[Path], *, run: bool = False) -> GeneralStats:
     """The statistics of the reports among regular files; if there is no report and `run` is set, of a new one.
 
-    No other file is read, and a failure is a warning. Where reports disagree, the first in path order stands.
+    No other file is read, and a failure is a warning. A statistic that an earlier report has for the same sample is
+    kept apart, with the name of its folder in brackets.
     """
     paths = list(paths)
     reports = _reports(paths)
@@ -46,12 +48,29 @@ def general_stats(paths: Iterable[Path], *, run: bool = False) -> GeneralStats:
     warnings = []
     for report in reports:
         try:
-            for name, row in _read(report).items():
-                samples[name] = row | samples.get(name, {})
+            _merge(samples, _read(report), report.parent.name)
         except SapporoError as error:
             cause = str(error).replace(str(report), f"{report.parent.name}/{report.name}")
             warnings.append(f"MultiQC statistics not read: {cause}")
     return GeneralStats(samples, tuple(warnings))
+
+
+def multiqc_command() -> list[str]:
+    """How to call MultiQC here: the extra, or else the program on PATH. Raises `UnavailableError` for neither."""
+    if importlib.util.find_spec("multiqc"):
+        return [sys.executable, "-P", "-m", "multiqc"]
+    if program := shutil.which("multiqc"):
+        return [program]
+    raise UnavailableError("MultiQC is not installed; install sapporo-ext with its `multiqc` extra")
+
+
+def _merge(samples: Samples, more: Samples, label: str) -> None:
+    for sample, row in more.items():
+        known = samples.setdefault(sample, {})
+        for name, value in row.items():
+            while name in known:
+                name = f"{name} ({label})"
+            known[name] = value
 
 
 def _reports(paths: Sequence[Path]) -> list[Path]:
@@ -127,13 +146,11 @@ def _run(paths: Sequence[Path]) -> Samples:
     import subprocess
     import tempfile
 
-    if not importlib.util.find_spec("multiqc"):
-        raise UnavailableError("MultiQC is switched on but not installed; install sapporo-ext[multiqc]")
     # MultiQC takes settings from the folder that it starts in, so that is an empty one.
     with tempfile.TemporaryDirectory() as scratch:
         listed = (bytes(path.absolute()) for path in paths if "\n" not in str(path))
         Path(scratch, "files").write_bytes(b"\n".join(listed))
-        command = [sys.executable, "-P", "-m", "multiqc", *_OPTIONS, "--outdir", "out", "--file-list", "files"]
+        command = [*multiqc_command(), *_OPTIONS, "--outdir", "out", "--file-list", "files"]
         try:
             done = subprocess.run(
                 command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, timeout=MAX_SECONDS

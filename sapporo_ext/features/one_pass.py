@@ -29,6 +29,8 @@ MAX_EMBEDDED = 10 * 1024
 LARGE_FILE = 8 * 2**20
 # About as many pieces as can be tallied in the time that workers take to start.
 _LOCAL_PIECES = 8
+# The formats in which a row that is cut short can be valid all the same.
+_DELIMITERS = {formats.CSV: b","} | dict.fromkeys((formats.TSV, formats.BED, formats.GFF, formats.GTF), b"\t")
 
 
 @dataclass
@@ -100,6 +102,8 @@ class Scanner:
                 reading = reader(Source(path, found.format, blocks, lambda: self.pool, local))
                 # Damage behind the last record, such as a wrong checksum, puts the records in doubt too.
                 _drain(blocks)
+                if text and found.format in _DELIMITERS:
+                    text.require_whole_row(_DELIMITERS[found.format])
                 found.reading = reading
             elif text or compression:
                 _drain(blocks)

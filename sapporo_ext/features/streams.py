@@ -15,6 +15,8 @@ from sapporo_ext.features.tally import MalformedError
 BLOCK = 2 * 2**20
 MAX_RECORD = 64 * 2**20
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_TAIL = 64 * 1024
+_QUOTED = re.compile(rb'"[^"\n]*"')
 _CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19]")
 _COMPRESSIONS = {
     "bgzip": re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL),
@@ -139,10 +141,11 @@ class Text:
         if encoding != "utf-8":
             blocks = _recoded(blocks, encoding)
         self.line_count: int | None = None
+        self._tail = b""
         self.blocks = self._clean(blocks, b"\r" in head and b"\n" not in head)
 
     def _clean(self, blocks: Iterable[bytes], ends_in_cr: bool) -> Iterator[bytes]:
-        lines, last, held = 0, b"\n", b""
+        lines, held = 0, b""
         for block in blocks:
             if b"\0" in block:
                 line = lines + block.count(b"\n", 0, block.index(0)) + 1
@@ -154,11 +157,22 @@ class Text:
                 block = block.replace(b"\r", b"\n") if ends_in_cr else block
             if block:
                 lines += count_of(block, b"\n")
-                last = block[-1:]
+                self._tail = (self._tail + block[-_TAIL:])[-_TAIL:]
                 yield block
         if held:
+            lines += 1
+            self._tail += b"\n"
             yield b"\n"
-        self.line_count = lines + bool(held or last != b"\n")
+        self.line_count = lines + (self._tail[-1:] not in b"\n")
+
+    def require_whole_row(self, delimiter: bytes) -> None:
+        """Refuse a last line that has no line end, and fewer cells than the lines before it all have."""
+        if self._tail.endswith(b"\n"):
+            return
+        *rows, last = _QUOTED.sub(b"", self._tail).split(b"\n")[len(self._tail) == _TAIL :][-20:] or [b""]
+        widths = {row.count(delimiter) for row in rows if row.strip() and not row.startswith(b"#")}
+        if len(widths) == 1 and last.strip() and not last.startswith(b"#") and last.count(delimiter) < min(widths):
+            raise MalformedError(f"truncated: the file ends in the middle of line {self.line_count}")
 
 
 def _recoded(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

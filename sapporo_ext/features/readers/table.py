@@ -18,6 +18,7 @@ from sapporo_ext.features.tally import MalformedError, Tally
 
 MAX_SUMMARIES = 200
 _MISSING = frozenset({"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+_NOT_TEXT = _MISSING | {"inf", "infinity"}
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _NOT_NUMERIC = re.compile(r"[^0-9.eE+-]")
 _DECIMAL_COMMA = re.compile(r"(?:^|;)[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?(?:;|$)", re.MULTILINE)
@@ -29,6 +30,7 @@ _NEAR_ZERO = 2.0**-10
 # The golden section of a step, which keeps round numbers away from the edges between steps.
 _STEP_OFFSET = 0x9E3779B97F4A
 _STEP_BITS = 48
+_ZERO_STEP = array("q", array("d", [_NEAR_ZERO]).tobytes())[0] >> _STEP_BITS
 
 
 @dataclass(frozen=True)
@@ -182,9 +184,6 @@ def _forms(cells: list[str], index: int, dialect: _Dialect, tally: Tally) -> tup
     return exact, list(map(steps.get, cells, cells))
 
 
-_NOT_TEXT = _MISSING | {"inf", "infinity"}
-
-
 def _numbers(cells: list[str], dialect: _Dialect) -> dict[str, float]:
     """The value of each distinct cell that is a number."""
     distinct = list(dict.fromkeys(cells))
@@ -210,6 +209,3 @@ def _steps(numbers: dict[str, float]) -> dict[str, str]:
             step = (pattern + _STEP_OFFSET >> _STEP_BITS) - _ZERO_STEP
             steps[cell] = f"~{-step if value < 0 else step}"
     return steps
-
-
-_ZERO_STEP = array("q", array("d", [_NEAR_ZERO]).tobytes())[0] >> _STEP_BITS
