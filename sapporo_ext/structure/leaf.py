@@ -33,7 +33,7 @@ def read(sources: Sources) -> Structure:
         outline.join(node.inputs, node.id)
         outline.define(Definition(node.function, "process", file, node.function_line or node.line, node.doc), node.id)
     for parameter in pipeline.parameters:
-        outline.join([outline.add(Node(f"inputs#{parameter.name}", parameter.name, "input"))], parameter.node)
+        outline.join([outline.add_port("input", parameter.name)], parameter.node)
     outline.inputs = tuple({one.name: Port(one.name, one.type) for one in pipeline.parameters}.values())
     outline.about = About(description=pipeline.description.strip() or None)
     return outline.structure()

@@ -18,7 +18,10 @@ MAX_GROUP_DEPTH = 24
 
 @dataclass(eq=False)
 class Block:
-    """`breadth` and `centre` are measured across the flow. A group's `rows` order its children in each rank."""
+    """`breadth` and `centre` are measured across the flow. A group's `rows` order its children in each rank.
+
+    An `aside` is an input or an output, which gives way so that the steps stay in line.
+    """
 
     kind: Literal["node", "lane", "group"]
     first: int
@@ -26,6 +29,7 @@ class Block:
     parent: "Block | None" = None
     breadth: int = 0
     centre: int = 0
+    aside: bool = False
     children: list["Block"] = field(default_factory=list)
     rows: dict[int, list["Block"]] = field(default_factory=dict)
 
@@ -69,6 +73,7 @@ class Blocks:
         for node in graph.nodes:
             rank = ranks[node.id]
             self.nodes[node.id] = _add(self._group(node.group[:MAX_GROUP_DEPTH], rank), "node", rank, rank)
+            self.nodes[node.id].aside = node.kind in ("input", "output")
         self.chains = list(self._chains(edges, ends))
         self.links = list(dict.fromkeys(link for chain in self.chains for link in chain.links()))
         for group in self.groups.values():

@@ -40,7 +40,7 @@ def place_blocks(blocks: Blocks, margins: Mapping[Block, Margins]) -> None:
     # Until the last step, a centre is relative to that of the group around it.
     for group in reversed(blocks.groups.values()):
         pulls = [
-            _Pull(one, other, _offset(upper, one) - _offset(lower, other), 2 if upper.kind == lower.kind else 1)
+            _Pull(one, other, _offset(upper, one) - _offset(lower, other), _weight(upper, lower))
             for upper, one, lower, other in links[group]
         ]
         _arrange(group, pulls, margins[group])
@@ -48,6 +48,10 @@ def place_blocks(blocks: Blocks, margins: Mapping[Block, Margins]) -> None:
     for group in blocks.groups.values():
         for child in group.children:
             child.centre += group.centre
+
+
+def _weight(upper: Block, lower: Block) -> int:
+    return 1 if upper.aside or lower.aside else 6 if upper.kind == lower.kind else 3
 
 
 def _offset(block: Block, around: Block) -> int:
@@ -67,7 +71,7 @@ def _arrange(group: Block, pulls: list[_Pull], margins: Margins) -> None:
     neighbours = list(dict.fromkeys(pair for row in group.rows.values() for pair in pairwise(row)))
     start, end = len(index), len(index) + 1
     spacings = [Spacing(index[left], index[right], _distance(left, right)) for left, right in neighbours]
-    spacings.append(Spacing(start, end, 0, 2 + len(pulls) // 4))
+    spacings.append(Spacing(start, end, 0, 6 + sum(pull.weight for pull in pulls) // 8))
     for child, number in index.items():
         spacings += [Spacing(start, number, child.breadth // 2), Spacing(number, end, child.breadth // 2)]
     # An extra variable below both ends of a link makes the cost the distance between them.
@@ -115,6 +119,7 @@ def _centre(group: Block, pulls: list[_Pull], neighbours: list[tuple[Block, Bloc
 
 def _straight_chains(group: Block, pulls: list[_Pull]) -> dict[Block, list[Block]]:
     """For each child, the run of blocks that it is in: each linked straight to the next and to no other."""
+    pulls = [pull for pull in pulls if not pull.one.aside and not pull.other.aside]
     leaving: dict[Block, int] = defaultdict(int)
     entering: dict[Block, int] = defaultdict(int)
     for pull in pulls:

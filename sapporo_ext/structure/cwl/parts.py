@@ -9,11 +9,11 @@ from urllib.parse import unquote
 
 import yaml
 
-from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.yaml_reader import compose_yaml
-from sapporo_ext.structure.outline import MAX_CALL_DEPTH
-from sapporo_ext.structure.reading import Place, Sources
+from sapporo_ext.structure.outline import MAX_CALL_DEPTH, MAX_PARTS
+from sapporo_ext.structure.reading import Place, Sources, did_you_mean
 
 
 def short_name(identifier: str) -> str:
@@ -27,6 +27,13 @@ class Documents:
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
         self._roots: dict[Place, Part] = {}
+        self._imports = 0
+
+    def count_import(self) -> None:
+        """A few lists that each import the next twice stand for a list of any length."""
+        self._imports += 1
+        if self._imports > MAX_PARTS:
+            raise LimitError(f"{self.sources.entry.name}: `$import` expands beyond the limit of {MAX_PARTS:,} uses")
 
     def root(self, place: Place) -> "Part":
         """A whole document; an empty part, with a finding, when it is not YAML."""
@@ -44,10 +51,11 @@ class Documents:
 
     def resolve_all(self) -> None:
         """Follow the `$import` and `$include` in fields that the graph does not need, so that all files are known."""
-        pending, seen = list(self._roots.values()), set()
+        pending = [root for place, root in self._roots.items() if "$i" in self.sources.read(place)]
+        seen = set()
         while pending:
             part = pending.pop()
-            if part and id(part.node) not in seen and "$i" in self.sources.read(part.place):
+            if part and id(part.node) not in seen:
                 seen.add(id(part.node))
                 pending += [part[key] for key in part.keys] if part.keys else part.items()
 
@@ -56,13 +64,13 @@ class Documents:
 class Part:
     """A value in a document. One that is absent or of another shape than asked for reads as empty.
 
-    `importers` are the documents through whose `$import` it was reached.
+    `imported` are the targets of the `$import`s through which it was reached.
     """
 
     documents: Documents
     place: Place
     node: yaml.Node | None
-    importers: tuple[Place, ...] = ()
+    imported: tuple[yaml.Node | None, ...] = ()
 
     def __bool__(self) -> bool:
         return self.node is not None
@@ -114,17 +122,29 @@ class Part:
 
     def find(self, identifier: str, asker: "Part") -> "Part":
         """The entry of this document that has an id; an empty part, with a finding at `asker`, when none has."""
-        members = self["$graph"].items() or self.items()
-        named = {(member["id"].text or member["name"].text).rpartition("#")[2]: member for member in members}
-        if identifier in named:
-            return named[identifier]
-        hint = "it has " + ", ".join(f"#{name}" for name in named if name) if any(named) else ""
-        asker.report("unknown-name", f"{self.file} has nothing with the id #{identifier}", hint)
+        if identifier in self._named:
+            return self._at(self._named[identifier])
+        asker.report(
+            "unknown-name", f"{self.file} has nothing with the id #{identifier}", did_you_mean(identifier, self._named)
+        )
         return self._at(None)
 
     def report(self, code: str, message: str, hint: str = "") -> None:
         """Record an error here."""
         self.documents.sources.report(code, self.place, *self.position, message, hint)
+
+    @cached_property
+    def _named(self) -> dict[str, yaml.Node]:
+        """The processes and types in this part by their ids, of which the outermost counts."""
+        named: dict[str, yaml.Node] = {}
+        pending = [self.node] if self.node else []
+        for node in pending:
+            fields = {key: value for key, (_, value) in self._at(node)._fields.items()}
+            name = fields.get("id" if "class" in fields else "name")
+            if isinstance(name, yaml.ScalarNode):
+                named.setdefault(name.value.rpartition("#")[2], node)
+            pending += node.value if isinstance(node, yaml.SequenceNode) else fields.values()
+        return named
 
     @cached_property
     def _fields(self) -> dict[str, tuple[yaml.Node, yaml.Node]]:
@@ -138,7 +158,7 @@ class Part:
         return fields
 
     def _at(self, node: yaml.Node | None) -> "Part":
-        return Part(self.documents, self.place, node, self.importers)
+        return Part(self.documents, self.place, node, self.imported)
 
     def _read(self, link: str) -> Place | None:
         local = isinstance(self.place, Path) and not is_url(link)
@@ -151,9 +171,10 @@ class Part:
             return self._at(yaml.ScalarNode("", text, self.node.start_mark, self.node.end_mark, '"'))
         if "$import" not in self._fields:
             return self
+        self.documents.count_import()
         link = self["$import"]
         target = link.follow()
-        if target and (target.place in self.importers or len(self.importers) >= MAX_CALL_DEPTH):
+        if target and (target.node in self.imported or len(self.imported) >= MAX_CALL_DEPTH):
             link.report("circular-import", f"{link.text} imports itself, directly or through other files")
             return self._at(None)
-        return replace(target, importers=(*self.importers, target.place))._resolved()
+        return replace(target, imported=(*self.imported, target.node))._resolved()

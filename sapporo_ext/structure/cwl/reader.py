@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Language
-from sapporo_ext.graphs.model import Edge, Node
+from sapporo_ext.graphs.model import Edge, Node, NodeKind
 from sapporo_ext.graphs.order import cycles
 from sapporo_ext.graphs.transform import make_graph
 from sapporo_ext.structure.cwl import describing
@@ -23,37 +23,39 @@ _SEPARATOR = "/"
 
 def read(sources: Sources) -> Structure:
     """The structure of a workflow, or of a single tool as a workflow of one step."""
-    outline = Outline(sources, Language.CWL)
-    document = Documents(sources).root(sources.entry)
-    if process := _main(document, sources.entry_point):
+    outline, documents = Outline(sources, Language.CWL), Documents(sources)
+    document = documents.root(sources.entry)
+    process = _main(document, sources.entry_point)
+    if process["class"].text:
         outline.inputs, outline.outputs = describing.ports(process, "inputs"), describing.ports(process, "outputs")
         outline.about = describing.about(process, document)
-        ends = {
-            kind: {
-                short_name(name.text): outline.add(
-                    Node(
-                        f"{kind}s#{short_name(name.text)}", short_name(name.text), kind, (), name.file, name.position[0]
-                    )
-                )
-                for name, _ in process[f"{kind}s"].entries()
-            }
-            for kind in ("input", "output")
-        }
+        call = _Call(process, (), (), _add_ports(outline, process, "input"), _add_ports(outline, process, "output"), ())
         if process["class"].text == "Workflow":
-            _Workflow(outline, _Call(process, (), (), ends["input"], ends["output"], ())).add()
+            _Workflow(outline, call).add()
         else:
-            name = short_name(process["id"].text) or sources.entry.stem
-            outline.add(Node(name, name, file=process.file, line=process.position[0]))
-            outline.define(describing.definition(process, name, describing.requirements(process)), name)
-            outline.join(ends["input"].values(), name)
-            for output in ends["output"].values():
-                outline.join([name], output)
-    document.documents.resolve_all()
+            _add_lone_tool(outline, call, short_name(process["id"].text) or sources.entry.stem)
+    elif not sources.diagnostics:
+        process.report("invalid", "this is not a CWL process", "it needs `class: Workflow` or `class: CommandLineTool`")
+    documents.resolve_all()
     if sources.validate and not sources.diagnostics:
         from sapporo_ext.structure.cwl.validation import validate
 
         validate(sources, process["id"].text.rpartition("#")[2] if document["$graph"] else "")
     return outline.structure()
+
+
+def _add_ports(outline: Outline, process: Part, kind: NodeKind) -> dict[str, str]:
+    places = {short_name(key.text): key for key, _ in process[f"{kind}s"].entries()}
+    return {name: outline.add_port(kind, name, key.file, key.position[0]) for name, key in places.items()}
+
+
+def _add_lone_tool(outline: Outline, call: "_Call", name: str) -> None:
+    tool = call.process
+    outline.add(Node(name, name, file=tool.file, line=tool.position[0]))
+    outline.define(describing.definition(tool, name, describing.requirements(tool)), name)
+    outline.join(call.inputs.values(), name)
+    for output in call.outputs.values():
+        outline.join([name], output)
 
 
 def _main(document: Part, entry_point: str) -> Part:
@@ -93,6 +95,7 @@ class _Workflow:
                 self._feeds[f"{name}/{short_name(written.text)}"] = feed
                 if "#" in written.text:
                     self._feeds.setdefault(written.text.rpartition("#")[2], feed)
+        self._own_id = short_name(call.process["id"].text)
         self._order: list[Edge] = []
 
     def add(self) -> None:
@@ -115,11 +118,9 @@ class _Workflow:
         for source in written.items():
             names = source.text.rpartition("#")[2].split("/")
             # An id may start with those of the workflow and of what is around it.
-            keys = [
-                "/".join(names),
-                "/".join(names[-2:]),
-                *names[-1:] * (names[-2:-1] != [] and names[-2] not in self._steps),
-            ]
+            keys = ["/".join(names), "/".join(names[-2:])]
+            if len(names) > 1 and names[-2] not in self._steps and ("#" in source.text or names[-2] == self._own_id):
+                keys.append(names[-1])
             if feed := next((self._feeds[key] for key in keys if key in self._feeds), None):
                 nodes.append(feed[1])
                 self._order.append(Edge(feed[0], step))

@@ -25,6 +25,7 @@ from sapporo_ext.structure.snakemake.values import (
     options,
     strings,
 )
+from sapporo_ext.structure.sources.links import GITHUB_RAW
 
 MAX_STEPS = 300_000
 _MAX_CALL_DEPTH = 8
@@ -33,7 +34,7 @@ _FILE_COST = 4000
 _TRANSPARENT = (
     "temp", "temporary", "protected", "directory", "ancient", "touch", "pipe", "service", "report", "ensure", "local",
     "unpack", "update", "before_update", "str", "list", "set", "sorted", "tuple", "flatten", "abspath", "normpath",
-    "realpath", "remote", "storage", "from_queue",
+    "realpath", "remote", "storage", "from_queue", "random", "sequential", "multi",
 )  # fmt: skip
 _PATH_BUILDERS = ("join", "Path", "PurePath", "PosixPath", "joinpath")
 
@@ -63,12 +64,16 @@ class Evaluator:
                     scope[name] = Function(statement, scope)
                 case ast.Return(value=ast.expr() as value) | ast.Expr(ast.Yield(value=ast.expr() as value)):
                     returned.append(self.value(value, scope))
+                case ast.Expr(ast.YieldFrom(value=value)):
+                    returned.append(self.value(value, scope))
                 case ast.Assign(targets=[*_, target], value=value) | ast.AnnAssign(target, value=ast.expr() as value):
                     self._bind(target, self.value(value, scope), scope, certain)
                 case ast.AugAssign(target=target, op=op, value=value):
                     self._bind(target, self.value(ast.BinOp(target, op, value), scope), scope, certain)
                 case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append" | "extend" | "add" | "update"), [more])):
                     scope[name] = [scope.get(name, []), self.value(more, scope)] if name != "config" else scope[name]
+                case ast.Expr(value=value) | ast.withitem(context_expr=value):
+                    self.value(value, scope)  # It may ask for a checkpoint.
                 case ast.For(target=target, iter=source):
                     self._bind(target, either(members(self.value(source, scope))), scope, True)
                     returned += self.run(statement.body, scope, False)
@@ -121,7 +126,7 @@ class Evaluator:
     def _known(self, node: ast.expr, scope: Scope) -> Value | None:
         match node:
             case ast.Constant(value=constant):
-                return [] if constant is None else str(constant)
+                return [] if constant is None or isinstance(constant, bool) else str(constant)
             case ast.Name(id=name):
                 return scope.get(name)
             case ast.List(elts=items) | ast.Tuple(elts=items) | ast.Set(elts=items):
@@ -182,9 +187,14 @@ class Evaluator:
 
     def _apply(self, node: ast.Call, scope: Scope) -> Value | None:
         arguments = [self.value(argument, scope) for argument in node.args]
-        named = {keyword.arg: self.value(keyword.value, scope) for keyword in node.keywords if keyword.arg}
+        named: dict[str, Value] = {}
+        for keyword in node.keywords:
+            given = self.value(keyword.value, scope)
+            named |= {keyword.arg: given} if keyword.arg else given if isinstance(given, dict) else {}
         if isinstance(node.func, ast.Attribute):
             name, owner = node.func.attr, self.value(node.func.value, scope)
+            if getattr(node.func.value, "id", "") in ("scatter", "gather") and isinstance(owner, str):
+                return self._helper("expand", arguments, {"scatteritem": []} | named)
             if (found := self._method(owner, name, arguments, named)) is not None:
                 return found
         else:
@@ -201,7 +211,8 @@ class Evaluator:
                 given = {str(index): argument for index, argument in enumerate(arguments)} | named
                 return either(fill(text, given, lambda field: "{" + field + "}") for text in strings(owner))
             case "get", _ if isinstance(owner, dict) and isinstance(owner.get("output"), Files):
-                return owner  # A checkpoint.
+                self.used.update(strings(owner.get("name", [])))  # A checkpoint, which the caller waits for.
+                return owner
             case "get", [key, *default]:
                 found = self._item(owner, key)
                 return either([found, *default]) if found is not None else either(default) if default else None
@@ -218,7 +229,7 @@ class Evaluator:
         return owner if name in ("copy", "as_posix", "resolve", "absolute", "strip", "rstrip") else None
 
     def _helper(self, name: str, arguments: list[Value], named: dict[str, Value]) -> Value | None:
-        """The functions of Snakemake and of Python that paths are built with."""
+        """The functions of Snakemake, and then of Python, that paths are built with."""
         match name, arguments:
             case "expand" | "collect", [patterns, *_]:
                 given: dict[str, Value] = {key: self._choices(key, value) for key, value in named.items()}
@@ -229,8 +240,25 @@ class Evaluator:
             case "branch", [_, *branches]:
                 self.guessed = True
                 return either([*branches, *named.values()])
-            case "dict", []:
-                return named
+            case "github", [str(repository), *rest]:
+                path, version = named.get("path", rest[:1]), [named.get(key, []) for key in ("tag", "commit", "branch")]
+                return combine([GITHUB_RAW, repository, version, path], "/".join) or None
+        return self._builtin(name, arguments, named)
+
+    def _builtin(self, name: str, arguments: list[Value], named: dict[str, Value]) -> Value | None:
+        match name, arguments:
+            case "dict", [] | [dict()]:
+                return {
+                    key: item for given in (*arguments, named) if isinstance(given, dict) for key, item in given.items()
+                }
+            case "dict", [list(pairs)]:
+                return {self.holes.named("key"): self._item(either(pairs), "1") or [], **named}
+            case "zip" | "product", _:
+                return [[either(members(argument)) for argument in arguments]]
+            case "enumerate", [items, *_]:
+                return [[self.holes.named("index"), either(members(items))]]
+            case "chain", _:
+                return arguments
             case _, [first, *_] if name in _TRANSPARENT:
                 return first
             case _, [_, *_] if name in _PATH_BUILDERS:

@@ -22,6 +22,16 @@ _PASSED_OVER = (
     "singularity", "container", "containerized", "conda", "scattergather", "inputflags", "outputflags", "storage",
     "resource_scopes", "subworkflow",
 )  # fmt: skip
+_KEYWORDS = (
+    *_PASSED_OVER,
+    "rule",
+    "checkpoint",
+    "include",
+    "configfile",
+    "ruleorder",
+    "module",
+    "wildcard_constraints",
+)
 _BRANCH = re.compile(r"(?:if|elif|else|for|while|with|try|except|finally|match|case)\b")
 _USE = re.compile(
     r"use rule (?P<names>\*|\w+(?: ?, ?\w+)*)(?: from (?P<module>\w+))?(?: exclude (?P<excluded>\w+(?: ?, ?\w+)*))?"
@@ -62,7 +72,8 @@ class Snakefile:
         if statements and len(self._included) == 1:
             self.description = docstring(statements[0]) or ""
         self._open.append(place)
-        self._walk(Context(self._sources, self._evaluator, place, self._scope), statements, certain)
+        faulted = frozenset(fault.line for fault in faults)
+        self._walk(Context(self._sources, self._evaluator, place, self._scope, faulted), statements, certain)
         self._open.pop()
 
     def _walk(self, context: Context, statements: list[Statement], certain: bool) -> None:
@@ -90,14 +101,14 @@ class Snakefile:
 
     def _python(self, context: Context, statement: Statement, certain: bool) -> None:
         text = statement.text
-        holds_rules = any(inner.keyword[0] in ("rule", "checkpoint") for inner in syntax.walk(statement.children))
-        if statement.children and (_BRANCH.match(text) or (holds_rules and text.startswith(("def ", "class ")))):
+        not_python = any(inner.keyword[0] in _KEYWORDS for inner in syntax.walk(statement.children))
+        if statement.children and (_BRANCH.match(text) or (not_python and text.startswith(("def ", "class ")))):
             if text.startswith(("if", "elif", "for", "while", "with")):
                 self._run(context, statement, text.removeprefix("el") + " pass", False)
             self._walk(context, statement.children, False)
-        elif holds_rules:
-            self._walk(context, statement.children, certain)
+        elif not_python:
             self._run(context, statement, text, certain)
+            self._walk(context, statement.children, certain)
         elif not text.startswith("@") and not _BRANCH.match(text):
             self._run(context, statement, statement.block, certain)
 
@@ -127,6 +138,10 @@ class Snakefile:
         self._named[rule.name] = {"name": rule.name, **{key: rule[key] for key in ("input", "output", "log")}}
 
     def _follow(self, context: Context, statement: Statement, written: str, certain: bool) -> Place | None:
+        if HOLE.match(written) and isinstance(context.place, Path):
+            # What is not known at the start of a path is nearly always the workflow's own folder.
+            paths = (folder / written[1:].lstrip("/") for folder in (context.place.parent, self._sources.entry.parent))
+            written = next((str(path) for path in paths if self._sources.is_file(path)), written)
         if HOLE.search(written):
             message = f"{self._evaluator.holes.shown(written)} is known only when the workflow runs"
             context.report("import-not-read", statement, message, "the graph lacks what is in it", sure=False)
@@ -215,4 +230,10 @@ def _merge(config: dict[str, Value], data: dict[str, Any]) -> None:
 def _as_value(data: Any) -> Value:
     if isinstance(data, dict):
         return {key: _as_value(item) for key, item in data.items()}
-    return [_as_value(item) for item in data] if isinstance(data, list) else [] if data is None else str(data)
+    return (
+        [_as_value(item) for item in data]
+        if isinstance(data, list)
+        else []
+        if data is None or isinstance(data, bool)
+        else str(data)
+    )

@@ -35,7 +35,7 @@ class Pattern:
             return None
         # A regular expression would backtrack without bound on a pattern with many wildcards.
         pending: list[tuple[int, tuple[str, ...]]] = [(len(self.texts[0]), ())]
-        seen = set()
+        seen: set[tuple[int, int]] = set()
         while pending and len(seen) < _MAX_TRIES:
             start, values = pending.pop()
             if len(values) == len(self.names):

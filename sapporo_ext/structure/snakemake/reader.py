@@ -61,8 +61,9 @@ class _Wiring:
             self._outline.add(Node(rule.name, rule.name, "process", rule.group, file, rule.line, unknown))
             self._outline.define(self._definition(rule), rule.name)
             self._outline.join(sorted(rule.after - {rule.name}), rule.name)
-            for name in files[:_MAX_FILES_SHOWN]:
-                self._outline.join([self._outline.add(Node(f"inputs#{name}", name, "input"))], rule.name)
+            # What a function seems to return is too uncertain to be shown as an input of the workflow.
+            for name in () if rule.unknown else files[:_MAX_FILES_SHOWN]:
+                self._outline.join([self._outline.add_port("input", name)], rule.name)
             self._check_wildcards(rule)
 
     def _resolve(self, rule: Rule) -> None:

@@ -39,17 +39,20 @@ class Rule:
 
 @dataclass(frozen=True)
 class Context:
-    """The file that is being read, and the names that it sees."""
+    """The file that is being read, the names that it sees, and the lines whose syntax has been faulted already."""
 
     sources: Sources
     evaluator: Evaluator
     place: Place
     scope: Scope
+    faulted: frozenset[int]
 
     def report(self, code: str, at: Statement, message: str, hint: str = "", *, sure: bool = True) -> None:
         self.sources.report(code, self.place, at.line, at.column, message, hint, "error" if sure else "warning")
 
     def report_syntax(self, at: Statement, error: SyntaxError) -> None:
+        if not self.faulted.isdisjoint(range(at.line, at.line + at.block.count("\n") + 1)):
+            return
         below = min((error.lineno or 1) - 1, at.block.count("\n"))
         column = (error.offset or 1) if below else at.column
         hint = "look for a missing comma, bracket or quote"

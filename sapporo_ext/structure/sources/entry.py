@@ -18,7 +18,7 @@ _WORKFLOW_SIGNS = {
     Language.WDL: r"^[ \t]*workflow\s+\w+\s*\{",
     Language.NFL: r"^[ \t]*workflow\s*\{",
     Language.SMK: r"^rule all:",
-    Language.LEAF: r"->",
+    Language.LEAF: r"[\w\]][ \t]*(?:->|<-)",
 }
 _SHOWN = 8
 

@@ -9,6 +9,7 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.structure.sources.entry import USUAL_NAMES
 from sapporo_ext.structure.sources.languages import language_of_name
 
+GITHUB_HOSTS = ("github.com", "www.github.com")
 GITHUB_RAW = "https://raw.githubusercontent.com"
 
 _GITHUB = re.compile(r"/(?P<repository>[^/]+/[^/]+?)(?:\.git)?(?:/(?:blob|raw|tree)/(?P<rest>.+)|/)?")
@@ -21,7 +22,7 @@ def entry_urls(url: str, language: Language | None) -> list[str]:
         parts = urlsplit(url)._replace(fragment="")
     except ValueError as error:
         raise InputError(f"cannot download {without_credentials(url)}: {error}") from None
-    if parts.netloc.lower() in ("github.com", "www.github.com") and (page := _GITHUB.fullmatch(parts.path)):
+    if parts.netloc.lower() in GITHUB_HOSTS and (page := _GITHUB.fullmatch(parts.path)):
         parts = urlsplit(f"{GITHUB_RAW}/{page['repository']}/{page['rest'] or 'HEAD'}")
     parts = parts._replace(path=re.sub("/-/(?:blob|tree)/", "/-/raw/", parts.path, count=1))
     folder = parts.path.rstrip("/")

@@ -3,33 +3,33 @@
 from collections.abc import Iterable
 from typing import Any
 
-import WDL
+from WDL import Expr, Tree
 
 from sapporo_ext.base.records import About, Person
 from sapporo_ext.structure.model import Definition, Port
 
-Callee = WDL.Task | WDL.Workflow
+Callee = Tree.Task | Tree.Workflow
 
 
-def declared_inputs(callee: Callee) -> list[WDL.Decl]:
+def declared_inputs(callee: Callee) -> list[Tree.Decl]:
     """The `input` section; in draft-2, which has none, every declaration at the top."""
     if callee.inputs is not None or callee.effective_wdl_version != "draft-2":
         return callee.inputs or []
-    body = callee.postinputs if isinstance(callee, WDL.Task) else callee.body
-    return [node for node in body if isinstance(node, WDL.Decl)]
+    body = callee.postinputs if isinstance(callee, Tree.Task) else callee.body
+    return [node for node in body if isinstance(node, Tree.Decl)]
 
 
 def definition(callee: Callee) -> Definition:
     """A task or a subworkflow."""
     return Definition(
         callee.name,
-        "process" if isinstance(callee, WDL.Task) else "subworkflow",
+        "process" if isinstance(callee, Tree.Task) else "subworkflow",
         callee.pos.uri,
         callee.pos.line,
         _text(callee.meta.get("description")),
         _ports(callee, declared_inputs(callee)),
         _ports(callee, callee.outputs or ()),
-        _container(callee) if isinstance(callee, WDL.Task) else None,
+        _container(callee) if isinstance(callee, Tree.Task) else None,
     )
 
 
@@ -48,17 +48,17 @@ def about(callee: Callee) -> About:
     )
 
 
-def _ports(callee: Callee, declarations: Iterable[WDL.Decl]) -> tuple[Port, ...]:
+def _ports(callee: Callee, declarations: Iterable[Tree.Decl]) -> tuple[Port, ...]:
     return tuple(Port(one.name, str(one.type), _text(callee.parameter_meta.get(one.name))) for one in declarations)
 
 
-def _container(task: WDL.Task) -> str | None:
+def _container(task: Tree.Task) -> str | None:
     """The image, when it is written out or is the default of an input."""
     image = task.runtime.get("container") or task.runtime.get("docker")
-    if isinstance(image, WDL.Expr.Get):
+    if isinstance(image, Expr.Get):
         name = getattr(image.expr, "name", None)
         image = next((one.expr for one in (*(task.inputs or ()), *task.postinputs) if one.name == name), None)
-    if isinstance(image, WDL.Expr.String) and all(isinstance(part, str) for part in image.parts):
+    if isinstance(image, Expr.String) and all(isinstance(part, str) for part in image.parts):
         return "".join(map(str, image.parts[1:-1])) or None
     return None
 

@@ -2,7 +2,7 @@
 
 import re
 
-import WDL
+from WDL import Error, Tree, parse_document
 
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH
 from sapporo_ext.structure.reading import Place, Sources
@@ -28,11 +28,11 @@ class Loader:
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
-        self._documents: dict[Place, WDL.Document | None] = {}
+        self._documents: dict[Place, Tree.Document | None] = {}
         self._sound: set[int] = set()
         self._open: list[Place] = []
 
-    def load(self, place: Place) -> WDL.Document | None:
+    def load(self, place: Place) -> Tree.Document | None:
         """A document with the imports that can be read; None when it cannot be parsed."""
         if place not in self._documents:
             self._open.append(place)
@@ -45,10 +45,10 @@ class Loader:
             self._documents[self._open.pop()] = document
         return self._documents[place]
 
-    def _parse(self, place: Place) -> WDL.Document | None:
+    def _parse(self, place: Place) -> Tree.Document | None:
         try:
-            return WDL.parse_document(self._sources.read(place), uri=self._sources.name(place))
-        except WDL.Error.SyntaxError as error:
+            return parse_document(self._sources.read(place), uri=self._sources.name(place))
+        except Error.SyntaxError as error:
             found = re.match(r"Unexpected token Token\('([^']*)', (.*)\) at line", str(error))
             message = str(error).split("\n")[0]
             if found:
@@ -61,7 +61,7 @@ class Loader:
             self._report(place, error)
         return None
 
-    def _import(self, origin: Place, statement: WDL.Tree.DocImport) -> WDL.Document | None:
+    def _import(self, origin: Place, statement: Tree.DocImport) -> Tree.Document | None:
         at = statement.pos.line, statement.pos.column
         place = self._sources.follow(statement.uri, origin, *at)
         if place in self._open:
@@ -74,7 +74,7 @@ class Loader:
             return self.load(place)
         return None
 
-    def _check(self, place: Place, document: WDL.Document) -> None:
+    def _check(self, place: Place, document: Tree.Document) -> None:
         try:
             document.typecheck()
         except Exception as error:
@@ -84,12 +84,12 @@ class Loader:
 
     def _report(self, place: Place, error: Exception) -> None:
         """On some invalid documents miniwdl fails with whatever Python raises, which has no position."""
-        for fault in error.exceptions if isinstance(error, WDL.Error.MultipleValidationErrors) else [error]:
+        for fault in error.exceptions if isinstance(error, Error.MultipleValidationErrors) else [error]:
             code, hint = _FAULTS.get(type(fault).__name__, _OTHER_FAULT)
             message = str(fault) or type(fault).__name__
             if isinstance(fault, RecursionError):
                 code, hint, message = "too-deep", "", "something in this file is nested too deeply to be read"
-            at = (fault.pos.line, fault.pos.column) if isinstance(fault, WDL.Error.ValidationError) else (1, 1)
+            at = (fault.pos.line, fault.pos.column) if isinstance(fault, Error.ValidationError) else (1, 1)
             self._sources.report(code, place, *at, message, hint)
 
 

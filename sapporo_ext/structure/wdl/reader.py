@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import WDL
+from WDL import Error, Expr, Tree
 
 from sapporo_ext.base.records import Language
 from sapporo_ext.graphs.model import Node, NodeKind
@@ -14,6 +14,7 @@ from sapporo_ext.structure.wdl import describing
 from sapporo_ext.structure.wdl.loading import Loader
 
 _SEPARATOR = "."
+_ALL_CALLS = "all calls"
 
 
 def read(sources: Sources) -> Structure:
@@ -31,22 +32,22 @@ def read(sources: Sources) -> Structure:
             outline.add(Node(task.name, task.name, file=task.pos.uri, line=task.pos.line))
             outline.define(describing.definition(task), task.name)
             for declaration in describing.declared_inputs(task) if main else ():
-                outline.join([outline.add(_port_node(declaration, "input"))], task.name)
+                outline.join([_add_port(outline, "input", declaration)], task.name)
             for declaration in task.outputs if main else ():
-                outline.join([task.name], outline.add(_port_node(declaration, "output")))
+                outline.join([task.name], _add_port(outline, "output", declaration))
     return outline.structure()
 
 
-def _port_node(declaration: WDL.Decl, kind: NodeKind) -> Node:
-    return Node(f"{kind}s#{declaration.name}", declaration.name, kind, (), declaration.pos.uri, declaration.pos.line)
+def _add_port(outline: Outline, kind: NodeKind, declaration: Tree.Decl) -> str:
+    return outline.add_port(kind, declaration.name, declaration.pos.uri, declaration.pos.line)
 
 
-def _names(expression: WDL.SourceNode | None) -> Iterator[list[str]]:
+def _names(expression: Error.SourceNode | None) -> Iterator[list[str]]:
     """The dotted names that an expression reads, whether or not it has been type-checked."""
     pending = [expression] if expression else []
     while pending:
         node, members = pending.pop(), []
-        while isinstance(node, WDL.Expr.Get):
+        while isinstance(node, Expr.Get):
             members += [node.member] if node.member else []
             node = node.expr
         if isinstance(name := getattr(node, "name", None), str):
@@ -66,7 +67,7 @@ class _Workflow:
     """One use of a workflow. Every name has a junction, so that it can be read before it is declared."""
 
     def __init__(
-        self, outline: Outline, document: WDL.Document, workflow: WDL.Workflow, group: tuple[str, ...]
+        self, outline: Outline, document: Tree.Document, workflow: Tree.Workflow, group: tuple[str, ...]
     ) -> None:
         self._outline, self._document, self._workflow, self._group = outline, document, workflow, group
         self._inputs = {one.name: one for one in describing.declared_inputs(workflow)}
@@ -75,13 +76,13 @@ class _Workflow:
         """Add the nodes, with the inputs that a call gives; returns the node of each output."""
         outline, scope = self._outline, _Scope(gates, {})
         for name, declaration in self._inputs.items():
-            node = self._value(name) if self._group else outline.add(_port_node(declaration, "input"))
+            node = self._value(name) if self._group else _add_port(outline, "input", declaration)
             outline.join(given[name] if name in given else self._reads(declaration.expr, scope), node)
             outline.join([node] * (not self._group), self._value(name))
         self._add_body(self._workflow.body, scope)
         outputs: dict[str, str] = {}
         for output in self._workflow.outputs or ():
-            node = self._value(f"output {output.name}") if self._group else outline.add(_port_node(output, "output"))
+            node = self._value(f"output {output.name}") if self._group else _add_port(outline, "output", output)
             outline.join(self._reads(output.expr, _Scope((), outputs)), node)
             outputs[output.name] = node
         return outputs
@@ -92,50 +93,48 @@ class _Workflow:
     def _value(self, name: str) -> str:
         return self._outline.junction(self._id(name))
 
-    def _reads(self, expression: WDL.Expr.Base | None, scope: _Scope) -> list[str]:
+    def _reads(self, expression: Expr.Base | None, scope: _Scope) -> list[str]:
         nodes = []
         for name, *members in _names(expression):
             if name in scope.variables:
                 nodes.append(scope.variables[name])
-            nodes += [self._value(name), *(self._value(f"{name} {member}") for member in members[:1])]
+            nodes += [self._value(name), *(self._value(f"{name}/{member}") for member in members[:1])]
         return nodes
 
-    def _operation(
-        self, key: str, text: str, at: WDL.SourceNode, expression: WDL.Expr.Base | None, scope: _Scope
-    ) -> str:
+    def _operation(self, key: str, text: str, at: Error.SourceNode, expression: Expr.Base | None, scope: _Scope) -> str:
         node = self._outline.add(Node(self._id(key), text, "operation", self._group, at.pos.uri, at.pos.line))
         self._outline.join((*scope.gates, *self._reads(expression, scope)), node)
         return node
 
-    def _add_body(self, body: Sequence[WDL.WorkflowNode], scope: _Scope) -> None:
+    def _add_body(self, body: Sequence[Tree.WorkflowNode], scope: _Scope) -> None:
         for member in body:
             key = f"#{member.pos.line}:{member.pos.column}"
-            if isinstance(member, WDL.Call):
+            if isinstance(member, Tree.Call):
                 self._add_call(member, scope)
-            elif isinstance(member, WDL.Decl) and self._inputs.get(member.name) is not member:
+            elif isinstance(member, Tree.Decl) and self._inputs.get(member.name) is not member:
                 node = self._operation(member.name + key, member.name, member, member.expr, scope)
                 self._outline.join([node], self._value(member.name))
-            elif isinstance(member, WDL.Scatter):
+            elif isinstance(member, Tree.Scatter):
                 node = self._operation("scatter" + key, f"scatter {member.variable}", member, member.expr, scope)
                 self._add_body(member.body, _Scope([node], {**scope.variables, member.variable: node}))
-            elif isinstance(member, WDL.Conditional):
+            elif isinstance(member, Tree.Conditional):
                 node = self._operation(
                     "if" + key, f"if {_written(self._document, member.expr)}", member, member.expr, scope
                 )
                 self._add_body(member.body, _Scope([node], scope.variables))
 
-    def _add_call(self, call: WDL.Call, scope: _Scope) -> None:
+    def _add_call(self, call: Tree.Call, scope: _Scope) -> None:
         outline, name = self._outline, call.name
         given = {port: self._reads(expression, scope) for port, expression in call.inputs.items()}
         gates = [*scope.gates, *(self._value(f"after {other}") for other in call.after)]
         home, callee = self._callee(call)
         if callee:
             outline.define(describing.definition(callee), self._id(name))
-        if isinstance(callee, WDL.Workflow):
-            outputs = _Workflow(outline, home, callee, (*self._group, name)).add(given, gates)
-            for output, node in outputs.items():
-                outline.join([node], self._value(f"{name} {output}"))
-            outline.join([outline.junction(self._id(f"{name}{_SEPARATOR}done "))], self._value(f"after {name}"))
+        if isinstance(callee, Tree.Workflow):
+            inner = _Workflow(outline, home, callee, (*self._group, name))
+            for output, node in inner.add(given, gates).items():
+                outline.join([node], self._value(f"{name}/{output}"))
+            outline.join([inner._value(_ALL_CALLS)], self._value(f"after {name}"))
         else:
             node = outline.add(
                 Node(self._id(name), name, "process", self._group, call.pos.uri, call.pos.line, not callee)
@@ -143,9 +142,9 @@ class _Workflow:
             outline.join((*gates, *(source for sources in given.values() for source in sources)), node)
             outline.join([node], self._value(name))
             outline.join([node], self._value(f"after {name}"))
-        outline.join([self._value(f"after {name}")], self._value("done "))
+        outline.join([self._value(f"after {name}")], self._value(_ALL_CALLS))
 
-    def _callee(self, call: WDL.Call) -> tuple[WDL.Document, WDL.Task | WDL.Workflow | None]:
+    def _callee(self, call: Tree.Call) -> tuple[Tree.Document, Tree.Task | Tree.Workflow | None]:
         *namespaces, name = call.callee_id
         home = self._document
         for namespace in namespaces:
@@ -153,11 +152,11 @@ class _Workflow:
             if imported is None:
                 return home, None
             home = imported
-        callees = [*home.tasks, *([home.workflow] if home.workflow and namespaces else [])]
+        callees: list[describing.Callee] = [*home.tasks, *([home.workflow] if home.workflow and namespaces else [])]
         return home, next((callee for callee in callees if callee.name == name), None)
 
 
-def _written(document: WDL.Document, expression: WDL.Expr.Base) -> str:
+def _written(document: Tree.Document, expression: Expr.Base) -> str:
     """An expression's first line, as it stands in the source."""
     at = expression.pos
     return document.source_lines[at.line - 1][at.column - 1 : at.end_column - 1 if at.end_line == at.line else None]
