@@ -94,8 +94,9 @@ class Steps:
         called = task.tool.name if task.tool else None
         released = next((one for one in (task.tool, *needs) if one and one.version and one.name == called), None)
         tool = released or Software(definition.name, workflow["version"])
+        home = self._draft.redactor.address(self._record.url or workflow["url"])
         return self._draft.add_new(
-            f"{self._draft.redactor.address(self._record.url)}#tool/{key}",
+            f"{home}#tool/{key}",
             "SoftwareApplication",
             name=tool.name,
             alternateName=definition.name if released else called,
