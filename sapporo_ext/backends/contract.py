@@ -68,7 +68,9 @@ class Place:
 
 
 class Running(Protocol):
-    """A launcher that has started."""
+    """A launcher that has started. Once it has ended, `notes` go to the run's `system_logs`."""
+
+    notes: tuple[str, ...]
 
     def wait(self, timeout: float) -> int | None:
         """Its exit code, negative for a signal, or None when it is still running after `timeout` seconds."""

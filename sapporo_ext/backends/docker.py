@@ -54,7 +54,12 @@ class DockerBackend(HostJobs):
         )
 
     def engine_version(self, engine: Engine) -> str | None:
-        return self._version(engine.info.name, self._image(engine.info.name))
+        name = engine.info.name
+        version = self._version(name, self._image(name))
+        if version is None:
+            # The engine's own hint is for installing it on a host.
+            raise InputError(self._lacks(name))
+        return version
 
     def submit(self, job: Job) -> str:
         return super().submit(replace(job, env={**job.env, _VERSIONS_VARIABLE: json.dumps(self._versions)}))
@@ -67,7 +72,7 @@ class DockerBackend(HostJobs):
         image, image_name = self._image(name), self._image_name(name)
         version = self._version(name, image)
         if version is None:
-            raise UnavailableError(f"The image {image_name} does not hold {name}. Name another in docker_images.")
+            raise UnavailableError(self._lacks(name))
         # The image that is recorded is the one that runs, even if its name moves meanwhile.
         self._images[name] = image["Id"]
         siblings = handed_socket(self._settings) is not None
@@ -97,6 +102,9 @@ class DockerBackend(HostJobs):
 
     def _image_name(self, engine: str) -> str:
         return self._settings.docker_images.get(engine) or f"sapporo-ext-{engine.lower()}:latest"
+
+    def _lacks(self, engine: str) -> str:
+        return f"The image {self._image_name(engine)} does not hold {engine}. Name another in docker_images."
 
     def _image(self, engine: str) -> dict[str, Any]:
         name = self._image_name(engine)

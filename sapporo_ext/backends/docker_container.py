@@ -22,6 +22,7 @@ class ContainerLauncher:
         self._exit_code = -signal.SIGKILL.value
         self._failure: UnavailableError | None = None
         self._stopping = False
+        self.notes: tuple[str, ...] = ()
         try:
             with daemon.asked_to(f"start the container of {launch.engine}") as api:
                 name = f"sapporo-ext-{launch.layout.run_id}"
@@ -74,9 +75,7 @@ class ContainerLauncher:
             self._failure = error
             return
         if state["OOMKilled"]:
-            _write(
-                launch.stderr, b"The engine's container ran out of memory. Its limit is the setting docker_memory.\n"
-            )
+            self.notes = ("The engine's container ran out of memory. Its limit is the setting docker_memory.",)
 
 
 def _write(log: BinaryIO, data: bytes) -> None:

@@ -27,6 +27,8 @@ _KILL_SECONDS = 10
 class HostLauncher:
     """A launcher under its keeper. `clean_up` removes what the run started outside this host's process tree."""
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, launch: Launch, env: Mapping[str, str], clean_up: Callable[[], None]) -> None:
         self._root = launch.layout.root
         self._clean_up = clean_up

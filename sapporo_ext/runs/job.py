@@ -140,7 +140,7 @@ class Job:
         while (code := running.wait(_POLL_SECONDS)) is None:
             if verdict := self._reason_to_stop():
                 return verdict
-        self._status = replace(self._status, exit_code=code if code >= 0 else 128 - code)
+        self._status = replace(self._status.noting(*running.notes), exit_code=code if code >= 0 else 128 - code)
         if code:
             # A shutdown or a cluster's time limit signals every process at once, and the engine may die first.
             time.sleep(_POLL_SECONDS)
