@@ -53,7 +53,7 @@ def structure_of(entry, *imports):
     graph = Graph(
         tuple(Node(name, name) for name in ("sort", "call", "skipped")), (Edge("sort", "call"), Edge("call", "skipped"))
     )
-    software = (Software("samtools", "1.21", "https://www.htslib.org/"),)
+    software = (Software("samtools", "1.21", "https://www.htslib.org/"), Software("gzip"))
     sorter = Definition("sorter", "process", "tools/sort.cwl", 2, "Sorts.", (Port("reads", "File"),))
     definitions = (
         replace(sorter, container="debian:12", software=software, calls=("sort",)),

@@ -26,7 +26,8 @@ def test_a_file_links_the_task_that_wrote_it_to_the_one_that_read_it(tmp_path):
     assert (sort["cached"], sort["actionStatus"], "cached" in call) == (True, terms.COMPLETED, False)
     assert crate.one(call, "containerImage")["sha256"] == "ab" * 32
     assert crate.one(call, "resourceUsage")["unitCode"].endswith("/BYTE")
-    assert crate.one(crate.one(sort, "instrument"), "softwareRequirements")["softwareVersion"] == "1.21"
+    samtools, unversioned = crate.one(sort, "instrument")["softwareRequirements"]
+    assert (crate[samtools["@id"]]["softwareVersion"], unversioned) == ("1.21", "gzip")
     assert [step["identifier"] for step in crate.all(crate.workflow, "step")] == ["sort", "call"]
 
 

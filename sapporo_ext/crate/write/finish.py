@@ -71,11 +71,9 @@ def _tidy(entity: Entity, redactor: Redactor) -> Entity:
 
 
 def _tidy_list(key: str, values: list[Any], redactor: Redactor) -> Any:
-    if key not in _VERBATIM and values:
-        if isinstance(values[0], dict):
-            values = list({value["@id"]: value for value in values}.values())
-        else:
-            values = [redactor.text(value) for value in values]
+    if key not in _VERBATIM:
+        hidden = (value if type(value) is dict else redactor.text(value) for value in values)
+        values = list({value["@id"] if type(value) is dict else value: value for value in hidden}.values())
     return values if len(values) > 1 else next(iter(values), None)
 
 

@@ -1,6 +1,7 @@
 """Programs and container images as entities."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,6 +28,11 @@ def add_software(draft: Draft, software: Software) -> Entity:
         softwareVersion=software.version,
         url=software.url,
     )
+
+
+def add_requirements(draft: Draft, programs: Iterable[Software]) -> list[Link | str]:
+    """What a tool needs. A program of which only the name is known is that name, and no entity."""
+    return [link(add_software(draft, one)) if one.version or one.url else one.name for one in programs]
 
 
 def reported_software(report: Path) -> list[Software]:

@@ -13,7 +13,7 @@ from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, lin
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Inventory
-from sapporo_ext.crate.write.software import add_image, add_software
+from sapporo_ext.crate.write.software import add_image, add_requirements
 from sapporo_ext.crate.write.values import add_parameter
 from sapporo_ext.crate.write.workflow import DIAGRAM_NAME, add_language, describe_graph, describe_workflow, merge_about
 from sapporo_ext.features import ScanOptions
@@ -103,7 +103,7 @@ def _add_definition(draft: Draft, definition: Definition, home: Entity, language
         programmingLanguage=language,
         isPartOf=link(home),
         url=f"{home['@id']}#L{definition.line}",
-        softwareRequirements=links(add_software(draft, software) for software in definition.software),
+        softwareRequirements=add_requirements(draft, definition.software),
         containerImage=add_image(draft, Image(definition.container)) if definition.container else None,
     )
     _add_ports(draft, entity, entity["@id"], definition)

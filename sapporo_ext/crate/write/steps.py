@@ -11,7 +11,7 @@ from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.inventory import Found
-from sapporo_ext.crate.write.software import add_image, add_software, reported_software
+from sapporo_ext.crate.write.software import add_image, add_requirements, reported_software
 from sapporo_ext.crate.write.task_files import TaskFiles
 from sapporo_ext.crate.write.values import add_parameter, data_type, fill
 from sapporo_ext.structure.model import Definition, Port
@@ -103,7 +103,7 @@ class Steps:
             description=definition.description or None,
             softwareVersion=tool.version,
             url=tool.url or workflow["url"],
-            softwareRequirements=links(add_software(self._draft, one) for one in needs if one != released),
+            softwareRequirements=add_requirements(self._draft, (one for one in needs if one != released)),
             input=[],
             output=[],
         )
