@@ -47,6 +47,7 @@ def against_rocrate(crates: Path, repeats: int) -> str:
         "compare": pair,
         "compare --all --json": (*pair, "--all", "--json"),
     }
+    measure(*commands.values(), repeats=1)
     timings = measure(*commands.values(), repeats=repeats)
     rows = [(name, one.wall, one.cpu, one.wall / timings[0].wall) for name, one in zip(commands, timings, strict=True)]
     return markdown_table(("Command", "Wall s", "CPU s", "Wall over the import"), rows)
@@ -68,11 +69,18 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--files", type=int, nargs="+", default=[5_000, 50_000])
     options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as cache:
+        # An installed package has its bytecode, and a checkout may not.
+        os.environ.update(PYTHONPYCACHEPREFIX=cache, PYTHONDONTWRITEBYTECODE="")
+        report(options.files, options.repeats)
+
+
+def report(sizes: list[int], repeats: int) -> None:
     if data := os.environ.get("SAPPORO_EXT_TESTDATA"):
-        print(against_rocrate(Path(data, "crates/sapporo-2024"), options.repeats), end="\n\n")
+        print(against_rocrate(Path(data, "crates/sapporo-2024"), repeats), end="\n\n")
     else:
         print("SAPPORO_EXT_TESTDATA is not set, so the RNA-seq crates are left out", file=sys.stderr)
-    print(by_size(options.files, min(options.repeats, 3)))
+    print(by_size(sizes, min(repeats, 3)))
 
 
 if __name__ == "__main__":

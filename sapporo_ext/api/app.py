@@ -40,6 +40,7 @@ def create_app(service: Service, authenticator: Authenticator) -> ASGIApp:
         validator_map={"body": MediaTypeDict({})},
         swagger_ui_options=SwaggerUIOptions(swagger_ui_config={"validatorUrl": None}),
     )
+    connexion.app.url_map.merge_slashes = False
     for name in _DOCUMENTS:
         connexion.add_api(_document(name), name=name)
     origins = Origins(service.settings)

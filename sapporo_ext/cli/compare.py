@@ -1,5 +1,6 @@
 """`sapporo-ext compare`: grade one run against another."""
 
+import gc
 from dataclasses import replace
 from typing import Annotated
 
@@ -50,6 +51,8 @@ def command(
         published_rule=published_rule,
         pair_renamed=pair_renamed,
     )
+    # Large crates make millions of objects and no cycles, and looking for those would take a third of the time.
+    gc.set_threshold(1_000_000)
     shared.check_reports(reports, expected, actual)
     with byte_progress("Scanning") as progress:
         comparison = compare(expected, actual, policy, token=token, progress=progress)

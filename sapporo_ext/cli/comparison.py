@@ -1,5 +1,6 @@
 """What `compare` and `reproduce` share: the options of a comparison, its reports, and its exit status."""
 
+import json
 import os
 import shutil
 import sys
@@ -106,12 +107,10 @@ def conclude(
 
 
 def _render(comparison: "Comparison", form: Form, full: bool, *, on_terminal: bool) -> str:
-    import json
-
     from sapporo_ext import compare
 
     if form is Form.JSON:
-        return json.dumps(compare.as_json(comparison), indent=2) + "\n"
+        return _indented(compare.as_json(comparison))
     if form is Form.MARKDOWN:
         return compare.as_markdown(comparison, full=full)
     if form is Form.JUNIT:
@@ -120,3 +119,13 @@ def _render(comparison: "Comparison", form: Form, full: bool, *, on_terminal: bo
         return compare.as_text(comparison, full=full)
     colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     return compare.as_text(comparison, full=full, colour=colour, width=min(shutil.get_terminal_size().columns, 120))
+
+
+def _indented(data: object) -> str:
+    """Python's own indenting is many times slower, and is left for the names that are not UTF-8."""
+    import msgspec
+
+    try:
+        return msgspec.json.format(json.dumps(data), indent=2) + "\n"
+    except msgspec.DecodeError:
+        return json.dumps(data, indent=2) + "\n"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from sapporo_ext.base.records import Image, Software
+from sapporo_ext.base.records import Image, Language, Software
 from sapporo_ext.base.values import is_file_object
 from sapporo_ext.compare.grading import agree, first_changed_line, grade
 from sapporo_ext.compare.model import Causes, Difference, GraphChanges
@@ -58,7 +58,7 @@ def graph_changes(expected: Crate, actual: Crate) -> GraphChanges | None:
     )
 
 
-def release(software: Software | None) -> str | None:
+def _release(software: Software | None) -> str | None:
     """A program with its version."""
     return " ".join(filter(None, (software.name, software.version))) if software else None
 
@@ -101,6 +101,8 @@ def _workflow(expected: Crate, actual: Crate) -> _Found:
     found += _fact("workflow", _stated(expected.about.version), _stated(actual.about.version), "version") or []
     if not a or not b:
         return found or None
+    if found and found[0].name == "language":
+        return found
     if a.same_bytes(b) is None:
         return found + (_fact("workflow", a.url, b.url, "address") or []) or None
     pairs: list[Pair] = [] if agree(a, b) else [(a, b)]
@@ -112,7 +114,7 @@ def _workflow(expected: Crate, actual: Crate) -> _Found:
 def _parameters(expected: Crate, actual: Crate) -> _Found:
     if not all(crate.parameters or _is_our_run(crate) for crate in (expected, actual)):
         return None
-    a, b = leaves(expected.parameters), leaves(actual.parameters)
+    a, b = _given(expected, actual), _given(actual, expected)
     # Where both are files that the crates describe, their content is what counts, and it is an input.
     names = [name for name in a | b if not (_described(a.get(name), expected) and _described(b.get(name), actual))]
     texts = ({name: as_text(side.get(name), crate) for name in names} for side, crate in ((a, expected), (b, actual)))
@@ -120,6 +122,13 @@ def _parameters(expected: Crate, actual: Crate) -> _Found:
     # Some dialects write every value as text, so 30 is "30".
     loose = expected.dialect is not actual.dialect
     return [one for one in differences if not loose or (one.expected or "").strip('"') != (one.actual or "").strip('"')]
+
+
+def _given(crate: Crate, other: Crate) -> dict[str, Any]:
+    """A run's parameters. Beside a run in another language, WDL's `workflow.depth` is `depth`."""
+    if crate.language != Language.WDL or other.language == Language.WDL:
+        return leaves(crate.parameters)
+    return leaves({name.split(".", 1)[-1]: value for name, value in crate.parameters.items()})
 
 
 def _described(value: Any, crate: Crate) -> tuple[CrateFile, ...] | None:
@@ -139,7 +148,7 @@ def _inputs(expected: Crate, actual: Crate) -> _Found:
 
 def _changed_inputs(expected: Crate, actual: Crate) -> Iterator[tuple[str, Pair]]:
     """By parameter first, so that a swap of tumour and normal shows although the files are all there."""
-    a, b = leaves(expected.parameters), leaves(actual.parameters)
+    a, b = _given(expected, actual), _given(actual, expected)
     seen: tuple[set[str], set[str]] = set(), set()
     for name in a | b:
         left, right = _described(a.get(name), expected), _described(b.get(name), actual)
@@ -191,7 +200,7 @@ def _engine(expected: Crate, actual: Crate) -> _Found:
     if not expected.engine or not actual.engine:
         return None
     versions = expected.engine.version and actual.engine.version
-    names = [release(engine) if versions else engine.name for engine in (expected.engine, actual.engine)]
+    names = [_release(engine) if versions else engine.name for engine in (expected.engine, actual.engine)]
     found = _fact("engine", names[0], names[1]) or []
     found += _fact("engine", expected.backend, actual.backend, "back end") or []
     if expected.dialect is actual.dialect:
@@ -214,7 +223,7 @@ def _images(expected: Crate, actual: Crate) -> _Found:
 
 def _tool(task: CrateTask, crate: Crate) -> str | None:
     """A tool that is no released program has the workflow's version."""
-    return release(task.tool) if task.tool and task.tool.version not in (None, crate.about.version) else None
+    return _release(task.tool) if task.tool and task.tool.version not in (None, crate.about.version) else None
 
 
 def _tells_images(crate: Crate) -> bool:

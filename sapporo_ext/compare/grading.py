@@ -135,7 +135,7 @@ def _changed_records(records: Records) -> str:
     if a == b:
         return f"About {percent(records.share_changed)} of the {count(a, noun)} changed"
     lost, new = round(a - records.shared), round(b - records.shared)
-    return f"About {lost:,} of {count(a, noun)} are gone and {new:,} are new"
+    return f"{count(a, noun)} became {b:,}, with about {lost:,} lost and {new:,} gained"
 
 
 def _by_features(expected: CrateFile, actual: CrateFile, features: tuple[Feature, ...]) -> _Verdict:

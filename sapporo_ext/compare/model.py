@@ -125,7 +125,8 @@ class Causes:
 class Parting:
     """A step whose outputs differ, and not because those of an earlier step do.
 
-    `inputs_agree` is None when some input has no checksum. `changes` say what else is different about the step.
+    `inputs_agree` is None when some input has no checksum. `changes` say what else is different about the step, and
+    `reaches` are the later steps whose outputs differ in its wake.
     """
 
     step: str
@@ -133,6 +134,7 @@ class Parting:
     outputs: tuple[FileGrade, ...]
     changed_inputs: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()
+    reaches: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

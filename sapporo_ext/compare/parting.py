@@ -2,11 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 
-from sapporo_ext.base.records import TaskState
+from sapporo_ext.base.records import Language, TaskState
 from sapporo_ext.compare.causes import image_names
 from sapporo_ext.compare.grading import grade, grade_alone
 from sapporo_ext.compare.model import FileGrade, Finding, Level, Parting
@@ -23,6 +23,7 @@ _BYTES, _SLIGHT, _GRAVE, _FAILED = range(4)
 _INCIDENTAL = frozenset({formats.BAI.name, formats.TABIX.name, formats.INDEX.name, "Log"})
 _FOLDERS = re.compile(r"""(?<![\w.)}])/[^\s'"]*/""")
 _MAX_WORDS = 2000
+_MAX_PARTINGS = 100
 
 
 @dataclass(frozen=True)
@@ -34,20 +35,42 @@ class _Step:
     sources: frozenset[str]
 
 
+@dataclass(frozen=True)
+class _Run:
+    """The tasks of each step, the step that made each file, and the files that only carry a parameter's value."""
+
+    steps: dict[str, list[CrateTask]]
+    makers: dict[str, str]
+    carriers: frozenset[str]
+    failed: bool
+
+
 def find_partings(expected: Crate, actual: Crate, policy: Policy, *, results_differ: bool) -> tuple[Parting, ...]:
     """The steps at which the runs part, the one with the gravest effect first, and else the earliest."""
-    a, b = _by_step(expected), _by_step(actual)
-    makers = [
-        {file.id: task.step for task in reversed(crate.tasks) for file in task.outputs} for crate in (expected, actual)
-    ]
-    examined = (_examine(a[name], b[name], makers, policy) for name in a if name in b)
+    runs = _lay_out(expected), _lay_out(actual)
+    examined = (_examine(name, runs, policy) for name in runs[0].steps if name in runs[1].steps)
     steps = {step.parting.step: step for step in examined if step}
     effect = _effects(steps)
     roots = [step for step in steps.values() if _is_root(step, steps)]
     roots.sort(key=lambda step: (-effect[step.parting.step], -step.weight))
     if not roots or (effect[roots[0].parting.step] == _BYTES and not results_differ):
         return ()
-    return (roots[0].parting, *(step.parting for step in roots[1:] if step.weight > _BYTES))
+    told = (roots[0].parting, *(step.parting for step in roots[1:] if step.weight > _BYTES))
+    readers = defaultdict(list)
+    for name, step in steps.items():
+        for source in step.sources:
+            readers[source].append(name)
+    return tuple(replace(parting, reaches=_downstream(parting.step, readers)) for parting in told[:_MAX_PARTINGS])
+
+
+def _downstream(start: str, readers: dict[str, list[str]]) -> tuple[str, ...]:
+    """The steps that a difference spreads to, the nearest first."""
+    found, seen = [start], {start}
+    for name in found:
+        fresh = [reader for reader in readers.get(name, ()) if reader not in seen]
+        seen.update(fresh)
+        found += fresh
+    return tuple(found[1:])
 
 
 def _is_root(step: _Step, steps: dict[str, _Step]) -> bool:
@@ -68,33 +91,40 @@ def _effects(steps: dict[str, _Step]) -> dict[str, int]:
     return effect
 
 
-def _by_step(crate: Crate) -> dict[str, list[CrateTask]]:
-    """The tasks of each step, without the failed attempts that were tried again."""
+def _lay_out(crate: Crate) -> _Run:
+    """A failed attempt that was tried again is left out. So is a step that stands for a parameter, as in Leaf."""
     retried = {(task.step, task.name, task.attempt - 1) for task in crate.tasks}
-    steps = defaultdict(list)
+    steps: dict[str, list[CrateTask]] = defaultdict(list)
+    carriers: set[str] = set()
     for task in crate.tasks:
-        if not (task.state is TaskState.FAILED and (task.step, task.name, task.attempt) in retried):
+        if crate.language == Language.LEAF and task.step in crate.parameters:
+            carriers.update(file.id for file in task.outputs)
+        elif not (task.state is TaskState.FAILED and (task.step, task.name, task.attempt) in retried):
             steps[task.step].append(task)
-    return {step: sorted(tasks, key=lambda task: task.name) for step, tasks in steps.items()}
+    return _Run(
+        steps={step: sorted(tasks, key=lambda task: task.name) for step, tasks in steps.items()},
+        makers={file.id: task.step for task in reversed(crate.tasks) for file in task.outputs},
+        carriers=frozenset(carriers.difference(file.id for file in crate.inputs)),
+        failed=crate.failed,
+    )
 
 
-def _examine(a: list[CrateTask], b: list[CrateTask], makers: list[dict[str, str]], policy: Policy) -> _Step | None:
-    name = a[0].step
+def _examine(name: str, runs: tuple[_Run, _Run], policy: Policy) -> _Step | None:
+    a, b = (run.steps[name] for run in runs)
     failures = list(_failures(a, b))
+    # A run that failed did not start or finish all its jobs, and the files of those are no difference of the step.
     stopped = any(task.state in (TaskState.CANCELED, TaskState.RUNNING) for task in (*a, *b))
-    if stopped and not failures:
-        return None
-    grades = (_grade(pair, policy) for pair in _changed(a, b, "outputs", policy) if not _unknown(pair))
+    cut_short = bool(failures) or stopped or (len(a) != len(b) and any(run.failed for run in runs))
+    written, read = (_changed(name, runs, side, policy, lone=not cut_short) for side in ("outputs", "inputs"))
+    grades = (_grade(pair, policy) for pair in written if not stopped and not _unknown(pair))
     outputs = sorted(grades, key=lambda graded: (-_weight(graded), graded.id))
     if not outputs and not failures:
         return None
-    inputs = _changed(a, b, "inputs", policy)
-    # A run that failed may not have started all the jobs of the step, nor have recorded what the failed one read.
-    changed = [pair for pair in inputs if not _unknown(pair) and (all(pair) or not failures)]
-    sources = {made.get(file.id) for pair in changed for file, made in zip(pair, makers, strict=True) if file}
+    changed = [pair for pair in read if not _unknown(pair)]
+    sources = {run.makers.get(file.id) for pair in changed for file, run in zip(pair, runs, strict=True) if file}
     parting = Parting(
         step=name,
-        inputs_agree=False if changed else None if any(map(_unknown, inputs)) else True,
+        inputs_agree=False if changed else None if any(map(_unknown, read)) else True,
         outputs=tuple(outputs),
         changed_inputs=tuple(dict.fromkeys(next(filter(None, pair)).basename for pair in changed)),
         changes=(*failures, *_changes(a, b)),
@@ -103,13 +133,15 @@ def _examine(a: list[CrateTask], b: list[CrateTask], makers: list[dict[str, str]
     return _Step(parting, weight, frozenset(filter(None, sources - {name})))
 
 
-def _changed(a: Sequence[CrateTask], b: Sequence[CrateTask], side: str, policy: Policy) -> list[Pair]:
-    def files(tasks: Sequence[CrateTask]) -> list[CrateFile]:
-        listed: dict[str, CrateFile] = {file.id: file for task in tasks for file in getattr(task, side)}
-        kept = (file for file in listed.values() if file.format_name not in _INCIDENTAL)
+def _changed(name: str, runs: tuple[_Run, _Run], side: str, policy: Policy, *, lone: bool) -> list[Pair]:
+    """The inputs or outputs of a step that differ; with `lone`, also those that only one run has."""
+
+    def files(run: _Run) -> list[CrateFile]:
+        listed: dict[str, CrateFile] = {file.id: file for task in run.steps[name] for file in getattr(task, side)}
+        kept = (file for file in listed.values() if file.format_name not in _INCIDENTAL and file.id not in run.carriers)
         return [file for file in kept if not policy.limits(file.name).ignore]
 
-    return pair_changed(files(a), files(b), by_order=True)
+    return [pair for pair in pair_changed(*map(files, runs), by_order=True) if lone or all(pair)]
 
 
 def _unknown(pair: Pair) -> bool:
@@ -159,7 +191,7 @@ def _edits(old: str, new: str) -> list[str]:
     before, after = old.split()[:_MAX_WORDS], new.split()[:_MAX_WORDS]
     edits = []
     for action, i, j, k, m in SequenceMatcher(None, before, after).get_opcodes():
-        was, now = shorten(" ".join(before[i:j]), 50), shorten(" ".join(after[k:m]), 50)
+        was, now = (shorten(" ".join(words).strip("\"',;"), 50) for words in (before[i:j], after[k:m]))
         if action != "equal":
             edits.append(f"{was} → {now}" if was and now else f"{now} added" if now else f"{was} removed")
     return edits or ["near its end"]

@@ -74,6 +74,16 @@ def estimate(expected: CrateFile, actual: CrateFile) -> Records | None:
     fewer = min(a, b)
     most = fewer / max(a, b) if a or b else 1.0
     # The counts are exact and the overlap is not. While it fits a plain loss or gain, the counts say how large that is.
-    if overlap >= most - 3 * sketch.standard_error(most) * min(1.0, 4 * most):
-        return Records(kind, a, b, overlap, fewer)
+    if overlap >= most - _leeway(most, max(a, b)):
+        return Records(kind, a, b, max(overlap, most), fewer)
     return Records(kind, a, b, overlap, min(fewer, (a + b) * overlap / (1 + overlap)))
+
+
+def _leeway(overlap: float, records: float) -> float:
+    """How far an estimate can fall short of a true overlap.
+
+    In a small file the error is that of two records in one bin, which is still less than that of one changed record.
+    """
+    if overlap == 1:
+        return 0.0
+    return min(overlap / 4, max(3 * sketch.standard_error(overlap), 1.1 / records))

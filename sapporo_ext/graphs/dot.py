@@ -5,6 +5,7 @@ import subprocess
 
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.graphs import style
+from sapporo_ext.graphs.bundling import is_dot
 from sapporo_ext.graphs.layout import Direction
 from sapporo_ext.graphs.model import Graph, Node
 
@@ -60,9 +61,11 @@ def render_png(graph: Graph, *, direction: Direction | None = None, implied: boo
 
 
 def _node(node: Node) -> str:
+    if is_dot(node):
+        return f'{_quoted(node.id)} [shape=point, height=0.12, color="{style.LINE.light}"];'
     paint = style.KINDS[node.kind]
     outline = "rounded,filled,dashed" if node.unknown else "rounded,filled"
-    small = "" if node.kind == "process" else ", fontsize=10, height=0.25"
+    small = "" if style.is_step(node) else ", fontsize=10, height=0.25"
     return (
         f'{_quoted(node.id)} [label={_label(style.label(node))}, style="{outline}", '
         f'fillcolor="{paint.fill.light}", color="{paint.stroke.light}"{small}];'

@@ -16,7 +16,7 @@ def render_mermaid(graph: Graph, *, direction: Direction | None = None) -> str:
     for item in style.nesting(graph):
         if isinstance(item, Node):
             text = _quoted(style.label(item))
-            shape = f"({text})" if item.kind == "process" else f"([{text}])"
+            shape = f"({text})" if style.is_step(item) else f"([{text}])"
             lines.append("  " * depth + f"{ids[item.id]}{shape}:::{item.kind}")
         elif item[0] == "open":
             lines.append("  " * depth + f"subgraph g{len(lines)} [{_quoted(style.shorten(item[1]))}]")

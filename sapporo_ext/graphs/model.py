@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-NodeKind = Literal["process", "operation", "input", "output"]
+NodeKind = Literal["process", "operation", "input", "output", "subworkflow"]
+"""A `subworkflow` node stands for a whole group, and only in a collapsed view."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from sapporo_ext.graphs.bundling import bundle
 from sapporo_ext.graphs.model import Graph, Node
 from sapporo_ext.graphs.transform import hide_implied
 
@@ -11,7 +12,7 @@ from sapporo_ext.graphs.transform import hide_implied
 CROWDED_EDGES = 60
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+")
-_LONGEST_LABEL = 48
+_LONGEST_LABEL = 56
 _LONGEST_OPERATION = 26
 
 
@@ -36,6 +37,7 @@ ACCENT = Colour("#1f5fd0", "#79b0ff")
 GROUP = Paint(Colour("#5b7fb0", "#9db8dd"), Colour("#c3cfde", "#3d4a5c"))
 KINDS = {
     "process": Paint(Colour("#f3f7ff", "#1c2a40"), Colour("#4a76b8", "#6f9be0")),
+    "subworkflow": Paint(Colour("#dfe9fa", "#263a5a"), Colour("#2f5a9c", "#8fb3ee")),
     "operation": Paint(Colour("#f6f7f9", "#232a33"), Colour("#b4bfcc", "#566273")),
     "input": Paint(Colour("#eaf8f3", "#14302a"), Colour("#3c9c7f", "#4fb99a")),
     "output": Paint(Colour("#fff6e6", "#382b12"), Colour("#c98f2b", "#d9a441")),
@@ -49,6 +51,11 @@ STATES = {
     "canceled": Paint(Colour("#e9ecf0", "#2b313a"), Colour("#6b7787", "#8b97a7")),
     "changed": Paint(Colour("#ffedc2", "#47350d"), Colour("#b87400", "#f0b43c")),
 }
+
+
+def is_step(node: Node) -> bool:
+    """Whether a node is drawn as a box. The others are smaller, and round."""
+    return node.kind in ("process", "subworkflow")
 
 
 def one_line(text: str) -> str:
@@ -71,7 +78,10 @@ def pictured(graph: Graph, implied: bool | None) -> tuple[Graph, str]:
     """What a picture shows of a graph, and a note for below it. By default only a crowded one loses implied edges."""
     shown = graph if implied or (implied is None and len(graph.edges) <= CROWDED_EDGES) else hide_implied(graph)
     hidden = len(graph.edges) - len(shown.edges)
-    return shown, f"Implied edges not drawn: {hidden:,}" if hidden else "" if graph.nodes else "No steps"
+    shown = bundle(shown) if not implied and len(shown.edges) > CROWDED_EDGES else shown
+    notes = [f"Implied edges not drawn: {hidden:,}"] * bool(hidden) + ["No steps"] * (not graph.nodes)
+    notes += ["A dot joins all that enters it to all that leaves it"] * (len(shown.nodes) > len(graph.nodes))
+    return shown, ". ".join(notes)
 
 
 def nesting(graph: Graph) -> Iterator[tuple[Literal["open", "close"], str] | Node]:

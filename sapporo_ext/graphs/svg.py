@@ -10,15 +10,23 @@ from collections.abc import Mapping
 from html import escape
 
 from sapporo_ext.graphs import style
+from sapporo_ext.graphs.bundling import is_dot
 from sapporo_ext.graphs.layout import Box, Direction, Layout, Route, lay_out
 from sapporo_ext.graphs.model import Graph, Node
 
 _FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 _TITLE_SIZE = 11
 _ARROW = 7
+_DOT = 12
 _NOTE_HEIGHT = 14
 # Font size, height and side padding.
-_SHAPES = {"process": (13, 34, 16), "input": (12, 26, 14), "output": (12, 26, 14), "operation": (10, 20, 9)}
+_SHAPES = {
+    "process": (13, 34, 16),
+    "subworkflow": (13, 40, 16),
+    "input": (12, 26, 14),
+    "output": (12, 26, 14),
+    "operation": (10, 20, 9),
+}
 _SAFE_LINK = re.compile(r"(?i)https?://|[^:]*(?:[/?#]|$)")
 
 
@@ -37,7 +45,7 @@ def render_svg(
     `implied` says whether to draw implied edges: by default only a crowded graph loses them, and then says so.
     """
     shown, note = style.pictured(graph, implied)
-    sizes = {node.id: _size(node) for node in graph.nodes}
+    sizes = {node.id: _size(node) for node in shown.nodes}
     layout = lay_out(shown, sizes, lambda name: _text_width(style.shorten(name), _TITLE_SIZE + 1), direction)
     width = max(layout.width, _text_width(note, _TITLE_SIZE) + 40)
     height = layout.height + (_NOTE_HEIGHT if note else 0)
@@ -55,6 +63,7 @@ def render_svg(
             _node(node, layout.nodes[node.id], (classes or {}).get(node.id, ""), (links or {}).get(node.id))
             for node in graph.nodes
         ),
+        *(_dot(layout.nodes[node.id]) for node in shown.nodes[len(graph.nodes) :]),
         *([_caption(note, 20, height - 12, "400")] if note else []),
         "</svg>\n",
     ]
@@ -79,6 +88,8 @@ def _text_width(text: str, size: int) -> int:
 
 
 def _size(node: Node) -> tuple[int, int]:
+    if is_dot(node):
+        return _DOT, _DOT
     size, height, padding = _SHAPES[node.kind]
     return 2 * max(_text_width(style.label(node), size) // 2 + padding, height // 2), height
 
@@ -133,13 +144,17 @@ def _node(node: Node, box: Box, classes: str, link: str | None) -> str:
     drawn = (
         f'<g class="{_text(names)}" data-id="{_text(node.id)}" stroke-width="1.25">'
         f"<title>{_text(' · '.join(details))}</title>"
-        f"<rect {_rectangle(box, 7 if node.kind == 'process' else box.height // 2)} "
+        f"<rect {_rectangle(box, 7 if style.is_step(node) else box.height // 2)} "
         f'fill="{paint.fill.light}" stroke="{paint.stroke.light}"{dashes}/>'
         f'<text x="{box.x + box.width // 2}" y="{box.y + box.height / 2 + size * 0.35:.1f}" font-size="{size}" '
         f'text-anchor="middle" fill="{(style.MUTED if node.kind == "operation" else style.TEXT).light}">'
         f"{_text(style.label(node))}</text></g>"
     )
     return f'<a href="{_text(link)}">{drawn}</a>' if link and _SAFE_LINK.match(link) else drawn
+
+
+def _dot(box: Box) -> str:
+    return f'<rect class="graph-edge" {_rectangle(box, _DOT // 2)} color="{style.LINE.light}" fill="currentColor"/>'
 
 
 def _edge(route: Route, layout: Layout) -> str:

@@ -1,5 +1,6 @@
 """Simpler views of a graph that keep what depends on what."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -69,16 +70,27 @@ def hide_implied(graph: Graph) -> Graph:
 
 
 def collapse(graph: Graph, depth: int) -> Graph:
-    """The graph with each subworkflow that lies deeper than `depth` levels made one node."""
-    standing = {
-        node.id: Node(":".join(node.group[: depth + 1]) + ":", node.group[depth], "process", node.group[:depth])
-        if len(node.group) > depth
-        else node
-        for node in graph.nodes
-    }
+    """The graph with each subworkflow that lies deeper than `depth` levels made one node, which tells its size."""
+    sizes = Counter(node.group[: depth + 1] for node in graph.nodes if node.kind == "process")
+    standing = {node.id: node for node in graph.nodes}
+    for node in graph.nodes:
+        if len(path := node.group[: depth + 1]) > depth:
+            standing[node.id] = Node(":".join(path) + ":", f"{path[-1]} ({sizes[path]})", "subworkflow", path[:-1])
     edges = (
         replace(edge, source=standing[edge.source].id, target=standing[edge.target].id)
         for edge in graph.edges
         if standing[edge.source].id != standing[edge.target].id or standing[edge.source].id == edge.source
     )
     return make_graph(standing.values(), edges)
+
+
+def overview(graph: Graph, most: int = 60) -> Graph:
+    """The graph with as few levels of subworkflows collapsed as brings it to `most` nodes, or as near as it gets."""
+    shown = graph
+    for depth in reversed(range(max((len(node.group) for node in graph.nodes), default=0))):
+        smaller = collapse(graph, depth)
+        # One wrapper around everything is common, and says nothing when it is closed.
+        if len(shown.nodes) <= most or len(smaller.nodes) < most // 6:
+            break
+        shown = smaller
+    return shown

@@ -158,8 +158,8 @@ class Service:
             admission = Admission(draft, submission, self.settings_for(user), user.name)
             admission.choose_engine(self.engines, self.backend)
             lay_out(admission)
-            if admission.resume_from and not self.summary(admission.resume_from, user).state.is_final:
-                raise ConflictError(f"run {admission.resume_from} has not ended; cancel it or wait before resuming it")
+            if admission.resume_from:
+                self._check_resumable(admission.resume_from, user)
             entry = admission.finish(time.time_ns() // 1000, service_url and f"{service_url}{WES_PATH}/runs/{run_id}")
             with self._accepting:
                 self.check_room()
@@ -168,6 +168,14 @@ class Service:
             remove_tree(scratch)
         log.info("run accepted", extra={"run_id": run_id, "user": user.name})
         return run_id
+
+    def _check_resumable(self, run_id: str, user: User) -> None:
+        try:
+            state = self.summary(run_id, user).state
+        except NotFoundError as error:
+            raise InputError(f"resume_from: {error}") from None
+        if not state.is_final:
+            raise ConflictError(f"run {run_id} is {state}; cancel it or wait for its end before resuming it")
 
     def _on_change(self, folder: RunFolder, status: Status) -> None:
         self.store.update(folder, status)

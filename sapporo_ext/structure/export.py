@@ -12,7 +12,7 @@ from sapporo_ext.graphs.dot import can_render_png
 from sapporo_ext.graphs.forms import Form, render
 from sapporo_ext.graphs.layout import Direction
 from sapporo_ext.graphs.model import Graph
-from sapporo_ext.graphs.transform import collapse, hide_implied, leave_out, matches
+from sapporo_ext.graphs.transform import collapse, hide_implied, leave_out, matches, overview
 from sapporo_ext.structure.model import Structure
 from sapporo_ext.structure.serial import to_json
 
@@ -51,9 +51,10 @@ class View:
 
 
 def write_graphs(structure: Structure, folder: Path, view: View) -> Iterator[str]:
-    """Write `structure.json`, and each graph in each form. Yields the reason for each PNG that was left out."""
+    """Write `structure.json`, each graph in each form, and an overview. Yields why a PNG was left out."""
     folder.mkdir(parents=True, exist_ok=True)
     write_atomic(folder / "structure.json", json.dumps(to_json(structure), indent=2) + "\n")
+    write_atomic(folder / "overview.svg", view.render(overview(structure.process), "svg"))
     for name, graph in structure.graphs.items():
         for form in get_args(Form):
             path = folder / f"{name}.{form}"

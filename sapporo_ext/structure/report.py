@@ -25,11 +25,12 @@ def as_text(structure: Structure) -> str:
         _count(len(groups), "subworkflow"),
         _count(len(structure.files), "file"),
     ]
+    names = {node.id: node.name for node in processes}
     blocks = [
         *map(_finding, structure.diagnostics),
         one_line(f"{structure.about.name or structure.files[0].name} ({language}): {', '.join(counts)}"),
         _table(structure),
-        _names("Longest path", " > ", measure(structure.process).longest_path_nodes),
+        _names("Longest path", " > ", tuple(names[node] for node in measure(structure.process).longest_path_nodes)),
         _names("Connections not fully known", ", ", tuple(node.id for node in processes if node.unknown)),
         f"{_count(errors, 'error')}, {_count(len(structure.diagnostics) - errors, 'warning')}",
     ]

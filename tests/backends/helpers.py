@@ -1,7 +1,6 @@
-"""What the tests of the back ends share: the private services, a run folder, and waiting."""
+"""What the tests of the back ends share: the private services, and what is left running."""
 
 import subprocess
-import time
 import uuid
 from contextlib import suppress
 
@@ -35,15 +34,6 @@ def containers_of(run_id):
 
 def image_id(name):
     return output_of("docker", "image", "inspect", "--format", "{{.Id}}", name)
-
-
-def until(condition, what, seconds=120):
-    """The first true value of `condition`."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited in vain for {what}"
-        time.sleep(0.2)
-    return value
 
 
 def new_layout(parent):

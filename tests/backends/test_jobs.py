@@ -8,7 +8,8 @@ import pytest
 from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Job, Phase
 from sapporo_ext.base.settings import Settings
-from tests.backends.helpers import long_pause, need_slurm, new_layout, sleepers, until
+from tests.backends.helpers import long_pause, need_slurm, new_layout, sleepers
+from tests.support.server import wait_until
 
 OWN_HANDLE = """
 import sys
@@ -35,14 +36,14 @@ def test_a_job_works_out_the_handle_that_it_was_submitted_under(settings, tmp_pa
     layout = new_layout(tmp_path / folder)
     command = (sys.executable, "-c", OWN_HANDLE, settings.backend, "$HOME `id` 'x'")
     handle = make_backend(settings).submit(Job(layout, command, {}))
-    until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
+    wait_until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
     assert layout.job_log.read_text().splitlines() == [handle, "$HOME `id` 'x'"]
 
 
 def test_a_job_is_found_and_withdrawn_by_its_handle_alone(settings, tmp_path):
     pause = long_pause()
     handle = make_backend(settings).submit(Job(new_layout(tmp_path), ("sleep", pause), {}))
-    until(lambda: sleepers(pause), "the job")
+    wait_until(lambda: sleepers(pause), "the job")
     assert status(settings, handle).phase is Phase.ALIVE
 
     # The same process or job id, as given out again to another run.
@@ -52,7 +53,7 @@ def test_a_job_is_found_and_withdrawn_by_its_handle_alone(settings, tmp_path):
     assert status(settings, handle).phase is Phase.ALIVE
 
     make_backend(settings).withdraw(handle)
-    until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
+    wait_until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
     assert sleepers(pause) == []
     make_backend(settings).withdraw(handle)
 
@@ -61,7 +62,7 @@ def test_a_job_does_not_get_the_services_secrets(settings, tmp_path, monkeypatch
     monkeypatch.setenv("CLOUD_KEY", "withheld")
     layout = new_layout(tmp_path)
     handle = make_backend(settings).submit(Job(layout, ("env",), {"GIVEN": "a,b=c"}))
-    until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
+    wait_until(lambda: status(settings, handle).phase is Phase.GONE, "the job's end")
     assert "GIVEN=a,b=c" in layout.job_log.read_text().splitlines()
     assert "withheld" not in layout.job_log.read_text()
 

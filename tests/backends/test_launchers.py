@@ -6,7 +6,8 @@ from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Launch
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.base.settings import Settings
-from tests.backends.helpers import TASK_IMAGE, containers_of, long_pause, need_docker, new_layout, sleepers, until
+from tests.backends.helpers import TASK_IMAGE, containers_of, long_pause, need_docker, new_layout, sleepers
+from tests.support.server import wait_until
 
 
 class Bench:
@@ -71,7 +72,7 @@ def test_only_the_named_part_of_the_services_environment_is_handed_on(bench, mon
 def test_stopping_sends_sigterm_first(bench):
     pause = long_pause()
     running = bench.start("/bin/sh", "-c", f"trap 'echo tidied; exit 3' TERM; sleep {pause} & wait")
-    until(lambda: sleepers(pause), "the task")
+    wait_until(lambda: sleepers(pause), "the task")
     assert running.wait(0) is None
     running.stop(60)
     assert (running.wait(0), bench.layout.stdout.read_text()) == (3, "tidied\n")
@@ -80,7 +81,7 @@ def test_stopping_sends_sigterm_first(bench):
 def test_stopping_ends_processes_that_ignore_sigterm_or_have_left_their_session(bench):
     pause = long_pause()
     running = bench.start("/bin/sh", "-c", f"trap '' TERM; (env -i setsid sleep {pause} &); sleep {pause}")
-    until(lambda: len(sleepers(pause)) == 2, "both tasks")
+    wait_until(lambda: len(sleepers(pause)) == 2, "both tasks")
     running.stop(0.2)
     assert sleepers(pause) == []
 
@@ -94,7 +95,7 @@ def test_a_process_that_outlives_the_launcher_is_ended(bench):
 def test_another_server_can_sweep_what_a_job_left(bench):
     pause = long_pause()
     bench.start("/bin/sh", "-c", f"sleep {pause}")
-    until(lambda: sleepers(pause), "the task")
+    wait_until(lambda: sleepers(pause), "the task")
     make_backend(Settings(backend=bench.name)).sweep(bench.layout)
     assert sleepers(pause) == []
 
@@ -153,7 +154,7 @@ def test_the_kernel_holds_a_container_to_its_limits(bench):
     quota = "cat /sys/fs/cgroup/cpu.max 2>/dev/null || cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us"
     printed = bench.run(f"{quota}; exec tail /dev/zero", docker_cpus=0.5, docker_memory="32 MiB")
     assert (printed.split()[0], bench.exit_code) == ("50000", 137)
-    assert "docker_memory" in bench.stderr
+    assert "docker_memory" in bench.started[0].notes[0]
 
 
 @in_docker

@@ -4,12 +4,12 @@ from dataclasses import astuple
 
 import pytest
 
-from sapporo_ext.base.records import Image, Software
+from sapporo_ext.base.records import Image, Software, State
 from sapporo_ext.compare import as_json, as_text, compare
 from sapporo_ext.crate import write_run_crate
 from sapporo_ext.crate.run_record import Machine
 from tests.compare.made_crates import foreign, run, with_graph
-from tests.crate.made_runs import bare_record, file, full_record, put
+from tests.crate.made_runs import bare_record, file, full_record, put, task
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,8 @@ def test_a_step_that_is_not_deterministic_is_named_and_not_those_after_it(usual,
 
 
 def test_a_change_is_traced_back_through_a_file_that_has_no_features(usual, tmp_path):
-    assert [parting.step for parting in compare(usual, run(tmp_path, settings="slow")).partings] == ["prepare"]
+    (parting,) = compare(usual, run(tmp_path, settings="slow")).partings
+    assert (parting.step, parting.reaches) == ("prepare", ("call", "filter"))
 
 
 def test_a_changed_input_is_not_blamed_on_the_step_that_reads_it(usual, tmp_path):
@@ -57,6 +58,22 @@ def test_a_step_that_failed_is_where_the_runs_part(usual, tmp_path):
     found = compare(usual, run(tmp_path, fail=True))
     assert (found.partings[0].step, found.files[1].level) == ("filter", 0)
     assert "exit code 3" in found.partings[0].changes[0]
+
+
+def test_jobs_that_a_failed_run_never_started_are_no_parting(tmp_path):
+    for name, samples, state in (("a", "xy", State.COMPLETE), ("b", "x", State.EXECUTOR_ERROR)):
+        tasks = (task(one, "trim", outputs=[("out", put(tmp_path / name / "work" / one, one))]) for one in samples)
+        write_run_crate(bare_record(tmp_path / name, tasks=tuple(tasks), state=state))
+    assert not compare(tmp_path / "a", tmp_path / "b").partings
+
+
+def test_a_node_of_leaf_that_is_a_parameter_is_no_step(tmp_path):
+    for name, depth in (("a", 1), ("b", 500)):
+        value, result = (put(tmp_path / name / "work" / path, str(depth)) for path in ("depth.pickle", "result"))
+        tasks = task("depth", outputs=[("out", value)]), task("use", inputs=[("in", value)], outputs=[("out", result)])
+        write_run_crate(bare_record(tmp_path / name, language="LEAF", tasks=tasks, params={"depth": depth}))
+    (parting,) = compare(tmp_path / "a", tmp_path / "b").partings
+    assert (parting.step, parting.inputs_agree) == ("use", True)
 
 
 def test_engine_machine_and_images_are_compared(tmp_path):

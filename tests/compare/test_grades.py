@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from sapporo_ext.compare import Finding, as_text, compare
 from sapporo_ext.compare.grading import grade
 from sapporo_ext.compare.policy import Limits
+from sapporo_ext.compare.records import estimate
 from sapporo_ext.crate import pack_folder
 from sapporo_ext.crate.read import CrateFile, open_crate
 from sapporo_ext.crate.run_record import CrateOptions
+from sapporo_ext.features import sketch
 from tests.compare import made_files as made
 from tests.compare.made_crates import foreign
 
@@ -101,6 +103,16 @@ def test_the_threshold_decides_how_much_may_be_lost(sides):
     assert by_name(compare(*sides, threshold=0.25))["subsampled-80.bam"].level == 2
     strict = by_name(compare(*sides, threshold=0))
     assert [strict[name].level for name in ("lost-one-indel.vcf", "few-shifted.vcf", "sorted.bam")] == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("counts", "overlap", "changed"),
+    [((17, 10), 0.5286, 7), ((17, 10), 9 / 18, 8), ((1, 2), 0, 2), ((10**6, 950_000), 0.942, 50_000)],
+)
+def test_the_error_of_an_estimate_does_not_turn_a_loss_into_a_change(monkeypatch, counts, overlap, changed):
+    monkeypatch.setattr(sketch, "overlap", lambda a, b: overlap)
+    files = (CrateFile("a", "a", stats={"variantCount": number}, sketch="some") for number in counts)
+    assert estimate(*files).changed == pytest.approx(changed)
 
 
 def test_without_sketches_the_digest_still_counts_and_the_doubt_is_said(tmp_path):

@@ -41,7 +41,7 @@ def test_json_has_the_lists_of_tonkaz_and_a_reason_for_each_file(sides):
 
 def test_text_leads_with_the_summary_and_lets_no_name_steer_the_terminal(sides):
     text = as_text(compare(*sides))
-    assert text.startswith("Not reproduced: of 4 expected outputs, 1 differs unacceptably and 1 is missing.\n")
+    assert text.startswith("Not reproduced: of 4 graded outputs, 1 differs unacceptably and 1 is missing.")
     assert "\x1b" not in text
     assert "\x1b[" in as_text(compare(*sides), colour=True)
 

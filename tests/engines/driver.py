@@ -4,9 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
+from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.base.values import map_files
@@ -34,6 +36,15 @@ class Run:
     def log(self):
         return self.layout.stdout.read_text() + self.layout.stderr.read_text()
 
+    def output_texts(self):
+        """The text of each file in `outputs/`, by its path there."""
+        return {
+            str(path.relative_to(self.layout.outputs)): path.read_text() for path in walk_files(self.layout.outputs)
+        }
+
+    def states(self):
+        return {task.name: str(task.state) for task in self.tasks}
+
     def finish(self):
         self.exit_code = self.process.wait(240)
         self.collected = self.engine.collect(self.plan)
@@ -41,19 +52,19 @@ class Run:
         return self
 
 
-def stage(engine, root, files, entry, params, **plan):
-    """`files` is a folder to copy, or texts by name. Parameters start from the entry file's folder."""
+def stage(engine, root, files, entry, params, base=None, **plan):
+    """`files` is a folder to copy, or texts by name. Parameters start from `base`, or the entry file's folder."""
     layout = RunLayout(root)
     if isinstance(files, Path):
         shutil.copytree(files, layout.files)
     else:
         for name, text in files.items():
             (layout.files / name).parent.mkdir(parents=True, exist_ok=True)
-            (layout.files / name).write_text(text)
+            (layout.files / name).write_text(textwrap.dedent(text).lstrip("\n"))
     for folder in (layout.engine, layout.work, layout.logs, layout.outputs):
         folder.mkdir()
     workflow = layout.files / entry
-    base = workflow.parent
+    base = workflow.parent if base is None else layout.files / base
 
     def resolved(file):
         where = file.get("path") or file.get("location")

@@ -2,11 +2,13 @@ import json
 
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
+from sapporo_ext.graphs.bundling import bundle, is_dot
 from sapporo_ext.graphs.model import Edge, Graph, Node
 from sapporo_ext.graphs.serial import from_json, to_json
-from sapporo_ext.graphs.transform import collapse, contract, hide_implied, leave_out, make_graph
+from sapporo_ext.graphs.transform import collapse, contract, hide_implied, leave_out, make_graph, overview
 from tests.graphs.made_graphs import graph_of, graphs, pairs, reachable
 
 
@@ -43,8 +45,22 @@ def test_processes_are_left_out_by_name_pattern_or_subworkflow():
 
 def test_a_subworkflow_collapses_to_one_node():
     graph = collapse(graph_of("trim>align>sort>call", {"align": ("MAP",), "sort": ("MAP", "SORT")}), 0)
-    assert [node.name for node in graph.nodes] == ["trim", "MAP", "call"]
+    assert [node.name for node in graph.nodes] == ["trim", "MAP (2)", "call"]
     assert pairs(graph) == {("trim", "MAP:"), ("MAP:", "call")}
+
+
+def test_an_overview_closes_only_as_many_levels_as_it_must():
+    groups = {f"n{n}": ("ALL", f"part{n // 10}", f"piece{n // 2}") for n in range(200)}
+    graph = graph_of(">".join(groups), groups)
+    assert [len(overview(graph, most).nodes) for most in (200, 100, 60, 12)] == [200, 100, 20, 20]
+
+
+@given(st.sets(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=20))
+def test_bundling_a_dense_graph_saves_edges_and_loses_none(changes):
+    links = {(a, b) for a in range(6) for b in range(6, 12)} ^ changes
+    graph = graph_of(" ".join(f"n{a}>n{b}" for a, b in sorted(links)))
+    assert pairs(contract(bundle(graph), is_dot)) == pairs(graph)
+    assert changes or len(bundle(graph).edges) == 12
 
 
 @given(graphs())

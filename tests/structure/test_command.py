@@ -76,7 +76,7 @@ def test_a_folder_gets_each_graph_in_each_form_and_a_crate_with_all_sources(writ
         for graph in ("specification", "dependency", "process")
         for form in ("json", "dot", "mmd", "svg")
     }
-    assert {path.name for path in output.iterdir()} == graphs | {"structure.json", "crate"}
+    assert {path.name for path in output.iterdir()} == graphs | {"structure.json", "overview.svg", "crate"}
     assert (result.exit_code, result.stderr.count("PNG needs Graphviz")) == (0, 1)
     assert all((output / "crate" / name).is_file() for name in FILES if not name.startswith("data/"))
 

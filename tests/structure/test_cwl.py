@@ -118,7 +118,7 @@ def test_steps_of_a_subworkflow_wait_for_its_condition(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "expected"),
     [
-        ("main.cwl", "run: tool.cwl", "run: gone.cwl", ("missing-file", "main.cwl", 16, 10)),
+        ("main.cwl", "run: tool.cwl\n", "run: gone.cwl\n", ("missing-file", "main.cwl", 16, 10)),
         ("main.cwl", "source: pair/second", "source: pair/secnod", ("unknown-source", "main.cwl", 17, 28)),
         ("main.cwl", "source: pair/second", "source: nowhere/text", ("unknown-source", "main.cwl", 17, 28)),
         ("main.cwl", "in: {src: text}", "in: {src: last/out}", ("cycle", "main.cwl", 15, 9)),

@@ -96,6 +96,7 @@ def _parting(parting: Parting) -> dict[str, Any]:
         "inputsAgree": parting.inputs_agree,
         "changedInputs": list(parting.changed_inputs),
         "changes": list(parting.changes),
+        "reaches": list(parting.reaches),
         "outputs": [{"name": file.id, "level": int(file.level), "reason": file.reason} for file in parting.outputs],
     }
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
-from sapporo_ext.compare.causes import release
 from sapporo_ext.compare.measures import BULK
 from sapporo_ext.compare.model import Comparison, Difference, Feature, FileGrade, Finding, Level, Parting
 from sapporo_ext.compare.phrases import amounts, change, count, exact_percent, listing, percent, shorten
@@ -21,12 +20,17 @@ _MAX_FEATURES = 10
 
 
 def headline(comparison: Comparison) -> str:
-    """The result in one sentence."""
-    graded = comparison.graded
-    if not graded:
+    """The result in a sentence or two."""
+    if not comparison.graded:
         return f"Nothing was compared: {_why_nothing(comparison)}."
-    total = count(len(graded), "expected output")
-    every = "the one expected output is" if len(graded) == 1 else f"all {total} are"
+    extra = sum(file.finding is Finding.EXTRA for file in comparison.files)
+    return _result(comparison) + (f" The actual run has {count(extra, 'extra file')}." if extra else "")
+
+
+def _result(comparison: Comparison) -> str:
+    graded = comparison.graded
+    total = count(len(graded), "graded output")
+    every = "the one graded output is" if len(graded) == 1 else f"all {total} are"
     if comparison.reaches(Level.FULLY_REPRODUCED):
         return f"Fully reproduced: {every} identical."
     if comparison.reaches(Level.ACCEPTABLE_DIFFERENCES):
@@ -89,7 +93,7 @@ def run_summary(crate: Crate) -> str:
     seconds = crate.seconds if crate.state else None
     parts = (
         shorten(name.rpartition("/")[2], 50) if name else None,
-        crate.dialect.value if crate.dialect is Dialect.FOLDER else release(crate.engine) or crate.language,
+        crate.dialect.value if crate.dialect is Dialect.FOLDER else _engine(crate),
         crate.state,
         (crate.start_time or "")[:16].replace("T", " "),
         None if seconds is None else f"{seconds:.1f} s" if seconds < 60 else str(timedelta(seconds=round(seconds))),
@@ -98,10 +102,16 @@ def run_summary(crate: Crate) -> str:
     return " · ".join(filter(None, parts))
 
 
+def _engine(crate: Crate) -> str | None:
+    return crate.engine.name if crate.engine else crate.language
+
+
 def parting_lead(parting: Parting) -> str:
     """What follows the name of a step at which the runs part."""
     if parting.changed_inputs:
         return f"It is the first to read an input that differs: {listing(parting.changed_inputs)}."
+    if not parting.outputs:
+        return "It ended differently."
     if parting.inputs_agree:
         return "Its input files agree, and its outputs do not."
     return "Its outputs differ. Not all its inputs were kept to be checked."
@@ -111,7 +121,10 @@ def parting_details(parting: Parting, most: int | None) -> list[str]:
     """What changed about a step, and in its outputs."""
     outputs = [f"{file.id}: {file.reason}" for file in parting.outputs[:most]]
     more = len(parting.outputs) - len(outputs)
-    return [*parting.changes, *outputs, *[f"and {count(more, 'more output')}"] * bool(more)]
+    if more:
+        outputs.append(f"And {count(more, 'more output')}.")
+    spread = [f"The difference spreads to {listing(parting.reaches, 5)}."] if parting.reaches else []
+    return [*parting.changes, *outputs, *spread]
 
 
 def cause_rows(comparison: Comparison) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """The flat graph of a crate, read as plain JSON: no JSON-LD context is ever looked at."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -29,13 +30,14 @@ def values(entity: Entity, key: str) -> list[Any]:
 
 
 def has_type(entity: Entity, *names: str) -> bool:
-    return any(kind in names for kind in values(entity, "@type"))
+    kinds = entity.get("@type")
+    return any(kind in names for kind in kinds) if isinstance(kinds, list) else kinds in names
 
 
 def text(entity: Entity, *keys: str) -> str | None:
     """The first value that is not empty among some properties, as text; of a link, its id."""
     for key in keys:
-        for value in values(entity, key):
+        for value in values(entity, key) if key in entity else ():
             if isinstance(value, dict):
                 value = value.get("@value", value.get("@id"))
             if isinstance(value, str | int | float) and value != "":
@@ -44,7 +46,7 @@ def text(entity: Entity, *keys: str) -> str | None:
 
 
 def texts(entity: Entity, key: str) -> tuple[str, ...]:
-    return tuple(value for value in values(entity, key) if isinstance(value, str))
+    return tuple(value for value in values(entity, key) if isinstance(value, str)) if key in entity else ()
 
 
 def is_number(value: Any) -> bool:
@@ -75,18 +77,21 @@ class Entities:
             if (earlier := self.by_id.setdefault(entity["@id"], entity)) is not entity:
                 self._merge(earlier, entity)
         self.root = self._find_root()
-        for entity in self.by_id.values():
+        self._by_type: dict[str, dict[str, Entity]] = defaultdict(dict)
+        for identifier, entity in self.by_id.items():
+            for kind in texts(entity, "@type"):
+                self._by_type[kind][identifier] = entity
             for key in _MUST_RESOLVE:
                 if key in entity:
                     self._check_links(entity, key)
 
     def of_type(self, *names: str) -> Iterator[Entity]:
-        return (entity for entity in self.by_id.values() if has_type(entity, *names))
+        return (entity for name in names for entity in self._by_type[name].values())
 
     def linked(self, entity: Entity, key: str) -> list[Entity]:
         """The entities that a property leads to. One that is only referred to holds its id alone."""
         found = []
-        for value in values(entity, key):
+        for value in values(entity, key) if key in entity else ():
             if isinstance(value, dict) and isinstance(value.get("@id"), str):
                 found.append(self.by_id.get(value["@id"], value))
             elif isinstance(value, str) and value in self.by_id:

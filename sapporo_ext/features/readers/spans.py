@@ -161,7 +161,7 @@ class Spans:
         try:
             values.extend(map(convert, texts))
         except (ValueError, OverflowError):
-            fault = f"truncated or malformed: {quoted(texts[len(values)])} is not a valid {name}"
+            fault = f"{quoted(texts[len(values)])} is not a valid {name}"
             raise MalformedError(fault, int((numbers == len(values)).argmax())) from None
         return values, numbers
 

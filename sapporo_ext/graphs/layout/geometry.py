@@ -17,7 +17,7 @@ _PAGE_MARGIN = 20
 _GROUP_PADDING = 12
 _TITLE_HEIGHT = 18
 _RANK_GAP = 38
-_MOST_EXTRA_GAP = 90
+_MOST_EXTRA_GAP = 160
 _PORT_GAP = 12
 _LEAST_PORT_GAP = 7
 # The widest rank, in pixels, that is still drawn top to bottom when no direction is asked for.

@@ -71,7 +71,7 @@ def _arrange(group: Block, pulls: list[_Pull], margins: Margins) -> None:
     neighbours = list(dict.fromkeys(pair for row in group.rows.values() for pair in pairwise(row)))
     start, end = len(index), len(index) + 1
     spacings = [Spacing(index[left], index[right], _distance(left, right)) for left, right in neighbours]
-    spacings.append(Spacing(start, end, 0, 6 + sum(pull.weight for pull in pulls) // 8))
+    spacings.append(Spacing(start, end, 0, 6 + sum(pull.weight for pull in pulls) // 3))
     for child, number in index.items():
         spacings += [Spacing(start, number, child.breadth // 2), Spacing(number, end, child.breadth // 2)]
     # An extra variable below both ends of a link makes the cost the distance between them.

@@ -9,7 +9,7 @@ from sapporo_ext.structure.nextflow.components import Component, port_names
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import suggestion
 from sapporo_ext.structure.nextflow.scope import Scope
-from sapporo_ext.structure.nextflow.syntax import Function, Name, Tree
+from sapporo_ext.structure.nextflow.syntax import Assign, Function, Name, Tree, dotted
 from sapporo_ext.structure.nextflow.values import (
     DATA,
     UNKNOWN,
@@ -91,7 +91,11 @@ def _emit(frame: Frame, emit: Tree) -> Value:
         hint = suggestion(frame, emit.name, "assign it in the main: section")
         message = f"{emit.name} is emitted, but nothing gives it a value"
         frame.report("never-called", emit.at, message, hint, sure=not frame.module.may_define(emit.name))
-    value = frame.value(emit)
+    if isinstance(emit, Assign) and emit.value and emit.targets:
+        value = frame.value(emit.value)
+        frame.store(dotted(emit.targets[0]), value)
+    else:
+        value = frame.value(emit)
     check_single(frame, emit.at, value, "an emit")
     return frame.reading.wiring.narrow(Channel(value.sources))
 

@@ -12,6 +12,7 @@ from sapporo_ext.structure.nextflow.values import (
     UNKNOWN,
     Channel,
     Data,
+    Either,
     Items,
     Outputs,
     Routine,
@@ -56,6 +57,9 @@ def follow_links(frame: Frame, flow: Flow, links: tuple[Link, ...], head: Tree |
         arguments = frame.values(link.arguments or ())
         if link.name in _ADDING and isinstance(head, Name):
             add_to(frame, head, arguments)
+        # A condition around this place may well rule out the alternatives that lack an output.
+        having = [one for one in alternatives(owner) if not isinstance(one, Outputs) or link.name in one.names]
+        owner = either(having) if having and isinstance(owner, Either) and link.arguments is None else owner
         flow.set(frame.each(owner, partial(_member, frame, link=link, arguments=arguments)))
 
 

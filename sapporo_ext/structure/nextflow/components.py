@@ -100,7 +100,7 @@ class Component:
 
 
 def read_component(module: Module, declaration: Declaration, *, lenient: bool) -> Component:
-    """Sort a definition's statements into sections. With `lenient`, for DSL1, a repeated one is only a warning."""
+    """Sort a definition's statements into sections. With `lenient`, a repeated one is only a warning."""
     known, title = SECTIONS[declaration.keyword], _title(declaration)
     sections: dict[str, list[Tree]] = {"": []}
     current = ""
@@ -114,8 +114,10 @@ def read_component(module: Module, declaration: Declaration, *, lenient: bool) -
             module.report(MALFORMED, statement.at, f"{title} has a section of the unknown kind {name}:", hint)
             continue
         if name in sections:
+            # No Nextflow lets a workflow go back to a section that it has left.
+            sure = not lenient or (declaration.keyword == "workflow" and name != current)
             hint = "merge the two into one"
-            module.report(MALFORMED, statement.at, f"{title} has a second {name}: section", hint, sure=not lenient)
+            module.report(MALFORMED, statement.at, f"{title} has a second {name}: section", hint, sure=sure)
         elif name in _SCRIPTS and (other := next((kind for kind in _SCRIPTS if kind in sections), None)):
             module.report(MALFORMED, statement.at, f"{title} has both {other}: and {name}:", "keep one", sure=False)
         current = name
@@ -163,7 +165,7 @@ def _port(port: Tree, name: str) -> Port:
 
 
 def _title(declaration: Declaration) -> str:
-    return f"{declaration.keyword} {declaration.name}" if declaration.name else f"the entry {declaration.keyword}"
+    return f"{declaration.keyword} {declaration.name}" if declaration.name else f"the unnamed {declaration.keyword}"
 
 
 def _check_script(process: Component, last_section: list[Tree]) -> None:

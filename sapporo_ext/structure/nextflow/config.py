@@ -27,7 +27,7 @@ _MAX_FILES = 20
 
 
 def read_settings(sources: Sources) -> Settings:
-    """The settings under `manifest` and `params`, by their full names. Profiles are left out.
+    """The settings under `manifest`, `params` and `nextflow`, by their full names. Profiles are left out.
 
     Files that it includes are read only until the manifest is found, since most hold nothing of interest.
     """
@@ -43,13 +43,13 @@ def read_settings(sources: Sources) -> Settings:
             break
         for keyword, arguments in map(as_call, body):
             if keyword == "includeConfig" and arguments and len(paths) < _MAX_FILES:
-                written = re.sub(r"^\$\{?(?:projectDir|baseDir)\}?/", "\0", _text(arguments[0]))
+                written = re.sub(r"^\$\{?(?:projectDir|baseDir)\}?/", "\0", text_of(arguments[0]))
                 paths.append(absolute((paths[0] if written[:1] == "\0" else path).parent / written.lstrip("\0")))
     return settings
 
 
 def settings_in(body: Block, prefix: str = "") -> Iterator[tuple[str, Tree]]:
-    """The assignments to `manifest` and `params` among some statements, whether in blocks or with dots."""
+    """The assignments to those three among some statements, whether in blocks or with dots."""
     for statement in body:
         name, arguments = as_call(statement)
         if isinstance(statement, Declaration) and statement.keyword == "params":
@@ -58,7 +58,7 @@ def settings_in(body: Block, prefix: str = "") -> Iterator[tuple[str, Tree]]:
             yield from settings_in(arguments[0].body, f"{prefix}{name}.")
         elif isinstance(statement, Assign) and statement.targets:
             path = prefix + dotted(statement.targets[0])
-            if path.startswith(("manifest.", "params.")) and not path.endswith("."):
+            if path.startswith(("manifest.", "params.", "nextflow.")) and not path.endswith("."):
                 yield path, statement.value or statement
 
 
@@ -66,7 +66,7 @@ def read_about(settings: Settings) -> About:
     """The manifest. `contributors` takes the place of `author`, which is a list between commas."""
 
     def field(name: str) -> str | None:
-        return " ".join(_text(settings.get(f"manifest.{name}")).split()) or None
+        return " ".join(text_of(settings.get(f"manifest.{name}")).split()) or None
 
     contributors = settings.get("manifest.contributors")
     people = [_person(one) for one in contributors.items] if isinstance(contributors, ListOf) else []
@@ -84,7 +84,7 @@ def read_about(settings: Settings) -> About:
 
 
 def _person(contributor: Tree) -> Person | None:
-    fields = {key: _text(value) for key, value in contributor.entries} if isinstance(contributor, MapOf) else {}
+    fields = {key: text_of(value) for key, value in contributor.entries} if isinstance(contributor, MapOf) else {}
     if not fields.get("name"):
         return None
     orcid = re.search(r"\d{4}-\d{4}-\d{4}-\d{3}[\dX]", fields.get("orcid", ""))
@@ -95,16 +95,16 @@ def _person(contributor: Tree) -> Person | None:
 
 def _listed(tree: Tree | None) -> tuple[str, ...]:
     if isinstance(tree, ListOf):
-        parts = list(map(_text, tree.items))
+        parts = list(map(text_of, tree.items))
     else:
-        parts = re.split(r"[,;](?![^()]{0,200}\))", _text(tree))
+        parts = re.split(r"[,;](?![^()]{0,200}\))", text_of(tree))
     return tuple(filter(None, (" ".join(part.split()) for part in parts)))
 
 
-def _text(tree: Tree | None) -> str:
+def text_of(tree: Tree | None) -> str:
     """A string as it is written, also when it is made of several or has `.stripIndent()` after it."""
     if isinstance(tree, Binary) and all(operator == "+" for operator, _ in tree.rest):
-        return "".join(map(_text, [tree.first, *(part for _, part in tree.rest)]))
+        return "".join(map(text_of, [tree.first, *(part for _, part in tree.rest)]))
     if isinstance(tree, Chain):
-        return _text(tree.head)
+        return text_of(tree.head)
     return re.sub(r"""\\(?:\n|(['"\\$]))""", r"\1", tree.text) if isinstance(tree, Literal) else ""

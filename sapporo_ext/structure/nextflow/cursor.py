@@ -114,6 +114,26 @@ class Cursor:
             return ""
         return self.read_type() + ("?" if self.accept("?") else "")
 
+    def parameters(self, stop: int) -> tuple[tuple[str, ...], int, bool]:
+        """The names before the token at `stop`, how many have no default, and whether the last takes many."""
+        names: list[str] = []
+        required, variadic = 0, False
+        while self.index < stop:
+            while self.token.kind in ("def", "final"):
+                self.take()
+            end = self.type_end(self.index)
+            if end and self.tokens[end].kind in (NAME, "..."):
+                self.go(end)
+            variadic = self.accept("...") or self.peek(-1).kind == "]"
+            names.append(self.token.text)
+            required += not variadic
+            # What is left of a parameter is its type in the typed syntax, and its default.
+            while self.index < stop and not self.accept(","):
+                required -= self.token.kind == "="
+                self.go(self.type_end(self.index) or self.partners.get(self.index, self.index) + 1)
+        self.go(stop + 1)
+        return tuple(names), required, variadic
+
     def _after_angles(self, start: int) -> int:
         depth = 0
         for index, token in enumerate(self.tokens[start : start + _LONGEST_TYPE], start):

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from sapporo_ext.structure.nextflow.cursor import PRIMITIVES, Cursor
 from sapporo_ext.structure.nextflow.lexer import DOTS, KEYWORDS, NAME, NUMBER, STRING, Token
 from sapporo_ext.structure.nextflow.syntax import (
-    CALL,
     INDEX,
     Assign,
     Binary,
@@ -21,6 +20,7 @@ from sapporo_ext.structure.nextflow.syntax import (
     Plain,
     Spread,
     Tree,
+    add_call,
 )
 
 _LEVELS = (
@@ -43,8 +43,8 @@ class ExpressionParser(Cursor, ABC):
         """The statements up to the token with the index `stop`, which is passed too."""
 
     @abstractmethod
-    def command(self) -> Tree:
-        """An expression that may be a call without brackets."""
+    def command(self, start: Tree) -> Tree:
+        """An expression that has been read, with the arguments and words that follow it without brackets."""
 
     def expression(self) -> Tree:
         self.descend()
@@ -53,14 +53,14 @@ class ExpressionParser(Cursor, ABC):
             tree = self._ternary(tree)
         if self.token.kind in _ASSIGNMENTS:
             operator = self.take().kind[:-1]
-            value = self.expression() if self.bracketed else self.command()
+            value = self.expression() if self.bracketed else self.command(self.expression())
             targets = tree.items if isinstance(tree, ListOf) else (tree,)
             value = Binary(tree.at, tree, ((operator, value),)) if operator else value
             tree = Assign(tree.at, targets, value, unpacks=isinstance(tree, ListOf))
         self.depth -= 1
         return tree
 
-    def arguments(self, closer: str = "") -> Block:
+    def arguments(self, closer: str = "", *, grouping: bool = False) -> Block:
         """Values between commas, up to `closer` if there is one. Named ones come first, as one map."""
         at = self.token.at
         values: list[Tree] = []
@@ -75,45 +75,20 @@ class ExpressionParser(Cursor, ABC):
                 if closer and self.accept(":"):
                     named.append(("", self.expression()))
                 else:
-                    values.append(self._continued(value) if closer == ")" else value)
+                    values.append(self.command(value) if grouping and self.token.kind in WORD_STARTS else value)
             if not self.accept(","):
                 break
         return (MapOf(at, tuple(named)), *values) if named else tuple(values)
 
-    def enclosed(self) -> Block:
-        """The values in the ( ) or [ ] that comes next."""
+    def enclosed(self, *, grouping: bool = False) -> Block:
+        """The values in the ( ) or [ ] that comes next. Brackets that are only `grouping` may hold a command."""
         closer = ")" if self.take().kind == "(" else "]"
         outer, self.bracketed = self.bracketed, True
-        values = self.arguments(closer)
+        values = self.arguments(closer, grouping=grouping)
         if not self.accept(closer):
             raise self.unexpected(f"',' or '{closer}'")
         self.bracketed = outer
         return values
-
-    def parameters(self, stop: int) -> tuple[tuple[str, ...], int, bool]:
-        """The names before the token at `stop`, how many have no default, and whether the last takes many."""
-        names: list[str] = []
-        required, variadic = 0, False
-        outer, self.bracketed = self.bracketed, True
-        while self.index < stop:
-            while self.token.kind in ("def", "final"):
-                self.take()
-            end = self.type_end(self.index)
-            if end and self.tokens[end].kind in (NAME, "..."):
-                self.go(end)
-            variadic = self.accept("...") or self.peek(-1).kind == "]"
-            names.append(self.take().text)
-            self.read_annotation()
-            if self.accept("="):
-                while self.index < stop and self.token.kind != ",":
-                    self.go(min(self.type_end(self.index) or self.partners.get(self.index, self.index) + 1, stop))
-            elif not variadic:
-                required += 1
-            if self.index < stop and not self.accept(",") and self.token.kind != NAME:
-                raise self.unexpected("','", certain=False)
-        self.go(stop + 1)
-        self.bracketed = outer
-        return tuple(names), required, variadic
 
     def closure(self) -> Function:
         stop = self.partners[self.index]
@@ -129,14 +104,6 @@ class ExpressionParser(Cursor, ABC):
 
     def _starts_new_line(self, index: int) -> bool:
         return self.tokens[index].starts_line and self.tokens[index - 1].kind != ","
-
-    def _continued(self, value: Tree) -> Tree:
-        """Inside round brackets, a call may go without its own: `(file "a")`."""
-        if isinstance(value, Name | Chain) and self.token.kind in WORD_STARTS and self.peek(-1).kind == NAME:
-            opener = self.index - 2 * (1 + (len(value.links) if isinstance(value, Chain) else 0))
-            if self.tokens[opener].kind == "(" and self.tokens[opener - 1].kind != NAME:
-                return linked(value, [Link(self.token.at, CALL, self.arguments(")"))])
-        return value
 
     def _ternary(self, first: Tree) -> Tree:
         conditions: list[Tree] = []
@@ -176,7 +143,9 @@ class ExpressionParser(Cursor, ABC):
             self.skip()
         tree = self._primary()
         if self.token.kind in _LINK_STARTS:
-            tree = self.chain(tree)
+            links: list[Link] = []
+            self.read_links(links, takes_closure=isinstance(tree, Name) or self.peek(-1).kind == STRING)
+            tree = Chain(tree.at, tree, tuple(links)) if links else tree
         return Plain(at, (tree,)) if prefixed else tree
 
     def _is_cast(self) -> bool:
@@ -186,27 +155,25 @@ class ExpressionParser(Cursor, ABC):
             return False
         return after.kind in WORD_STARTS or after.kind == "(" or self.peek().text in PRIMITIVES
 
-    def chain(self, head: Tree) -> Tree:
-        """A value with the properties, calls and indexes that follow it."""
-        links: list[Link] = []
+    def read_links(self, links: list[Link], *, takes_closure: bool = True) -> None:
+        """Add the properties, calls and indexes that come next."""
         while (kind := self.token.kind) in _LINK_STARTS:
             at = self.token.at
             if kind in DOTS:
                 self.take()
                 links.append(self._member())
-            elif kind == "{" and (links or (isinstance(head, Name | Literal) and self.peek(-1).kind != NUMBER)):
-                _add_call(links, at, (self.closure(),), trailing=True)
+            elif kind == "{" and (links or takes_closure):
+                add_call(links, at, (self.closure(),), trailing=True)
             elif kind == "{" or not self.on_same_line():
                 break
             elif kind == "(":
-                _add_call(links, at, self.enclosed(), trailing=False)
+                add_call(links, at, self.enclosed())
             elif kind == "[":
                 links.append(Link(at, INDEX, self.enclosed()))
             elif kind != "?" or self._is_safe_index():
                 self.take()
             else:
                 break
-        return Chain(head.at, head, tuple(links)) if links else head
 
     def _is_safe_index(self) -> bool:
         if self.peek().kind != "[" or self.peek().at != self.token.at + 1:
@@ -270,30 +237,12 @@ class ExpressionParser(Cursor, ABC):
         if after == "->":
             self.take()
             return self._lambda(at, self.parameters(closer)[0])
-        values = self.enclosed()
+        values = self.enclosed(grouping=True)
         return values[0] if len(values) == 1 and after != "=" else ListOf(at, values)
 
     def _lambda(self, at: int, names: tuple[str, ...]) -> Tree:
         self.expect("->")
         return Function(at, "", names, self.closure().body if self.token.kind == "{" else (self.expression(),))
-
-
-def linked(tree: Tree, more: list[Link]) -> Chain:
-    """A chain made longer. A call that follows a property makes it a method."""
-    head, links = (tree.head, list(tree.links)) if isinstance(tree, Chain) else (tree, [])
-    for link in more:
-        if link.name == CALL:
-            _add_call(links, link.at, link.arguments or (), trailing=False)
-        else:
-            links.append(link)
-    return Chain(head.at, head, tuple(links))
-
-
-def _add_call(links: list[Link], at: int, arguments: Block, *, trailing: bool) -> None:
-    if links and (links[-1].arguments is None or (trailing and links[-1].name != INDEX)):
-        links[-1] = Link(links[-1].at, links[-1].name, (links[-1].arguments or ()) + arguments)
-    else:
-        links.append(Link(at, CALL, arguments))
 
 
 def _literal(token: Token) -> Literal:

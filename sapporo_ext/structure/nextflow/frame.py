@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from sapporo_ext.structure.nextflow.components import Component
+from sapporo_ext.structure.nextflow.dialect import Dialect
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.scope import Journal, Scope
 from sapporo_ext.structure.nextflow.syntax import Block, Function, Tree
@@ -32,7 +33,7 @@ class Reading:
 
     sources: Sources
     wiring: Wiring
-    dsl1: bool
+    dialect: Dialect
     params: dict[str, str]
     modules: dict[Path, Module] = field(default_factory=dict)
     components: list[Component] = field(default_factory=list)

@@ -45,11 +45,11 @@ def define(frame: Frame, declaration: Declaration) -> None:
         elif name:
             module.definitions.setdefault(name, DATA)
         return
-    component = read_component(module, declaration, lenient=frame.reading.dsl1)
+    component = read_component(module, declaration, lenient=frame.reading.dialect.allows_repeated_section)
     if not name and keyword != "workflow":
         module.report(MALFORMED, declaration.at, f"this {keyword} has no name", f"write {keyword} NAME {{")
         return
-    if frame.reading.dsl1 and keyword == "process":
+    if frame.reading.dialect.dsl1 and keyword == "process":
         wire_process(frame, component)
         return
     earlier = module.definitions.get(name)
@@ -65,7 +65,10 @@ def include(frame: Frame, statement: Include) -> None:
     """Bring in the names of an `include`. Those that cannot be found stand for unknown processes."""
     if frame.calls:
         hint = "move it to the top level of the file"
-        frame.module.report("include-in-workflow", statement.at, "include is not allowed inside a workflow", hint)
+        message = "include is not allowed inside a workflow since Nextflow 21.10"
+        frame.report(
+            "include-in-workflow", statement.at, message, hint, sure=not frame.reading.dialect.allows_inner_include
+        )
     paths = [one.text if isinstance(one, Data) else None for one in alternatives(frame.value(statement.path))]
     written = paths[0] if len(paths) == 1 else None
     if written and written.startswith("plugin/"):

@@ -11,11 +11,17 @@ _RENAME = "give the channel another name"
 def bind(frame: Frame, name: Name, value: Value, *, declares: bool = False) -> None:
     """Assign a variable. Nextflow lets it hide a process, so that is an error only where it then does harm."""
     hidden = step_named(frame, name.name)
-    is_own_result = isinstance(frame.lookup(name.name), Step) and frame.lookup(name.name) is not hidden
-    if hidden and isinstance(value, Channel | Outputs) and not is_own_result:
+    if hidden and isinstance(value, Channel | Outputs) and not _is_spent(frame, hidden):
         message = f"the channel {name.name} is given the name of a {kind_of(hidden)}"
         frame.report("name-clash", name.at, message, _RENAME, sure=False)
     frame.store(name.name, value, declares=declares)
+
+
+def _is_spent(frame: Frame, step: Step) -> bool:
+    """Whether a name is not needed for a call any more, as in `x = x(...)`, or is that of the workflow itself."""
+    current = frame.lookup(step.name)
+    is_called = current is not None and any(isinstance(one, Step) and one.result for one in alternatives(current))
+    return is_called or step.component in frame.reading.active
 
 
 def step_named(frame: Frame, name: str) -> Step | None:

@@ -84,7 +84,7 @@ class _ScriptParser(StatementParser):
         keyword = self.take()
         name = keyword._replace(text="") if self.token.kind == "{" else self.take()
         takes: Block = ()
-        if self.token.kind == "(" and (taken := self.enclosed()):
+        if self.token.kind == "(" and (taken := self.enclosed()) and keyword.text == "workflow":
             takes = (Label(name.at, "take"), *taken, Label(name.at, "main"))
         if self.token.kind != "{":
             raise self.unexpected("'{'")
@@ -123,7 +123,7 @@ class _ScriptParser(StatementParser):
         written = self.read_annotation()
         if self.token.kind == "{":
             self.skip()
-        value = self.command() if self.accept("=") else None
+        value = self.command(self.expression()) if self.accept("=") else None
         return Assign(name.at, (Name(name.at, name.text),), value, type=written)
 
     def _include(self) -> Tree:

@@ -1,15 +1,18 @@
 """From the entry file to the structure."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.records import Language
+from sapporo_ext.graphs.model import Graph
 from sapporo_ext.structure.model import Port, Structure
 from sapporo_ext.structure.nextflow.calls import call, follow_workflow
 from sapporo_ext.structure.nextflow.components import Component
 from sapporo_ext.structure.nextflow.config import Settings, read_about, read_settings, settings_in
+from sapporo_ext.structure.nextflow.dialect import read_dialect
 from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, Reading, TooLargeError
 from sapporo_ext.structure.nextflow.includes import load
 from sapporo_ext.structure.nextflow.interpreter import Interpreter
@@ -19,7 +22,6 @@ from sapporo_ext.structure.nextflow.values import UNKNOWN, Step
 from sapporo_ext.structure.nextflow.wiring import Wiring
 from sapporo_ext.structure.outline import Outline
 from sapporo_ext.structure.reading import Sources
-from sapporo_ext.structure.sources.languages import language_version
 
 _PARTIAL = "the graph shows what was read up to there"
 
@@ -33,8 +35,8 @@ def read(sources: Sources) -> Structure:
     }
     outline = Outline(sources, Language.NFL)
     wiring = Wiring(outline)
-    dsl1 = language_version(Language.NFL, sources.read(sources.entry)) == "DSL1"
-    frame = Interpreter(Reading(sources, wiring, dsl1, defaults), entry, entry.scope, entry.scope)
+    dialect = read_dialect(entry.script.body, settings)
+    frame = Interpreter(Reading(sources, wiring, dialect, defaults), entry, entry.scope, entry.scope)
     try:
         load(frame, entry)
         _draw(frame)
@@ -49,7 +51,18 @@ def read(sources: Sources) -> Structure:
     outline.about = read_about(settings)
     outline.inputs = _inputs(sources, settings)
     outline.outputs = _outputs(entry)
-    return outline.structure()
+    structure = outline.structure()
+    return replace(
+        structure,
+        language_version="DSL1" if dialect.dsl1 else "DSL2",
+        dependency=structure.dependency if dialect.dsl1 else _without_loops(structure.dependency),
+        process=structure.process if dialect.dsl1 else _without_loops(structure.process),
+    )
+
+
+def _without_loops(graph: Graph) -> Graph:
+    """A process is called once in a run of DSL2, so an edge to itself joins two calls that exclude each other."""
+    return Graph(graph.nodes, tuple(edge for edge in graph.edges if edge.source != edge.target))
 
 
 def _draw(frame: Frame) -> None:

@@ -1,20 +1,18 @@
 """Groovy's statements. One that cannot be read is reported and passed, and the next one is read."""
 
+from sapporo_ext.structure.nextflow.commands import CommandParser
 from sapporo_ext.structure.nextflow.cursor import ParseError, TooDeepError
-from sapporo_ext.structure.nextflow.expressions import WORD_STARTS, ExpressionParser, linked
-from sapporo_ext.structure.nextflow.lexer import DOTS, END, NAME, STRING, Fault
+from sapporo_ext.structure.nextflow.expressions import WORD_STARTS
+from sapporo_ext.structure.nextflow.lexer import END, NAME, STRING, Fault
 from sapporo_ext.structure.nextflow.syntax import (
-    CALL,
     Assign,
     Block,
     Broken,
-    Chain,
     Choice,
     Declaration,
     Function,
     Jump,
     Label,
-    Link,
     Loop,
     Name,
     Plain,
@@ -26,7 +24,7 @@ _TYPE_KEYWORDS = ("class", "enum", "interface", "record", "trait")
 _STATEMENT_ENDS = frozenset({";", "}", END, "else", "case", "default"})
 
 
-class StatementParser(ExpressionParser):
+class StatementParser(CommandParser):
     """Reads statements. `too_deep` holds the places where nesting went beyond the limit."""
 
     def __init__(self, text: str) -> None:
@@ -90,54 +88,12 @@ class StatementParser(ExpressionParser):
                 return self._try()
             case "return" | "throw" | "break" | "continue":
                 self.take()
-                return Jump(token.at, token.kind, None if self.at_end() else self.command())
+                return Jump(token.at, token.kind, None if self.at_end() else self.command(self.expression()))
             case "case" | "default":
                 return self._case()
             case "assert" | "import" | "package" | "@":
                 return self._aside()
-        return self._declaration() or self.command()
-
-    def command(self) -> Tree:
-        return self._command(self.expression())
-
-    def _command(self, tree: Tree) -> Tree:
-        if not isinstance(tree, Name | Chain):
-            return tree
-        links: list[Link] = []
-        called = isinstance(tree, Chain) and tree.links[-1].arguments is not None
-        if isinstance(tree, Chain) and called and self.accept(","):
-            # In `path ("a"), emit: b` the brackets belong to the first argument.
-            last = tree.links[-1]
-            last = last._replace(arguments=(*(last.arguments or ()), *self.arguments()))
-            tree = tree._replace(links=(*tree.links[:-1], last))
-        elif not called and self._argument_follows():
-            links.append(Link(self.token.at, CALL, self.arguments()))
-        while self._argument_follows() and self.token.kind in (NAME, STRING):
-            if self.peek().kind == ":":
-                links.append(Link(self.token.at, CALL, self.arguments()))
-                continue
-            word = self.take()
-            follows = self._argument_follows() or (self.token.kind in ("[", "{", "-") and not self.at_end())
-            if self.token.kind == "(" and not self.at_end() and not self._starts_arguments():
-                links.append(Link(word.at, word.text, self.enclosed()))
-            else:
-                follows = follows or (self.token.kind == "(" and not self.at_end())
-                links.append(Link(word.at, word.text, self.arguments() if follows else None))
-        return linked(tree, links) if links else tree
-
-    def _argument_follows(self) -> bool:
-        return (
-            not self.token.starts_line
-            and (self.token.kind in WORD_STARTS or self.peek().kind == ":")
-            and (self.token.kind not in (";", "}", ")", "]", ":", "default"))
-        )
-
-    def _starts_arguments(self) -> bool:
-        """Whether the bracket that comes next is only the start of an argument, as in `from (a).mix(b)`."""
-        after = self.tokens[self.partners[self.index] + 1]
-        return (
-            after.kind not in _STATEMENT_ENDS and after.kind != NAME and (after.kind in DOTS or not after.starts_line)
-        )
+        return self._declaration() or self.command(self.expression())
 
     def _recover(self, start: int, stop: int) -> None:
         failed = self.index
@@ -156,7 +112,7 @@ class StatementParser(ExpressionParser):
     def _condition(self) -> Block:
         if self.token.kind != "(":
             raise self.unexpected("'('")
-        return self.enclosed()
+        return self.enclosed(grouping=True)
 
     def _accept_after_block(self, keyword: str) -> bool:
         if self.token.kind == ";" and self.peek().kind == keyword:
@@ -303,13 +259,15 @@ class StatementParser(ExpressionParser):
             stop = self.partners[self.index]
             self.take()
             targets = tuple(Name(at, name) for name in self.parameters(stop)[0])
-            return Assign(at, targets, self.command() if self.accept("=") else None, declares=True, unpacks=True)
+            return Assign(
+                at, targets, self.command(self.expression()) if self.accept("=") else None, declares=True, unpacks=True
+            )
         assignments: list[Tree] = []
         while not assignments or self.accept(","):
             name = self.take() if self.token.kind in ("in", "as") else self.expect(NAME)
             self.read_annotation()
             value = self.expression() if self.accept("=") else None
-            if value and self._argument_follows():
-                value = self._command(value)
+            if value and self.argument_follows():
+                value = self.command(value)
             assignments.append(Assign(at, (Name(name.at, name.text),), value, declares=True))
         return assignments[0] if len(assignments) == 1 else Choice(at, (), (tuple(assignments),))

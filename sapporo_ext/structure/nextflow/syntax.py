@@ -3,6 +3,7 @@
 Chains of calls, operators and `else if` are flat, so a tree is only as deep as its source is nested.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 CALL, INDEX = "()", "[]"
@@ -159,6 +160,16 @@ Tree: TypeAlias = (
 Block: TypeAlias = tuple[Tree, ...]
 
 
+def flattened(block: Block) -> Iterator[Tree]:
+    """The statements of a block, with those of every arm in place of each condition."""
+    for statement in block:
+        if isinstance(statement, Choice):
+            for arm in statement.arms:
+                yield from flattened(arm)
+        else:
+            yield statement
+
+
 def dotted(tree: Tree) -> str:
     """`a.b.c` as text, and nothing for any other code."""
     if isinstance(tree, Chain) and isinstance(tree.head, Name) and all(link.arguments is None for link in tree.links):
@@ -171,3 +182,11 @@ def as_call(tree: Tree) -> tuple[str, Block]:
     if isinstance(tree, Chain) and isinstance(tree.head, Name) and tree.links[0].name == CALL:
         return tree.head.name, tree.links[0].arguments or ()
     return "", ()
+
+
+def add_call(links: list[Link], at: int, arguments: Block, *, trailing: bool = False) -> None:
+    """Call what some links lead to. That makes a property a method, and a `trailing` closure joins a call."""
+    if links and (links[-1].arguments is None or (trailing and links[-1].name != INDEX)):
+        links[-1] = Link(links[-1].at, links[-1].name, (links[-1].arguments or ()) + arguments)
+    else:
+        links.append(Link(at, CALL, arguments))

@@ -1,0 +1,94 @@
+"""What is particular to CWL: declared inputs, secondary files and steps inside steps."""
+
+import json
+
+import pytest
+
+from sapporo_ext.engines.cwltool import ENGINE
+from tests.engines import driver
+
+
+def file(location, *secondary):
+    return {"class": "File", "location": location} | ({"secondaryFiles": list(secondary)} if secondary else {})
+
+
+@pytest.mark.parametrize(
+    ("declared", "given", "marked"),
+    [
+        ("File", "a.bam", file("a.bam")),
+        ("File[]?", ["a.bam"], [file("a.bam")]),
+        ("Directory", "folder", {"class": "Directory", "location": "folder"}),
+        (["File", "string"], "a.bam", "a.bam"),
+        ("string", "a.bam", "a.bam"),
+        (
+            {"type": {"type": "record", "fields": {"f": "File", "s": "string"}}},
+            {"f": "a", "s": "a"},
+            {"f": file("a"), "s": "a"},
+        ),
+        (
+            {"type": "File", "secondaryFiles": [".bai", "^.dict", ".absent?"]},
+            file("a.bam"),
+            file("a.bam", file("a.bam.bai"), file("a.dict")),
+        ),
+        ({"type": "File", "secondaryFiles": "$(self.nameroot).dict"}, "a.bam", file("a.bam", file("a.dict"))),
+        (
+            {"type": "File", "secondaryFiles": ".bai"},
+            file("a.bam", file("other/a.bam.bai")),
+            file("a.bam", file("other/a.bam.bai")),
+        ),
+        (
+            {"type": "File", "secondaryFiles": [".bai", {"pattern": ".csi", "required": False}]},
+            "https://example.org/a.bam",
+            file("https://example.org/a.bam", file("https://example.org/a.bam.bai")),
+        ),
+    ],
+)
+def test_inputs_are_completed_from_their_declarations(tmp_path, declared, given, marked):
+    for name in ("a.bam", "a.bam.bai", "a.dict"):
+        (tmp_path / name).touch()
+    (tmp_path / "tool.cwl").write_text(json.dumps({"class": "CommandLineTool", "inputs": {"x": declared}}))
+    assert ENGINE.mark_files(tmp_path / "tool.cwl", tmp_path, {"x": given}) == {"x": marked}
+
+
+@pytest.mark.parametrize(
+    "text", ["", "[", "- a", "inputs: 3", "$graph: {}", "inputs: {x: {type: {type: record, fields: 1}}}"]
+)
+def test_a_broken_document_is_left_for_cwltool_to_refuse(tmp_path, text):
+    (tmp_path / "tool.cwl").write_text(text)
+    assert ENGINE.mark_files(tmp_path / "tool.cwl", tmp_path, {"x": {"y": "z"}}) == {"x": {"y": "z"}}
+
+
+def test_a_task_is_named_for_the_steps_and_scatters_around_it(tmp_path):
+    workflow = """
+        cwlVersion: v1.2
+        class: Workflow
+        requirements: {ScatterFeatureRequirement: {}, SubworkflowFeatureRequirement: {}, InlineJavascriptRequirement: {}}
+        inputs: {words: "string[]"}
+        outputs: {said: {type: "File[]", outputSource: each/said}}
+        steps:
+          each:
+            in: {word: words}
+            scatter: word
+            out: [said]
+            run:
+              class: Workflow
+              inputs: {word: string}
+              outputs: {said: {type: File, outputSource: say/said}}
+              steps:
+                say:
+                  in: {word: word}
+                  out: [said]
+                  run:
+                    class: CommandLineTool
+                    inputs: {word: string}
+                    outputs: {said: stdout}
+                    stdout: said.txt
+                    arguments: [echo, "$(inputs.word.toUpperCase())"]
+    """
+    request = ({"main.cwl": workflow}, "main.cwl", {"words": ["a", "b"]})
+    run = driver.run(ENGINE, tmp_path / "run", *request, engine_parameters={"--parallel": ""})
+    assert {task.name: (task.step, task.command) for task in run.tasks} == {
+        "each[0]/say": ("each/say", ("echo", "A")),
+        "each[1]/say": ("each/say", ("echo", "B")),
+    }
+    assert run.output_texts() == {"said/0/said.txt": "A\n", "said/1/said.txt": "B\n"}
