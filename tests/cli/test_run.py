@@ -9,9 +9,9 @@ import pytest
 
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.runs.client.gathering import Wanted, gather
-from tests.backends.helpers import long_pause, sleepers
 from tests.support import needs
 from tests.support.command import COMMAND, sapporo_ext
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import EXAMPLE, Server, wait_until
 from tests.support.workflows import file, tool
 

@@ -13,9 +13,9 @@ import psutil
 import pytest
 import requests
 
-from tests.backends.helpers import long_pause, sleepers
 from tests.support import needs
 from tests.support.command import sapporo_ext
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import FINAL, Server, wait_until
 from tests.support.workflows import shell, shell_engine
 
