@@ -1,10 +1,7 @@
-"""What the tests of the back ends share: the private services, and what is left running."""
+"""What the tests of the back ends share: the private services, and what they hold."""
 
 import subprocess
 import uuid
-from contextlib import suppress
-
-import psutil
 
 from sapporo_ext.backends.contract import RUN_LABEL
 from sapporo_ext.base.layout import RunLayout
@@ -41,17 +38,3 @@ def new_layout(parent):
     for folder in (layout.engine, layout.work, layout.outputs, layout.logs):
         folder.mkdir(parents=True)
     return layout
-
-
-def long_pause():
-    """A number of seconds for `sleep` by which its processes can be told from all others, in containers too."""
-    return f"280.{uuid.uuid4().int % 10**9}"
-
-
-def sleepers(pause):
-    found = []
-    for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if process.cmdline()[1:] == [pause]:
-                found.append(process)
-    return found

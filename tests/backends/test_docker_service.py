@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from sapporo_ext.backends.docker_probe import docker_socket
-from tests.backends.helpers import TASK_IMAGE, containers_of, image_id, need_docker, output_of, sleepers
+from tests.backends.helpers import TASK_IMAGE, containers_of, image_id, need_docker, output_of
 from tests.backends.workflows import (
     ENGINES,
     crate_entities,
@@ -24,6 +24,7 @@ from tests.backends.workflows import (
     variants,
 )
 from tests.support.command import sapporo_ext
+from tests.support.processes import sleepers
 from tests.support.server import Server
 
 DOCKER = ("--backend", "docker", "--cancel-grace-seconds", "1")

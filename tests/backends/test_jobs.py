@@ -8,7 +8,8 @@ import pytest
 from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Job, Phase
 from sapporo_ext.base.settings import Settings
-from tests.backends.helpers import long_pause, need_slurm, new_layout, sleepers
+from tests.backends.helpers import need_slurm, new_layout
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import wait_until
 
 OWN_HANDLE = """

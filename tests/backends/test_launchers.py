@@ -6,7 +6,8 @@ from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Launch
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.base.settings import Settings
-from tests.backends.helpers import TASK_IMAGE, containers_of, long_pause, need_docker, new_layout, sleepers
+from tests.backends.helpers import TASK_IMAGE, containers_of, need_docker, new_layout
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import wait_until
 
 

@@ -10,9 +10,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.backends.helpers import long_pause, need_slurm, output_of, sleepers
+from tests.backends.helpers import need_slurm, output_of
 from tests.backends.workflows import crate_entities, example, said, script, start_sleeping, system_logs, variants
 from tests.support import needs
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import EXAMPLE, Server, wait_until
 
 SLURM = ("--backend", "slurm", "--cancel-grace-seconds", "1", "--slurm-time", "10")

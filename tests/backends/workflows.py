@@ -2,7 +2,7 @@
 
 import json
 
-from tests.backends.helpers import long_pause, sleepers
+from tests.support.processes import long_pause, sleepers
 from tests.support.server import EXAMPLE, FINAL, attachments, wait_until
 
 ENGINES = {"CWL": "cwltool", "WDL": "miniwdl", "SMK": "snakemake", "NFL": "nextflow", "LEAF": "leaf"}
