@@ -11,7 +11,6 @@ from sapporo_ext.api.app import create_app
 from sapporo_ext.api.auth import Authenticator
 from sapporo_ext.api.logs import configure_logging
 from sapporo_ext.api.origins import check_exposure
-from sapporo_ext.api.service_info import operator_info
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.service import Service
@@ -23,7 +22,6 @@ def serve(settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM. Runs go on without the server, and the next one finds them."""
     authenticator = Authenticator(settings)
     check_exposure(settings, authenticator.required)
-    operator_info(settings.service_info)
     configure_logging(settings)
     service = Service(settings)
     backend = service.backend.check()

@@ -2,8 +2,6 @@
 
 import os
 import shutil
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import flask
@@ -11,27 +9,14 @@ import flask
 from sapporo_ext import __version__
 from sapporo_ext.api import metrics
 from sapporo_ext.api.call import current
-from sapporo_ext.base.documents import read_document
 from sapporo_ext.base.errors import ForbiddenError, InputError, UnavailableError
 from sapporo_ext.base.fetch import without_credentials
 from sapporo_ext.runs.fields import FieldReader
+from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.service import WES_PATH
 
 # Yevis's client looks for the last of these.
 _WES_VERSIONS = ("1.1.0", "1.0.0", "sapporo-wes-1.0.1")
-_OPERATOR_KEYS = (
-    "id", "name", "description", "organization", "contactUrl", "documentationUrl", "createdAt", "updatedAt",
-    "environment", "auth_instructions_url", "tags",
-)  # fmt: skip
-
-
-@cache
-def operator_info(path: str) -> dict[str, Any]:
-    """What the operator says of the service. The keys that tell what is installed cannot be replaced."""
-    document = (read_document(Path(path)) or {}) if path else {}
-    if not isinstance(document, dict) or not isinstance(document.get("tags", {}), dict):
-        raise InputError(f"{path}: must be a mapping of service-info's keys, such as `name: Our lab`")
-    return {key: value for key, value in document.items() if key in _OPERATOR_KEYS and value is not None}
 
 
 def identity(artifact: str, version: str) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from sapporo_ext.runs.fields import FieldReader
 from sapporo_ext.runs.folder import FORMAT_VERSION, Entry, RunFolder
 from sapporo_ext.runs.installed import InstalledEngines
 from sapporo_ext.runs.locating import check_readable, host_path, may_read
+from sapporo_ext.runs.operator_info import organization
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import Secrets, public_request, secret_faults, with_declared_secrets
 from sapporo_ext.runs.staging import is_remote, locator_for, merge_into
@@ -126,6 +127,7 @@ class Admission:
             resume_from=self.resume_from,
             url=url,
             notes=tuple(map(secrets.hide_text, self._notes)),
+            organization=organization(self._settings.service_info),
         )
         self._draft.write_entry(entry, self._request)
         return entry

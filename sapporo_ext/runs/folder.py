@@ -43,6 +43,7 @@ class Entry:
     resume_from: str | None = None
     url: str | None = None
     notes: tuple[str, ...] = ()
+    organization: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.records import Image, Language, Task, TaskState
-from sapporo_ext.base.values import map_files
+from sapporo_ext.base.values import iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.runs.folder import RunFolder, Status
@@ -148,7 +148,8 @@ class Packager:
         from sapporo_ext.runs.recording import workflow_of
         from sapporo_ext.structure import inspect_workflow
 
-        warm_up()
+        staged = self._folder.staged()
+        warm_up(iter_texts(staged.params if staged else {}))
         entry = self._folder.entry()
         workflow = workflow_of(self._folder, entry)
         language = Language.parse(entry.request.workflow_type)

@@ -16,7 +16,7 @@ from sapporo_ext.base.files import walk_files, write_atomic
 from sapporo_ext.base.records import Language, Person, Software
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate import write_run_crate
-from sapporo_ext.crate.run_record import CrateOptions, Machine, RunRecord
+from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
 from sapporo_ext.runs.folder import Entry, RunFolder, Status
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
@@ -134,6 +134,7 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
         error=outcome.error,
         secrets=secrets.values if secrets else (),
         url=entry.url,
+        publisher=Publisher(**entry.organization) if entry.organization else None,
         options=CrateOptions(settings.embed_content, settings.pack_intermediates, settings.multiqc),
     )
 

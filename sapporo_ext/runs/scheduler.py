@@ -37,6 +37,8 @@ class _Watched:
     folder: RunFolder
     state: State | None = None
     backend: Backend | None = None
+    # Kept here too, so that the job can be ended when its folder is gone.
+    handle: str | None = None
     closing: Future[None] | None = None
     retry_at: float = 0.0
 
@@ -150,6 +152,7 @@ class Scheduler:
             return None
         run.backend = run.backend or self._backend_of(folder)
         handle = folder.handle()
+        run.handle = handle or run.handle
         if folder.cancel_time() and folder.claim(""):
             if handle:
                 run.backend.withdraw(handle)
@@ -177,6 +180,7 @@ class Scheduler:
             if folder.claim(""):
                 self._close(run, Verdict(state, str(error)))
         else:
+            run.handle = handle
             folder.write_handle(handle)
 
     def _poll(self, backend: Backend, runs: dict[str, _Watched]) -> None:
@@ -223,7 +227,7 @@ class Scheduler:
     def _give_up(self, run: _Watched, reason: str) -> None:
         log.error("run %s: %s", run.folder.run_id, reason)
         with suppress(OSError, SapporoError):
-            if run.backend and (handle := run.folder.handle()):
+            if run.backend and (handle := run.handle or run.folder.handle()):
                 run.backend.withdraw(handle)
                 run.backend.sweep(run.folder)
         status = Status().ended(State.SYSTEM_ERROR, reason)

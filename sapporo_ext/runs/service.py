@@ -21,6 +21,7 @@ from sapporo_ext.runs.fields import FieldReader
 from sapporo_ext.runs.folder import RunFolder, Status
 from sapporo_ext.runs.index import Filter, Summary
 from sapporo_ext.runs.installed import InstalledEngines
+from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.scheduler import Scheduler
 from sapporo_ext.runs.secrets import HIDDEN
@@ -48,6 +49,8 @@ class Service:
 
     def __init__(self, settings: Settings, catalog: Catalog | None = None) -> None:
         self.settings = settings
+        # A fault in the file is told now, and not at the first request.
+        operator_info(settings.service_info)
         self.backend = make_backend(settings)
         self.engines = InstalledEngines(settings, self.backend)
         self.store = RunStore(settings.data_path)

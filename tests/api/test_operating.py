@@ -79,13 +79,15 @@ def test_old_runs_are_removed_under_sapporo_s_setting(tmp_path):
 
 
 def test_behind_a_proxy_with_a_json_log(tmp_path):
-    (tmp_path / "info.yaml").write_text("name: Our lab\nworkflow_type_versions: {}\n")
+    (tmp_path / "info.yaml").write_text("name: Our lab\nworkflow_type_versions: {}\norganization: {name: A lab}\n")
     flags = ["--url-prefix", "wes/", "--base-url", "https://lab.example/wes", "--log-format", "json", "--debug"]
     with Server(tmp_path, *shell_engine(tmp_path), *flags, "--service-info", "info.yaml") as server:
         log = server.run(**shell("true"))
         assert log["run_log"]["stderr"] == f"https://lab.example/wes/ga4gh/wes/v1/runs/{log['run_id']}/stderr"
         info = server.json("//service-info", headers={"Host": "lab.example"})
         assert (info["name"], "CWL" in info["workflow_type_versions"]) == ("Our lab", True)
+        crate = {entity["@id"]: entity for entity in server.json(f"/runs/{log['run_id']}/ro-crate")["@graph"]}
+        assert crate[crate["./"]["publisher"]["@id"]]["name"] == "A lab"
         assert "/wes/ga4gh/wes/v1/openapi.json" in server.get("/ui/").text
         assert server.get(server.url.removesuffix("/wes") + "/runs").status_code == 404
     events = [json.loads(line) for line in server.log.splitlines()]
