@@ -8,6 +8,7 @@ from starlette.responses import Response
 
 from sapporo_ext.api.auth import NO_CREDENTIALS, Authenticator
 from sapporo_ext.base.errors import UnauthorizedError
+from sapporo_ext.registry import Registry
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import WES_PATH, Service
 from sapporo_ext.runs.users import User
@@ -33,6 +34,10 @@ class Call:
         if self.caller is None:
             raise UnauthorizedError(NO_CREDENTIALS)
         return self.caller
+
+    @property
+    def registry(self) -> Registry:
+        return Registry(self.service.settings.data_path)
 
     def run_url(self, run_id: str) -> str:
         return f"{self.service_url}{WES_PATH}/runs/{run_id}"

@@ -1,1 +1,10 @@
-"""The workflow registry."""
+"""Workflows that are shared with proof that they reproduce."""
+
+from sapporo_ext.registry.metadata import Author, Case, File, Metadata, Zenodo
+from sapporo_ext.registry.model import CaseChange, CaseResult, Change, Grade, Version, Workflow
+from sapporo_ext.registry.store import Registry
+
+__all__ = [
+    "Author", "Case", "CaseChange", "CaseResult", "Change", "File", "Grade", "Metadata", "Registry", "Version",
+    "Workflow", "Zenodo",
+]  # fmt: skip

@@ -64,7 +64,7 @@ class RunStore:
         folder = self.folder(draft.run_id)
         self.index.put(_summary(folder.run_id, entry, Status()))
         try:
-            _sync_tree(draft.root)
+            sync_tree(draft.root)
             folder.root.parent.mkdir(exist_ok=True)
             draft.root.rename(folder.root)
         except OSError:
@@ -131,7 +131,7 @@ def remove_tree(folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _sync_tree(root: Path) -> None:
+def sync_tree(root: Path) -> None:
     for parent, _, names in os.walk(root):
         for path in (*(Path(parent, name) for name in names), Path(parent)):
             sync_folder(path)
