@@ -80,8 +80,9 @@ def _first_lines(body: bytes) -> list[bytes]:
 
 
 def _interval_format(body: bytes) -> Format | None:
-    rows = [_INTERVAL.fullmatch(line) for line in _first_lines(body)]
-    if not rows or not _CHROMOSOME.match(body) or not all(row and int(row[1]) <= int(row[2]) for row in rows):
+    lines = _first_lines(body)
+    rows = list(map(_INTERVAL.fullmatch, lines))
+    if not any(map(_CHROMOSOME.match, lines)) or not all(row and int(row[1]) <= int(row[2]) for row in rows):
         return None
     return formats.BEDGRAPH if all(row and _IS_NUMBER(row[3] or b"") for row in rows) else formats.BED
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _WITHOUT_BASES = "required_fields=0xff"
 _REFERENCE_FAULT = re.compile(r"(?i)(populate|fetch|open) reference|reference mismatch")
 _READS_AT_ONCE = 200
-_REMOTE = re.compile(r"(?i)^(?!file:).*://|\b(https?|ftp):|URL=")
+_REMOTE = re.compile(r"(?i)(?<!^file)://|\b(https?|ftp):|URL=")
 
 
 class NoReferenceError(MalformedError):

@@ -1,24 +1,19 @@
 import shutil
 import socket
 
-import pysam
 import pytest
 
+from sapporo_ext.features import ScanOptions, scan_files
 from tests.features.made import findings, scan
+from tests.features.usual_tools import output
 
 
 def rewritten(converted, target, address):
     """The CRAM file with another address for its reference."""
-    reference = str(converted / "away" / "reference.fa")
-    with pysam.AlignmentFile(converted / "a.bam") as bam:
-        header = bam.header.to_dict()
-        for sequence in header["SQ"]:
-            sequence["UR"] = address
-        with pysam.AlignmentFile(target, "wc", header=header, reference_filename=reference) as cram:
-            for read in bam:
-                cram.write(read)
-    with pysam.AlignmentFile(target) as cram:
-        assert {sequence["UR"] for sequence in cram.header["SQ"]} == {address}
+    header = output("samtools", "view", "-H", converted / "a.cram").decode()
+    target.write_text(header.replace(str(converted / "away" / "reference.fa"), address))
+    target.write_bytes(output("samtools", "reheader", target, converted / "a.cram"))
+    assert output("samtools", "view", "-H", target).decode().count(f"UR:{address}") == 3
     return target
 
 
@@ -50,3 +45,13 @@ def test_a_wrong_reference_gives_no_digest(converted, tmp_path):
     (tmp_path / "reference.fa").write_text((converted / "away" / "reference.fa").read_text().replace("AC", "CA"))
     facts = scan(cram)
     assert (facts.stats, facts.digest) == (scan(converted / "a.sam").stats, None)
+
+
+def test_damage_is_found_without_the_reference_too(converted, tmp_path):
+    data = rewritten(converted, tmp_path / "a.cram", "/gone/reference.fa").read_bytes()
+    paths = []
+    for at in range(len(data) // 8, len(data), 211):
+        paths.append(tmp_path / f"{at}.cram")
+        paths[-1].write_bytes(data[:at] + bytes([data[at] ^ 0x90]) + data[at + 1 :])
+    scanned = scan_files(paths, ScanOptions(workers=1))
+    assert [facts.path.name for facts in scanned if facts.stats or "corrupt" not in facts.warnings[0]] == []

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sapporo_ext.features import ScanOptions, scan_files
 from tests.features import made
 from tests.features.made import scan
+from tests.features.usual_tools import output
 
 
 def assert_only_checksums(facts, cause):
@@ -32,8 +33,6 @@ def test_an_empty_or_header_only_file_has_no_records(tmp_path, suffix):
 
 
 def test_a_header_only_binary_file_has_no_records(converted, tmp_path):
-    from tests.features.usual_tools import output
-
     for suffix in ("bam", "cram"):
         output("samtools", "view", "-H", "-o", tmp_path / f"a.{suffix}", converted / f"a.{suffix}")
     output("bcftools", "view", "-h", "-Ob", "-o", tmp_path / "a.bcf", converted / "a.bcf")
@@ -146,7 +145,8 @@ def spliced(data, splices):
 def test_any_damage_gives_features_or_a_warning(converted, tmp_path_factory, suffix, splices):
     if suffix == "bam":
         data = gzip.decompress((converted / "a.bam").read_bytes())
-        splices = [(share, len(added), added) for share, _, added in splices]
+        # The magic number stays, or the file might become a valid one of another format.
+        splices = [(max(share, 5 / len(data)), len(added), added) for share, _, added in splices]
     elif suffix == "wig":
         data = b"fixedStep chrom=a start=1 step=2\n1\n2\nvariableStep chrom=b span=2\n3 4\n"
     else:

@@ -47,16 +47,15 @@ def test_the_content_tells_the_format_whatever_the_name(converted, tmp_path):
 def test_an_index_is_not_taken_for_its_data(converted, tmp_path):
     for suffix in ("bam", "cram", "fasta", "fastq"):
         shutil.copy(converted / f"a.{suffix}", tmp_path)
-    output("bcftools", "sort", "-Oz", "-o", tmp_path / "a.vcf.gz", converted / "a.vcf")
+    (tmp_path / "a.vcf").write_text(made.text("vcf", 1))
+    output("bcftools", "view", "-Oz", "-o", tmp_path / "a.vcf.gz", tmp_path / "a.vcf")
     before = set(tmp_path.iterdir())
     for verb, name in (("index", "a.bam"), ("index", "a.cram"), ("faidx", "a.fasta"), ("fqidx", "a.fastq")):
         output("samtools", verb, tmp_path / name)
     output("samtools", "dict", "-o", tmp_path / "a.dict", tmp_path / "a.fasta")
     output("bcftools", "index", tmp_path / "a.vcf.gz")
-    (tmp_path / "small.vcf").write_text(made.VCF_HEADER)
-    output("bcftools", "view", "-Oz", "-o", tmp_path / "small.vcf", converted / "a.vcf", "--header-only")
-    output("bcftools", "index", "--tbi", tmp_path / "small.vcf")
-    indexes = scan_files(sorted(set(tmp_path.iterdir()) - before - {tmp_path / "small.vcf"}))
+    output("bcftools", "index", "--tbi", tmp_path / "a.vcf.gz")
+    indexes = scan_files(sorted(set(tmp_path.iterdir()) - before))
     assert {facts.path.suffix: facts.format.edam for facts in indexes} == {
         ".bai": "format_3327",
         ".tbi": "format_3616",

@@ -33,7 +33,8 @@ def call_counts(call: bytes) -> tuple[str, ...]:
 @lru_cache(1024)
 def site_counts(ref: bytes, alts: bytes) -> tuple[str, ...]:
     """The sums that a record with these alleles adds one to, as `bcftools stats` counts them."""
-    changes = [(alt, _change(ref, alt)) for alt in alts.split(b",")]
+    changes = [(alt.upper(), _change(ref, alt)) for alt in alts.split(b",")]
+    ref = ref.upper()
     names = list({kind for _, kind in changes if kind}) + ["multiallelicCount"] * (len(changes) > 1)
     for alt, kind in changes:
         # bcftools looks at the first base only, so a substitution behind a shared first base is neither.
@@ -47,6 +48,10 @@ def _change(ref: bytes, alt: bytes) -> str | None:
     """The count that one alternative allele belongs to, judged by what is left when the shared ends are trimmed."""
     if not ref or alt in (b"", b".", b"*", b"X", ref) or alt.startswith(b"<") or b"[" in alt or b"]" in alt:
         return None
+    # Between single letters, and only there, bcftools takes a change of case for a change of base.
+    if len(ref) == len(alt) == 1:
+        return "snpsCount"
+    ref, alt = ref.upper(), alt.upper()
     shared = _shared(ref, alt)
     ref, alt = ref[shared:], alt[shared:]
     shared = _shared(ref[::-1], alt[::-1])

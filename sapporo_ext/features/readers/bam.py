@@ -3,13 +3,13 @@
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
 from sapporo_ext.features.readers import alignments
 from sapporo_ext.features.readers.alignments import Alignments
 from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.readers.fields import Fields
 from sapporo_ext.features.readers.spans import PADDING, Hashes, Numbers, Spans, values_at, where
 from sapporo_ext.features.streams import MAX_RECORD
 from sapporo_ext.features.tally import MalformedError, Tally
@@ -41,7 +41,7 @@ _DERIVED = [int.from_bytes(tag, "little") for tag in alignments.DERIVED_TAGS]
 
 def read(source: Source) -> Reading:
     """The features of a BAM file."""
-    header = _Header(source.blocks)
+    header = Fields(source.blocks, "its header")
     if header.take(4) != b"BAM\x01":
         raise MalformedError("it does not start as a BAM file does")
     header.skip(header.number())
@@ -50,33 +50,6 @@ def read(source: Source) -> Reading:
         names.append(header.take(header.number()).rstrip(b"\0"))
         header.skip(4)
     return alignments.summarise(source.tally(_tally, _pieces(header.rest()), Spans.of(names).hashes()))
-
-
-class _Header:
-    """Reads the fields of the header, across blocks."""
-
-    def __init__(self, blocks: Iterator[bytes]) -> None:
-        self._blocks, self._buffer, self._at = blocks, b"", 0
-
-    def take(self, size: int) -> bytes:
-        if size > MAX_RECORD:
-            raise MalformedError("the header is corrupt")
-        while self._at + size > len(self._buffer):
-            if not (block := next(self._blocks, None)):
-                raise MalformedError("truncated: the file ends inside its header")
-            self._buffer, self._at = self._buffer[self._at :] + block, 0
-        self._at += size
-        return self._buffer[self._at - size : self._at]
-
-    def skip(self, size: int) -> None:
-        while size:
-            size -= len(self.take(min(size, 2**20)))
-
-    def number(self) -> int:
-        return int.from_bytes(self.take(4), "little")
-
-    def rest(self) -> Iterator[bytes]:
-        return chain([self._buffer[self._at :]], self._blocks)
 
 
 def _pieces(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, Numbers]]:

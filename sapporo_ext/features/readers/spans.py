@@ -187,7 +187,7 @@ class Spans:
 def _integer(text: bytes) -> int:
     """With a sign, or as R writes round numbers: `1e+05`."""
     value = int(text) if text.lstrip(b"+-").isdigit() else float(text)
-    if value != int(value) or abs(value) > 10**_MAX_DIGITS:
+    if b"_" in text or value != int(value) or abs(value) > 10**_MAX_DIGITS:
         raise ValueError
     return int(value)
 

@@ -84,11 +84,10 @@ def _tally(piece: bytes, width: int) -> Tally:
 def _alleles(lines: Lines, sums: Counter[str]) -> Hashes:
     """Count the kinds of site, and give the hash of each record's alleles."""
     texts, numbers = lines.column(_REF, _ALT).distinct()
-    texts = list(map(bytes.upper, texts))
     for text, count in zip(texts, np.bincount(numbers).tolist(), strict=True):
         for name in site_counts(*text.split(b"\t")):
             sums[name] += count
-    return Spans.of(texts).hashes().take(numbers)
+    return Spans.of(list(map(bytes.upper, texts))).hashes().take(numbers)
 
 
 def _genotypes(lines: Lines, samples: Spans, sums: Counter[str]) -> Hashes:
