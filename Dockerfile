@@ -1,9 +1,10 @@
-# The service and its engines. Each stage from `service` on is an image; docs/backends.md has the commands.
+# The service and its engines. `service` and the stage named for each engine are images; see docs/backends.md.
 #   docker build --target service --tag sapporo-ext .
 #   docker build --target cwltool --tag sapporo-ext-cwltool .
 ARG BASE_IMAGE=debian:bookworm-slim
 
-FROM ${BASE_IMAGE} AS core
+# A stage of their own, which a change to the source does not rebuild.
+FROM ${BASE_IMAGE} AS dependencies
 # Engines start task containers with the `docker` command. Debian 12 packs it with the daemon, which is left out.
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends ca-certificates procps python3-venv \
@@ -13,12 +14,13 @@ RUN apt-get update \
     && rm -rf /tmp/*.deb /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
 ENV PATH=/opt/sapporo-ext/bin:$PATH VIRTUAL_ENV=/opt/sapporo-ext LANG=C.UTF-8
 WORKDIR /usr/src/sapporo-ext
-# The dependencies have a layer of their own, which a change to the source does not rebuild.
 COPY pyproject.toml constraints.txt ./
 RUN python3 -m venv "$VIRTUAL_ENV" \
     && pip install --no-cache-dir --target /tmp/uv uv \
     && /tmp/uv/bin/uv pip install --no-cache --compile-bytecode -r pyproject.toml -c constraints.txt \
     && rm -r /tmp/uv
+
+FROM dependencies AS core
 COPY . .
 RUN pip install --no-cache-dir --no-deps .
 WORKDIR /
@@ -31,13 +33,13 @@ EXPOSE 1122
 ENTRYPOINT ["sapporo-ext"]
 CMD ["serve"]
 
-# These four engines install with the package, so their images share every layer. Add an engine's tools to its stage.
+# These four engines install with the package, so their images share every layer.
 FROM core AS cwltool
 FROM core AS miniwdl
 FROM core AS snakemake
 FROM core AS leaf
 
-FROM core AS nextflow
+FROM dependencies AS nextflow
 # Java's package fails without the folder for manual pages, which slim images lack.
 RUN mkdir -p /usr/share/man/man1 \
     && apt-get update \

@@ -1,6 +1,18 @@
 # shellcheck shell=bash
 # What the scripts in this folder share.
 
+# Usage: retry COMMAND...
+# Gives three tries to a command that depends on the network, or on a daemon's own time limits.
+retry() {
+    local pause
+    for pause in 3 15; do
+        "$@" && return
+        echo "'$*' failed; trying again in $pause s." >&2
+        sleep "$pause"
+    done
+    "$@"
+}
+
 # Usage: wait_for WHAT LOG COMMAND...
 # Repeats COMMAND until it succeeds. After a minute it shows the end of LOG and fails.
 wait_for() {
@@ -16,16 +28,22 @@ wait_for() {
     done
 }
 
-# Usage: stop_daemon PID_FILE
-# Ends the daemon whose id is in the file, and waits until it has gone.
+# Usage: stop_daemon PID_FILE FOLDER
+# Ends the daemon whose id is in the file, waits until it has gone, and removes the file.
+# A file can outlive its daemon, and the id be given out again: only a process whose arguments name FOLDER is ended.
 stop_daemon() {
-    local pid
+    local pid signal
     pid=$(cat "$1" 2>/dev/null) || return 0
-    kill "$pid" 2>/dev/null || return 0
-    for _ in {1..150}; do
-        # Where nothing reaps orphans, a daemon that has ended stays as a zombie.
-        grep -qs '^State:.[^Z]' "/proc/$pid/status" || return 0
-        sleep 0.2
+    for signal in TERM KILL; do
+        is_daemon "$pid" "$2" || break
+        kill "-$signal" "$pid" 2>/dev/null || break
+        for _ in {1..150}; do
+            is_daemon "$pid" "$2" || break
+            sleep 0.2
+        done
     done
-    kill -KILL "$pid"
+    rm -f "$1"
 }
+
+# A zombie, which is what stays where nothing reaps orphans, has no arguments.
+is_daemon() { [[ $1 ]] && grep -qsF -- "$2/" "/proc/$1/cmdline"; }
