@@ -108,6 +108,9 @@ class Gate:
 
     def _inner_path(self, path: str) -> str:
         """A proxy may strip the path of `base_url` or pass it on. `url_prefix` must be there."""
+        if "\n" in path:
+            # Connexion's two routers disagree on such a path, and the second would call a handler unprepared.
+            raise NotFoundError("no route has a line break in its path")
         prefix = self._settings.url_prefix or self._root
         if path == prefix or path.startswith(prefix + "/"):
             path = path.removeprefix(prefix) or "/"
