@@ -151,6 +151,8 @@ def test_each_numeric_column_is_summed_up(converted):
         ("a.csv", "Counts,,\nid,x,n\na,a,1\n,,\nb,b,3\n", "n"),
         ("a.csv", "n,n\na,1\nb,3\n", "n (2)"),
         ("a.csv", "n\n1\n3\n", "n"),
+        ("a.csv", "id,n\na,1,\nb,3,\n", "n"),
+        ("a.csv", "id;n\na;-1.200\nb;1.204,0\n", "n"),
         ("a.tsv", "n\na\t1\nb\t3\n", "n"),
         ("a.tsv", '#id\tn\n5" disc\t1\nb\t3\n', "n"),
         ("counts.txt", "# Program:featureCounts\nGeneid\tn\na\t1\nb\t3\n", "n"),

@@ -64,6 +64,7 @@ def test_csv_agrees_with_tsv(tmp_path):
     expected = findings(scan(tmp_path / "a.tsv", made.text("tsv")))
     quoted = re.sub(r"(?m)^(\w+)", r'"\1"', made.text("tsv"))
     assert findings(scan(tmp_path / "a.csv", quoted.replace("\t", ","))) == expected
+    assert findings(scan(tmp_path / "a.csv", quoted.replace("\t", ",").replace("\n", ",\n"))) == expected
     assert findings(scan(tmp_path / "a.csv", quoted.replace("\t", ";").replace(".", ","))) == expected
 
 

@@ -21,7 +21,8 @@ _MISSING = frozenset({"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 _NOT_TEXT = _MISSING | {"inf", "infinity"}
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _NOT_NUMERIC = re.compile(r"[^0-9.eE+-]")
-_DECIMAL_COMMA = re.compile(r"(?:^|;)[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?(?:;|$)", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"(?:^|;)[-+]?[0-9]+(?:\.[0-9]{3})*,[0-9]+(?:[eE][-+]?[0-9]+)?(?:;|$)", re.MULTILINE)
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?")
 _COMMENTS = re.compile(r"(?:#.*\n|[ \t,;]*\n|sep=.\n)*+")
 _QUOTED = re.compile(r'"[^"]*"')
 _LARGEST = 1e150
@@ -51,8 +52,16 @@ class _Dialect:
 
     def number(self, cell: str) -> float | None:
         """The finite number in a cell."""
-        cell = cell.replace(",", ".") if self.decimal_comma else cell
-        return value if _NUMBER.fullmatch(cell) and abs(value := float(cell)) < _LARGEST else None
+        return _number(_with_point(cell) if self.decimal_comma else cell)
+
+
+def _number(cell: str) -> float | None:
+    return value if _NUMBER.fullmatch(cell) and abs(value := float(cell)) < _LARGEST else None
+
+
+def _with_point(cell: str) -> str:
+    """A number from a table with decimal commas, where points set off thousands."""
+    return (cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell).replace(",", ".")
 
 
 def _unquoted(cell: str) -> str:
@@ -74,6 +83,8 @@ def read(source: Source) -> Reading:
     comments, text = (lead[0], text[lead.end() :]) if lead else ("", text)
     dialect = _dialect(text[:65536], "," if source.format is formats.CSV else "\t")
     names, skip = _header(dialect, comments, text)
+    while names and not names[-1].strip():
+        names.pop()
     first = text.encode(errors="surrogateescape")
     tally = source.tally(_tally, chain([(first, skip)], zip(parts, repeat(0))), dialect)
 
@@ -153,10 +164,11 @@ def _tally(piece: tuple[bytes, int], dialect: _Dialect) -> Tally:
     text = piece[0].decode(errors="surrogateescape")
     rows = list(islice(dialect.rows(text), piece[1], None))
     tally = Tally()
-    tally.observe("width", list(map(len, rows)))
-    if len(rows) * tally.highs.get("width", 0) > 16 * len(text) + 2**20:
+    if len(rows) * max(map(len, rows), default=0) > 16 * len(text) + 2**20:
         raise MalformedError("it is no table: a few rows are far wider than the rest")
     columns = [list(map(str.strip, column)) for column in zip_longest(*rows, fillvalue="")]
+    # A separator at the end of every row makes no column.
+    tally.observe("width", [number for number, cells in enumerate(columns, 1) if any(cells)])
     forms = [_forms(cells, index, dialect, tally) for index, cells in enumerate(columns)]
     exact, rough = ([form[which] for form in forms] for which in (0, 1))
     tally.add(Tally.of(_hash_rows(rough), _hash_rows(exact)))
@@ -170,7 +182,10 @@ def _hash_rows(columns: Sequence[Sequence[str]]) -> list[int]:
 
 def _forms(cells: list[str], index: int, dialect: _Dialect, tally: Tally) -> tuple[list[str], list[str]]:
     """Sum up a column, and give its cells as the digest takes them and as the sketch does."""
-    numbers = _numbers(cells, dialect)
+    if dialect.decimal_comma:
+        plain = {cell: _with_point(cell) for cell in set(cells) if dialect.number(cell) is not None}
+        cells = list(map(plain.get, cells, cells))
+    numbers = _numbers(cells)
     if len(numbers) < len(cells) and (others := set(cells).difference(numbers)):
         tally.sums[index, "text"] = sum(cell.lower().lstrip("+-") not in _NOT_TEXT for cell in others)
     if not numbers:
@@ -179,12 +194,10 @@ def _forms(cells: list[str], index: int, dialect: _Dialect, tally: Tally) -> tup
     tally.observe(index, values)
     sums = {"count": len(values), "mean": math.fsum(values), "meanAbsolute": math.fsum(map(abs, values))}
     tally.sums.update({(index, name): value for name, value in sums.items()})
-    steps = _steps(numbers)
-    exact = [cell.replace(",", ".") if cell in numbers else cell for cell in cells] if dialect.decimal_comma else cells
-    return exact, list(map(steps.get, cells, cells))
+    return cells, list(map(_steps(numbers).get, cells, cells))
 
 
-def _numbers(cells: list[str], dialect: _Dialect) -> dict[str, float]:
+def _numbers(cells: list[str]) -> dict[str, float]:
     """The value of each distinct cell that is a number."""
     distinct = list(dict.fromkeys(cells))
     if not _NOT_NUMERIC.search("".join(distinct)):
@@ -194,8 +207,8 @@ def _numbers(cells: list[str], dialect: _Dialect) -> dict[str, float]:
                 return dict(zip(distinct, values, strict=True))
         except ValueError:
             pass
-    likely = (cell for cell in distinct if cell[:1] in "0123456789+-.,")
-    return {cell: value for cell in likely if (value := dialect.number(cell)) is not None}
+    likely = (cell for cell in distinct if cell[:1] in "0123456789+-.")
+    return {cell: value for cell in likely if (value := _number(cell)) is not None}
 
 
 def _steps(numbers: dict[str, float]) -> dict[str, str]:
