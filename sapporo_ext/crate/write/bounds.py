@@ -9,6 +9,8 @@ from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.inventory import Found
 
+EXTERNAL = "external/"
+
 
 class Bounds:
     """A workflow can leave any link in its run folder, so what counts is where a path really leads."""
@@ -45,7 +47,7 @@ class Bounds:
         """The name of a file or folder in the crate, and whether it is packed."""
         name = self._relative(found.path)
         if name is None:
-            return f"external/{found.name}", False
+            return EXTERNAL + found.name, False
         return name, self.packing and found.real.startswith(f"{self._real_root}/") and not self._withheld(found.path)
 
     def _relative(self, path: str) -> str | None:

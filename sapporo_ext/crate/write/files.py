@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
+from sapporo_ext.crate.write.bounds import EXTERNAL
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, measure
 from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.crate.write.software import add_generator
@@ -44,7 +45,9 @@ class Files:
         entity = self.described[found] = self._add(found)
         if found.is_folder and not found.fault:
             parts = parts or [self.describe(member) for member in found.members]
-            names = (member.path.removeprefix(found.path) for member in found.members)
+            names = [member.path.removeprefix(found.path) for member in found.members]
+            if self._locate(found)[0].startswith(EXTERNAL):
+                self._name_from_folder(found.name, names, parts)
             entity["hasPart"] = [link(part) for part in parts]
             entity |= sum_up(zip(names, parts, strict=True), timestamp(found.modified))
         elif not found.fault:
@@ -66,6 +69,13 @@ class Files:
     def entity(self, reference: Link) -> Entity:
         """What a link leads to."""
         return self._draft.entities[reference["@id"]]
+
+    def _name_from_folder(self, folder: str, names: list[str], parts: list[Entity]) -> None:
+        """The id of a file outside the run holds no path, so its place in its outermost folder is said apart."""
+        for name, part in zip(names, parts, strict=True):
+            part["alternateName"] = max(
+                self._draft.redactor.name(folder + name), part.get("alternateName", ""), key=len
+            )
 
     def _add(self, found: Found) -> Entity:
         name, packed = self._locate(found)

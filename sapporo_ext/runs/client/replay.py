@@ -171,5 +171,5 @@ class _Restorer:
             return {".": found[0]} if found and found[0].checksums else {}
         for folder, members in self._crate.folders.items():
             if unquote(folder).rstrip("/").endswith("/" + name):
-                return {known.name.rpartition(f"{name}/")[2]: known for known in members if known.checksums}
+                return {f"/{known.name}".partition(f"/{name}/")[2]: known for known in members if known.checksums}
         return {}
