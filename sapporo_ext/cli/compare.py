@@ -2,10 +2,12 @@
 
 import gc
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.cli import comparison as shared
 from sapporo_ext.cli.comparison import Form
 
@@ -22,6 +24,9 @@ def command(
     as_json: shared.AsJson = False,
     form: shared.Format = Form.TEXT,
     reports: shared.Reports = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the comparison as one .html file.")
+    ] = None,
     full: shared.Full = False,
     no_multiqc: Annotated[
         bool, typer.Option("--no-multiqc", "--suppressMultiqc", "-s", help="Leave out MultiQC's statistics.")
@@ -53,6 +58,9 @@ def command(
     )
     # Large crates make millions of objects and no cycles, and looking for those would take a third of the time.
     gc.set_threshold(1_000_000)
+    if html and html.suffix.lower() != ".html":
+        raise InputError(f"--html {html}: give the name of the page to write, which ends in .html")
+    reports = [*(reports or ()), *filter(None, [html])]
     shared.check_reports(reports, expected, actual)
     with byte_progress("Scanning") as progress:
         comparison = compare(expected, actual, policy, token=token, progress=progress)

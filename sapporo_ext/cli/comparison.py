@@ -25,9 +25,10 @@ class Form(StrEnum):
     JSON = "json"
     MARKDOWN = "markdown"
     JUNIT = "junit"
+    HTML = "html"
 
 
-_SUFFIXES = {".txt": Form.TEXT, ".json": Form.JSON, ".md": Form.MARKDOWN, ".xml": Form.JUNIT}
+_SUFFIXES = {".txt": Form.TEXT, ".json": Form.JSON, ".md": Form.MARKDOWN, ".xml": Form.JUNIT, ".html": Form.HTML}
 _ASCII = str.maketrans({"→": "->", "…": "...", "·": "|", "█": "#", "✗": "!"})
 
 All = Annotated[bool, typer.Option("--all", "-a", help="Grade every output, not only those of biological formats.")]
@@ -97,9 +98,14 @@ def conclude(
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomic(path, _render(comparison, _SUFFIXES[path.suffix.lower()], full, on_terminal=False))
     text = _render(comparison, form, full, on_terminal=sys.stdout.isatty())
-    if not (encoding := sys.stdout.encoding or "ascii").lower().startswith("utf"):
-        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-    print(text, end="", flush=True)
+    encoding = sys.stdout.encoding or "ascii"
+    if encoding.lower().startswith("utf"):
+        print(text, end="", flush=True)
+    elif form is Form.HTML:
+        # The page says that it is UTF-8, whatever the terminal is.
+        sys.stdout.buffer.write(text.encode())
+    else:
+        print(text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
     if (level := comparison.policy.fail_under) and not comparison.reaches(level):
         raise CheckFailedError(shortfall(comparison, level))
     if not comparison.graded and form is not Form.TEXT:
@@ -115,6 +121,10 @@ def _render(comparison: "Comparison", form: Form, full: bool, *, on_terminal: bo
         return compare.as_markdown(comparison, full=full)
     if form is Form.JUNIT:
         return compare.as_junit(comparison)
+    if form is Form.HTML:
+        from sapporo_ext.compare.reports.page import as_html
+
+        return as_html(comparison, full=full)
     if not on_terminal:
         return compare.as_text(comparison, full=full)
     colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"

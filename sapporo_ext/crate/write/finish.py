@@ -1,4 +1,4 @@
-"""Where every writer ends: the draft is tidied, given its context by rocrate, and written."""
+"""Where every writer ends: the draft is tidied, given its context by rocrate and its preview, and written."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +9,16 @@ import msgspec
 from sapporo_ext.base.files import write_atomic
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.archive import write_entries
+from sapporo_ext.crate.preview.view import preview_html
+from sapporo_ext.crate.read import Crate, Dialect
+from sapporo_ext.crate.read.dialects import read_crate
+from sapporo_ext.crate.read.entities import Entities
+from sapporo_ext.crate.read.stores import NoStore
 from sapporo_ext.crate.write.draft import Draft, Entity, link
 from sapporo_ext.crate.write.redaction import Redactor
 from sapporo_ext.features.terms import TERMS as FEATURES
+
+PREVIEW_NAME = "ro-crate-preview.html"
 
 # Made by us or redacted already. A short secret would match in these by chance, and hiding it would break them.
 _VERBATIM = frozenset({
@@ -25,7 +32,11 @@ _FEATURE_FAMILIES = ("type", "column")
 
 def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
     """Write the crate to a folder, a `.zip` or a `.json`. `in_place` says that its files are in that folder already."""
-    metadata = _metadata(draft)
+    draft.add(PREVIEW_NAME, "CreativeWork", name="This crate as a web page", about=link(draft.root))
+    document = _document(draft)
+    metadata = msgspec.json.format(msgspec.json.encode(document), indent=1) + b"\n"
+    if in_place or target.suffix.lower() != ".json" or target.is_dir():
+        draft.payload[PREVIEW_NAME] = _preview(document).encode()
     if not in_place:
         write_entries([(terms.METADATA_NAME, metadata), *draft.payload.items()], target)
         return
@@ -35,7 +46,17 @@ def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
     write_atomic(target / terms.METADATA_NAME, metadata)
 
 
-def _metadata(draft: Draft) -> bytes:
+def _preview(document: dict[str, Any]) -> str:
+    """No page is worth a crate: one that cannot be made says so instead."""
+    store = NoStore("a preview is made from the metadata alone")
+    try:
+        return preview_html(read_crate(Entities(document, terms.METADATA_NAME), store))
+    except Exception as error:
+        warning = f"This page could not be made ({type(error).__name__}); {terms.METADATA_NAME} has all the facts."
+        return preview_html(Crate("", Dialect.OURS, store, name="RO-Crate", warnings=(warning,)))
+
+
+def _document(draft: Draft) -> dict[str, Any]:
     from rocrate.model import ContextEntity
     from rocrate.rocrate import ROCrate
 
@@ -55,7 +76,8 @@ def _metadata(draft: Draft) -> bytes:
     # Files too go in as contextual entities: the draft has linked them to the root, and `write_entries` copies them.
     for entity in (*others, *_definitions(used)):
         crate.add(ContextEntity(crate, entity["@id"])).properties().update(entity)
-    return msgspec.json.format(msgspec.json.encode(crate.metadata.generate()), indent=1) + b"\n"
+    document: dict[str, Any] = crate.metadata.generate()
+    return document
 
 
 def _tidy(entity: Entity, redactor: Redactor) -> Entity:

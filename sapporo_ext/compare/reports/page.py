@@ -1,0 +1,35 @@
+"""A comparison as a web page: one file that needs no script and no network."""
+
+from pathlib import Path
+from typing import Any
+
+from sapporo_ext.compare.model import Comparison, Level
+from sapporo_ext.compare.reports import wording
+from sapporo_ext.crate.preview.drawing import draw
+from sapporo_ext.crate.preview.templating import render
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+_MAX_ITEMS = 200
+
+
+def as_html(comparison: Comparison, *, full: bool = False) -> str:
+    """The report. Long lists are cut short unless `full`."""
+    return render("comparison.html", TEMPLATES, **comparison_view(comparison, full=full))
+
+
+def comparison_view(comparison: Comparison, *, full: bool) -> dict[str, Any]:
+    """The values of `comparison.html`."""
+    lit = {step: "reached" for parting in comparison.partings for step in parting.reaches}
+    lit |= {parting.step: "parted" for parting in comparison.partings}
+    graph = comparison.actual.graph or comparison.expected.graph
+    reached = next((level for level in reversed(Level) if level >= 2 and comparison.reaches(level)), 1)
+    return {
+        "comparison": comparison,
+        "wording": wording,
+        "levels": [(level, comparison.at(level)) for level in reversed(Level)],
+        "reached": int(reached) if comparison.graded else 0,
+        "drawing": draw(graph, lit, ("parted", "reached", "pending")) if lit else None,
+        "full": full,
+        "most": None if full else _MAX_ITEMS,
+    }

@@ -1,0 +1,119 @@
+"""A run's tasks by step, and along its time. The picture stays small however many tasks there are."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sapporo_ext.base.records import TaskState
+from sapporo_ext.crate.preview.templating import duration, instant
+from sapporo_ext.crate.read import Crate, CrateTask
+
+TELLING_FIRST = (TaskState.FAILED, TaskState.RUNNING, TaskState.CANCELED, TaskState.COMPLETE, TaskState.CACHED)
+"""A step has the first of these that one of its jobs has."""
+
+_MAX_LANES = 6
+# In a step with more tasks than this, bars that nearly touch are joined.
+_MAX_SINGLE_BARS = 60
+_NEAR_PERCENT = 0.4
+_TICK_SECONDS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
+_MAX_TICKS = 6
+
+
+@dataclass
+class Bar:
+    """One task, or several in a row. `start` and `end` are percentages of the timeline."""
+
+    task: CrateTask
+    lane: int
+    start: float
+    end: float
+    tasks: int = 1
+
+
+@dataclass(frozen=True)
+class Step:
+    """`jobs` counts the last attempt at each job, by state."""
+
+    id: str
+    state: TaskState | None
+    jobs: Counter[TaskState | None]
+    seconds: float | None
+    lanes: int
+    bars: list[Bar]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each tick is a percentage and its label."""
+
+    steps: list[Step]
+    ticks: list[tuple[float, str]]
+
+
+def last_attempts(tasks: Iterable[CrateTask]) -> list[CrateTask]:
+    """The tasks without those that were tried again."""
+    tasks = list(tasks)
+    tries = {(task.step, task.name, task.attempt) for task in tasks}
+    return [task for task in tasks if (task.step, task.name, task.attempt + 1) not in tries]
+
+
+def task_seconds(task: CrateTask) -> float | None:
+    start, end = instant(task.start_time), instant(task.end_time)
+    return None if start is None or end is None else end - start
+
+
+def timeline_of(crate: Crate) -> Timeline:
+    """A task with no end lasts to the run's `end_time`. A cached one may be older than the run, and stands at 0."""
+    begin, finish = instant(crate.start_time) or 0.0, instant(crate.end_time) or 0.0
+    by_step: dict[str, list[CrateTask]] = {}
+    for task in crate.tasks:
+        by_step.setdefault(task.step, []).append(task)
+    length = max(finish - begin, 0.001)
+    steps = [_step(name, tasks, begin, length) for name, tasks in by_step.items()]
+    gap = next((gap for gap in _TICK_SECONDS if length / gap <= _MAX_TICKS), 86400 * math.ceil(length / 86400 / 5))
+    marks = (gap * number for number in range(_MAX_TICKS + 1) if gap * number <= length * 0.93)
+    return Timeline(steps, [(100 * at / length, f"{at:.3g} s" if at < 60 else duration(at)) for at in marks])
+
+
+def _step(name: str, tasks: Sequence[CrateTask], begin: float, length: float) -> Step:
+    def share(stamp: str | None, otherwise: float) -> float:
+        return otherwise if (at := instant(stamp)) is None else min(max(100 * (at - begin) / length, 0), 100)
+
+    bars = []
+    for task in tasks:
+        start = share(task.start_time or task.end_time, 0)
+        bars.append(Bar(task, 0, start, max(start, share(task.end_time, 100 if task.state == "RUNNING" else start))))
+    bars.sort(key=lambda bar: bar.start)
+    lanes = _spread(bars)
+    seconds = (max(bar.end for bar in bars) - bars[0].start) * length / 100
+    jobs = Counter(task.state for task in last_attempts(tasks))
+    state = next((state for state in TELLING_FIRST if jobs[state]), None)
+    shown = _joined(bars) if len(bars) > _MAX_SINGLE_BARS else bars
+    # One failure among thousands must not be painted over.
+    shown.sort(key=lambda bar: bar.task.state is TaskState.FAILED)
+    return Step(name, state, jobs, seconds or None, lanes, shown)
+
+
+def _spread(bars: Sequence[Bar]) -> int:
+    """Put each bar in the lane that is free first, and return the number of lanes."""
+    ends: list[tuple[float, int]] = []
+    for bar in bars:
+        reuse = ends and (ends[0][0] <= bar.start or len(ends) == _MAX_LANES)
+        bar.lane = heapq.heappop(ends)[1] if reuse else len(ends)
+        heapq.heappush(ends, (bar.end, bar.lane))
+    return len(ends)
+
+
+def _joined(bars: Sequence[Bar]) -> list[Bar]:
+    kept: list[Bar] = []
+    latest: dict[tuple[int, TaskState | None], Bar] = {}
+    for bar in bars:
+        before = latest.get((bar.lane, bar.task.state))
+        if before and bar.start - before.end < _NEAR_PERCENT:
+            before.end, before.tasks = max(before.end, bar.end), before.tasks + 1
+        else:
+            kept.append(bar)
+            latest[bar.lane, bar.task.state] = bar
+    return kept

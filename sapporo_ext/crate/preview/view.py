@@ -1,0 +1,97 @@
+"""What the page of a crate shows, in its preview and in the service alike."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+from sapporo_ext.base.records import State, TaskState
+from sapporo_ext.base.values import iter_files
+from sapporo_ext.crate.preview import listings
+from sapporo_ext.crate.preview.drawing import draw
+from sapporo_ext.crate.preview.templating import render, tone
+from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, task_seconds, timeline_of
+from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
+
+_TONES = (*map(tone, TELLING_FIRST), tone(None))
+_MAX_FORMATS = 8
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of the long lists to show. `search` is looked for in the names and formats of outputs."""
+
+    output_rows: int = 500
+    output_page: int = 1
+    search: str = ""
+    task_rows: int = 100
+    task_page: int = 1
+    step: str = ""
+
+
+def preview_html(crate: Crate) -> str:
+    """`ro-crate-preview.html`. It is made from the metadata alone, so it tells nothing that the metadata withholds."""
+    return render("crate.html", **crate_view(crate, Selection(), quote))
+
+
+def crate_view(
+    crate: Crate, selection: Selection, path_url: Callable[[str], str], step_url: Callable[[str], str] | None = None
+) -> dict[str, Any]:
+    """The values of `crate.html`. `path_url` gives the address of a packed file, and `step_url` that of a step."""
+    timeline = timeline_of(crate)
+    tones = {step.id: tone(step.state) for step in timeline.steps}
+    outputs = crate.outputs if crate.start_time or not crate.workflow else tuple(crate.files.values())
+    formats = Counter(file.format_name or "other" for file in outputs)
+    return {
+        "crate": crate,
+        "failing": _failing_task(crate),
+        # With no task on record, nothing is known of the steps of a run that has ended.
+        "drawing": draw(
+            crate.graph,
+            tones,
+            _TONES if tones or (crate.state and not crate.state.is_final) else (),
+            lambda step: step_url(step) if step_url and step in tones else None,
+        ),
+        "timeline": timeline,
+        "outputs": listings.window(_found(outputs, selection.search), selection.output_rows, selection.output_page),
+        "output_count": len(outputs),
+        "output_size": sum(file.size or 0 for file in outputs),
+        "formats": formats.most_common(_MAX_FORMATS),
+        "values": {name: value for name, value in crate.output_values.items() if not any(iter_files(value))},
+        "tasks": listings.window(_tasks(crate, selection.step), selection.task_rows, selection.task_page),
+        "software": list(dict.fromkeys(task.tool for task in crate.tasks if task.tool and _is_program(crate, task))),
+        "images": list(dict.fromkeys((*crate.images, *(task.image for task in crate.tasks if task.image)))),
+        "path_url": path_url,
+        "step_url": step_url,
+        "task_seconds": task_seconds,
+        "listings": listings,
+    }
+
+
+def _failing_task(crate: Crate) -> CrateTask | None:
+    if crate.state not in (State.EXECUTOR_ERROR, State.SYSTEM_ERROR):
+        return None
+    failed = (task for task in last_attempts(crate.tasks) if task.state is TaskState.FAILED)
+    return min(failed, key=lambda task: task.end_time or "~", default=None)
+
+
+def _found(files: tuple[CrateFile, ...], search: str) -> list[CrateFile]:
+    """Files of biological formats come first: among thousands, they are what a reader is after."""
+    words = search.lower().split()
+
+    def matches(file: CrateFile) -> bool:
+        text = f"{file.name.removeprefix('outputs/')} {file.format_name or 'other'}".lower()
+        return all(word in text for word in words)
+
+    return sorted(filter(matches, files) if words else files, key=lambda file: (not file.biological, file.name))
+
+
+def _tasks(crate: Crate, step: str) -> list[CrateTask]:
+    chosen = (task for task in crate.tasks if step in ("", task.step))
+    return sorted(chosen, key=lambda task: (task.state is not TaskState.FAILED, task.state is not TaskState.RUNNING))
+
+
+def _is_program(crate: Crate, task: CrateTask) -> bool:
+    """A step's own code is recorded as a tool with the workflow's version."""
+    return bool(task.tool and task.tool.version and task.tool.version != crate.about.version)
