@@ -13,7 +13,7 @@ import msgspec
 from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
 from sapporo_ext.base.fetch import download, is_url
 from sapporo_ext.base.files import walk_files
-from sapporo_ext.base.values import FileObject, map_files
+from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
 from sapporo_ext.runs.client.gathering import Gatherer
@@ -97,6 +97,9 @@ class _Restorer:
         self._crate = crate
         self._supplied = supplied
         self._unused = set(supplied.inputs)
+        self._secondary = {
+            inner.get("path") for file in iter_files(recipe.params) for inner in iter_files(file.get("secondaryFiles"))
+        }
         self._scratch = scratch
         self._base = scratch / recipe.base
         self._faults: list[str] = []
@@ -146,11 +149,21 @@ class _Restorer:
         self._unused.discard(name or "")
         return self._supplied.inputs[name].absolute() if name else None
 
+    def _supplied_for(self, parameter: str, file: FileObject, name: str) -> Path | None:
+        """An index is looked for beside what was supplied, and a list of files may be supplied as their folder."""
+        if given := self._given(name):
+            return given
+        if file["path"] in self._secondary:
+            folders = (folder for path in self._supplied.inputs.values() for folder in (path, path.parent))
+            return next((found for folder in folders if (found := folder.absolute() / name).exists()), None)
+        given = self._given(parameter)
+        return given / name if given and file["class"] == "File" and given.is_dir() else given
+
     def _from_elsewhere(self, parameter: str, file: FileObject, name: str) -> Path:
         """An input that was not packed: from the user, from where it was, or from its URL."""
         origin = str(file.get("location") or "")
-        path = self._given(name, parameter)
         recorded = self._recorded(file, name)
+        path = self._supplied_for(parameter, file, name)
         if not path and recorded and Path(file["path"]).is_absolute() and Path(file["path"]).exists():
             path = Path(file["path"])
         if not path and recorded and is_url(origin):
