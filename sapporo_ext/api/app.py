@@ -16,6 +16,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from sapporo_ext import __version__
+from sapporo_ext.api import pages
 from sapporo_ext.api.auth import Authenticator
 from sapporo_ext.api.gate import Gate
 from sapporo_ext.api.origins import Origins
@@ -43,6 +44,7 @@ def create_app(service: Service, authenticator: Authenticator) -> ASGIApp:
     connexion.app.url_map.merge_slashes = False
     for name in _DOCUMENTS:
         connexion.add_api(_document(name), name=name)
+    connexion.app.register_blueprint(pages.blueprint)
     origins = Origins(service.settings)
     app: ASGIApp = Gate(connexion, service, authenticator, origins)
     if origins.allowed:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from starlette.concurrency import run_in_threadpool
 
+from sapporo_ext.api.sessions import Sessions
 from sapporo_ext.api.tokens import PREFIX, Tokens
 from sapporo_ext.base.errors import UnauthorizedError
 from sapporo_ext.base.settings import Settings
@@ -18,6 +19,7 @@ NO_CREDENTIALS = "this server needs a token: send `Authorization: Bearer TOKEN`,
 
 class Authenticator:
     def __init__(self, settings: Settings) -> None:
+        self.sessions = Sessions()
         self._tokens = Tokens(settings.data_path)
         self._required = settings.auth or bool(settings.oidc_issuer)
         self._provider: Provider | None = None

@@ -20,10 +20,12 @@ from sapporo_ext.api.call import SCOPE_KEY, Call
 from sapporo_ext.api.downloads import send_reply
 from sapporo_ext.api.errors import JsonReply, error_reply
 from sapporo_ext.api.origins import Origins
+from sapporo_ext.api.pages.visit import Visit
 from sapporo_ext.base.errors import NotFoundError, UnauthorizedError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.service import WES_PATH, Service
 from sapporo_ext.runs.store import remove_tree
+from sapporo_ext.runs.users import User
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,10 @@ TRS_PATH = "/ga4gh/trs/v2"
 _READING = ("GET", "HEAD", "OPTIONS")
 # Any other path is one of WES's, asked for at the root as Sapporo's clients do.
 _OWN_PATHS = re.compile(r"/$|/ga4gh/|/ui(/|$)")
+_PAGES = re.compile(r"/$|/ui(/|$)")
+_SIGNING = ("/", "/ui/sign-in", "/ui/sign-out")
+_REGISTRY = re.compile(rf"{TRS_PATH}/|/ui/registry(/|$)")
+_SUBMITTING = (f"{WES_PATH}/runs", "/ui/runs")
 _OPEN = re.compile(rf"{WES_PATH}/(service-info|health|token|docs)$|/ga4gh/\w+/v\d/(ui(/|$)|openapi\.(json|yaml)$)")
 _STATUS = re.compile(rf"{WES_PATH}/runs/([0-9a-f-]{{36}})/status")
 _BODY_HEADERS = (b"content-type", b"content-length", b"transfer-encoding", b"expect")
@@ -60,14 +66,18 @@ class Gate:
                 message["headers"] = [*message.get("headers", ()), *_SAFETY_HEADERS]
             await send(message)
 
+        inner = ""
         try:
-            await self._answer(call, headers, scope, receive, send_noted)
+            self._origins.check_host(headers.get("host", ""))
+            inner = self._inner_path(path)
+            await self._answer(call, inner, headers, scope, receive, send_noted)
         except ClientDisconnect:
             pass
         except Exception as error:
             if status:
                 raise
-            await error_reply(error)(scope, receive, send_noted)
+            reply = Visit(call, scope).failed(error, inner) if _PAGES.match(inner) else error_reply(error)
+            await reply(scope, receive, send_noted)
         finally:
             if call.scratch:
                 await run_in_threadpool(remove_tree, call.scratch)
@@ -78,13 +88,13 @@ class Gate:
                 facts = {"method": scope["method"], "path": path, "status": status, "user": user}
                 log.debug("request", extra=facts | {"seconds": round(seconds, 4)})
 
-    async def _answer(self, call: Call, headers: Headers, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _answer(
+        self, call: Call, path: str, headers: Headers, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         method, host = scope["method"], headers.get("host", "")
-        self._origins.check_host(host)
         if method not in _READING:
             self._origins.check_change(host, headers.get("origin"), headers.get("sec-fetch-site"))
-        path = self._inner_path(scope["path"])
-        call.caller = await self._authenticator.identify(secret_in(headers.get("authorization", "")))
+        call.caller = await self._identify(call, path, headers, scope)
         if call.caller is None and not self._is_open(method, path):
             raise UnauthorizedError(NO_CREDENTIALS)
         if method == "GET" and (poll := _STATUS.fullmatch(path)):
@@ -93,7 +103,7 @@ class Gate:
             await JsonReply({"run_id": poll[1], "state": state})(scope, receive, send)
             return
         if method not in _READING:
-            if path == f"{WES_PATH}/runs" and method == "POST":
+            if path in _SUBMITTING and method == "POST":
                 self._service.check_room()
             call.submission = await read_body(Request(scope, receive), self._limits(call), call.scratch_folder)
         inner = dict(scope) | {
@@ -105,6 +115,19 @@ class Gate:
         await self._app(inner, _no_body, _unless(lambda: call.reply, send))
         if call.reply:
             await send_reply(call.reply, scope, receive, send)
+
+    async def _identify(self, call: Call, path: str, headers: Headers, scope: Scope) -> User | None:
+        """A session counts where nothing is changed, and on the pages, whose forms carry a token."""
+        secret = secret_in(headers.get("authorization", ""))
+        if secret or "cookie" not in headers or not (scope["method"] in _READING or _PAGES.match(path)):
+            return await self._authenticator.identify(secret)
+        try:
+            return await self._authenticator.identify(
+                self._authenticator.sessions.secret(Visit(call, scope).session_id)
+            )
+        except UnauthorizedError:
+            # Its token was revoked or has expired, and its user must be able to sign in with another.
+            return None
 
     def _inner_path(self, path: str) -> str:
         """A proxy may strip the path of `base_url` or pass it on. `url_prefix` must be there."""
@@ -119,8 +142,8 @@ class Gate:
         return path if _OWN_PATHS.match(path) else WES_PATH + path
 
     def _is_open(self, method: str, path: str) -> bool:
-        registry = self._settings.public_registry and method in _READING and path.startswith(TRS_PATH + "/")
-        return registry or bool(_OPEN.match(path))
+        registry = self._settings.public_registry and method in _READING and _REGISTRY.match(path)
+        return bool(registry or path in _SIGNING or _OPEN.match(path))
 
     def _limits(self, call: Call) -> Settings:
         """A caller with no credentials can only be signing in, which takes no upload."""

@@ -1,0 +1,112 @@
+"""A run as its page shows it: its crate once it has ended, and until then the same model filled from its folder."""
+
+import re
+import shlex
+from collections import deque
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.errors import SapporoError
+from sapporo_ext.base.files import read_tail
+from sapporo_ext.base.records import Language, Software, State, Task
+from sapporo_ext.crate.read import Crate, CrateTask, Dialect, open_crate
+from sapporo_ext.crate.read.stores import NoStore
+from sapporo_ext.graphs.model import Graph
+from sapporo_ext.runs.folder import RunFolder
+from sapporo_ext.runs.index import Summary
+from sapporo_ext.runs.reading import crate_metadata, log_file, tasks_of
+
+_TAIL_LINES = 500
+_TAIL_BYTES = 2**16
+# Colours and cursor moves, and the part of a line that a progress bar has overwritten.
+_TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]|(?m:^[^\n]*\r(?=[^\n]))")
+
+
+def crate_of(folder: RunFolder, run: Summary) -> Crate:
+    if not run.state.is_final:
+        return _so_far(folder, run)
+    try:
+        metadata = crate_metadata(folder)
+        return _ended(metadata, metadata.stat().st_mtime_ns)
+    except SapporoError as error:
+        return replace(_so_far(folder, run), warnings=(str(error).replace(f"{folder.root}/", ""),))
+
+
+def log_tail(folder: RunFolder, log: Path | str | None) -> str:
+    """The end of a log as a terminal would have shown it, without secrets."""
+    secrets, path = folder.secrets(), log_file(folder, log)
+    if path is None:
+        return ""
+    if secrets:
+        # Starting in mid-file could cut a secret in two, and its end would not be known for one.
+        text = b"".join(deque(secrets.read_hidden(path), 2))[-_TAIL_BYTES:].decode(errors="replace")
+    else:
+        text = read_tail(path, _TAIL_LINES, _TAIL_BYTES)
+    return _TERMINAL_CODES.sub("", "\n".join(text.rstrip().split("\n")[-_TAIL_LINES:]))
+
+
+@lru_cache(maxsize=4)
+def _ended(metadata: Path, _modified: int) -> Crate:
+    """Kept, since thousands of outputs and tasks are read page by page."""
+    with open_crate(metadata) as crate:
+        return crate
+
+
+def _so_far(folder: RunFolder, run: Summary) -> Crate:
+    entry, status, staged = folder.entry(), folder.status(), folder.staged()
+    request, workflow = entry.request, staged.workflow if staged else entry.workflow
+    named = workflow and workflow + (f"#{entry.entry_point}" if entry.entry_point else "")
+    return Crate(
+        source=run.run_id,
+        dialect=Dialect.OURS,
+        store=NoStore("the run has no crate yet"),
+        about=replace(entry.about, name=run.name),
+        language=request.workflow_type,
+        language_version=staged.language_version if staged else request.workflow_type_version,
+        graph=_graph(folder, named, request.workflow_type, staged is not None) if named else None,
+        run_id=run.run_id,
+        # The run may have ended a moment ago, but only its crate tells all of that.
+        state=run.state,
+        error=status.error if run.state.is_final else None,
+        start_time=status.start_time,
+        end_time=status.end_time or timestamp(),
+        system_logs=status.system_logs or (*entry.notes, *(folder.waiting() if run.state is State.QUEUED else ())),
+        tags=request.tags,
+        engine=Software(request.workflow_engine, status.engine_version),
+        engine_parameters=request.workflow_engine_parameters,
+        os=status.os,
+        architecture=status.architecture,
+        backend=entry.settings.backend,
+        parameters=request.workflow_params,
+        tasks=tuple(map(_task, tasks_of(folder))),
+    )
+
+
+@lru_cache(maxsize=64)
+def _graph(folder: RunFolder, workflow: str, language: str, _staged: bool) -> Graph | None:
+    """It is read once more after staging, which may bring the files that it imports."""
+    from sapporo_ext.structure import inspect_workflow
+
+    if not Language.parse(language):
+        return None
+    try:
+        return inspect_workflow(folder.root / workflow, language, within=folder.files, validate=False).process
+    except SapporoError:
+        return None
+
+
+def _task(task: Task) -> CrateTask:
+    return CrateTask(
+        id=task.id,
+        name=task.name,
+        step=task.step,
+        state=task.state,
+        attempt=task.attempt,
+        start_time=task.start_time,
+        end_time=task.end_time,
+        exit_code=task.exit_code,
+        command=shlex.join(task.command),
+        image=task.image,
+    )
