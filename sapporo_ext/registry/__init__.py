@@ -1,4 +1,7 @@
-"""Workflows that are shared with proof that they reproduce."""
+"""Workflows that are shared with proof that they reproduce.
+
+This exports what a reader needs, and loads quickly. `adding.add_version` and `from_run.register_run` write.
+"""
 
 from sapporo_ext.registry.metadata import Author, Case, File, Metadata, Zenodo
 from sapporo_ext.registry.model import CaseChange, CaseResult, Change, Grade, Version, Workflow

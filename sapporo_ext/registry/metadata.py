@@ -8,7 +8,6 @@ import msgspec
 
 from sapporo_ext.base.records import About, Language, Person
 
-METADATA_NAME = "yevis-metadata.json"
 PRIMARY, SECONDARY = "primary", "secondary"
 PARAMS, ENGINE_PARAMS, OTHER = "wf_params", "wf_engine_params", "other"
 
@@ -101,8 +100,8 @@ class Metadata:
     workflow: Contents
     zenodo: Zenodo | None = None
 
-    def about(self, readme: str) -> About:
-        """What a crate says of this version."""
+    def about(self, readme: str, source: str | None = None) -> About:
+        """What a crate says of this version. `source` is the URL that it was taken from."""
         return About(
             name=self.workflow.name,
             identifier=self.id,
@@ -110,6 +109,7 @@ class Metadata:
             license=self.license,
             authors=tuple(author.person for author in self.authors),
             readme=readme,
+            source=source,
         )
 
     def as_data(self) -> dict[str, Any]:

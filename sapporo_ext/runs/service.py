@@ -84,6 +84,10 @@ class Service:
         """Accept a run and return its id. When this returns, the run survives a crash."""
         return self._accept(submission, user, service_url, lambda new: new.lay_out(self._catalog, service_url))
 
+    def submit_unlisted(self, submission: Submission, user: User, service_url: str) -> str:
+        """Accept a run that the allow-list does not apply to: the test of a workflow that is being registered."""
+        return self._accept(submission, user, service_url, lambda new: new.lay_out(None, None), unlisted=True)
+
     def repeat(
         self, run_id: str, changes: Mapping[str, Any], user: User, service_url: str | None, *, resume: bool
     ) -> str:
@@ -151,14 +155,22 @@ class Service:
             log.info("run deleted", extra={"run_id": run_id, "user": user.name})
 
     def _accept(
-        self, submission: Submission, user: User, service_url: str | None, lay_out: Callable[[Admission], None]
+        self,
+        submission: Submission,
+        user: User,
+        service_url: str | None,
+        lay_out: Callable[[Admission], None],
+        *,
+        unlisted: bool = False,
     ) -> str:
         self.check_room()
         run_id, scratch = str(uuid.uuid4()), self.store.scratch()
         try:
             draft = RunFolder(scratch / run_id)
             draft.root.mkdir()
-            admission = Admission(draft, submission, self.settings_for(user), user.name)
+            settings = self.settings_for(user)
+            settings = replace(settings, allowed_workflows=()) if unlisted else settings
+            admission = Admission(draft, submission, settings, user.name)
             admission.choose_engine(self.engines, self.backend)
             lay_out(admission)
             if admission.resume_from:

@@ -62,7 +62,7 @@ def fetch_sources(folder: RunFolder, entry: Entry, request: RunRequest) -> Path:
             raise InputError(f"the attachment name {file.file_name!r} uses another attachment as a folder") from None
     if entry.workflow:
         return folder.root / entry.workflow
-    from sapporo_ext.structure.sources import fetch_workflow
+    from sapporo_ext.runs.published import fetch_workflow
 
     scratch = folder.root / "workflow"
     scratch.mkdir()

@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import State, TaskState
 from sapporo_ext.runs.client.contract import Client
 from sapporo_ext.runs.request import Submission
@@ -21,8 +23,13 @@ class Finished:
     crate: Path
 
 
-def carry_out(client: Client, submission: Submission, target: Path, say: Callable[[str], None]) -> Finished:
-    """`say` is given a line for each piece of progress. An interrupt cancels the run, whose crate is still saved."""
+def carry_out(
+    client: Client, submission: Submission, target: Path, say: Callable[[str], None], *, crate_optional: bool = False
+) -> Finished:
+    """`say` is given a line for each piece of progress. An interrupt cancels the run, whose crate is still saved.
+
+    With `crate_optional`, a service that has no crate to give leaves `target` as it is.
+    """
     run_id = client.submit(submission)
     say(f"run {run_id}")
     follower = _Follower(client, run_id, say)
@@ -31,7 +38,8 @@ def carry_out(client: Client, submission: Submission, target: Path, say: Callabl
     except KeyboardInterrupt:
         client.cancel(run_id)
         state = follower.follow()
-    client.save_crate(run_id, target)
+    with suppress(InputError) if crate_optional else nullcontext():
+        client.save_crate(run_id, target)
     return Finished(run_id, state, client.system_logs(run_id), target)
 
 

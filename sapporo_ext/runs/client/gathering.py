@@ -19,6 +19,7 @@ from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.runs.client import mentioned
 from sapporo_ext.runs.locating import host_path, named_place
+from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.staging import is_remote
 from sapporo_ext.structure import sources
@@ -160,7 +161,7 @@ def _find_workflow(wanted: Wanted) -> tuple[Path | None, str, str]:
     if is_remote(wanted.workflow):
         if not kind:
             with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
-                kind = _type_of(sources.fetch_workflow(wanted.workflow, Path(scratch)))
+                kind = _type_of(fetch_workflow(wanted.workflow, Path(scratch)))
         return None, "", kind
     path, fragment = split_fragment(host_path(wanted.workflow) or Path(wanted.workflow))
     path = _existing(path)

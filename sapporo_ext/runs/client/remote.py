@@ -74,6 +74,10 @@ class RemoteClient:
         body = Multipart(submission)
         return _json(self._call("POST", self.url + path, data=body, headers={"Content-Type": body.content_type}))
 
+    def get(self, path: str) -> Any:
+        """The JSON at a route, which is given from the service's root."""
+        return _json(self._call("GET", self.url + path))
+
     def submit(self, submission: Submission) -> str:
         # Sapporo answers at the root alone, and most other services under WES's path alone.
         if self._api == self.url and self._call("GET", f"{self.url}{WES_PATH}/service-info", optional=True).ok:
