@@ -5,6 +5,8 @@
 # install: install toil[cwl] in an environment of its own, and put toil-cwl-runner on PATH
 # url: https://toil.ucsc-cgl.org
 # drop: --jobStore --jobstore --workDir --tmpdir-prefix --tmp-outdir-prefix
+# Toil then finds its worker in its own environment, activated or not, and keeps no record outside the run.
+export TOIL_CHECK_ENV=True TOIL_HISTORY=False
 [ "$SAPPORO_EXT_TASK_CONTAINERS" = true ] || set -- --no-container "$@"
 exec toil-cwl-runner --outdir "$SAPPORO_EXT_OUTPUTS" --jobStore "$SAPPORO_EXT_WORK/jobs" --workDir "$TMPDIR" \
     --relax-path-checks "$@" "$SAPPORO_EXT_WORKFLOW" "$SAPPORO_EXT_PARAMS" >"$SAPPORO_EXT_RESULT"

@@ -62,7 +62,8 @@ def test_a_task_is_named_for_the_steps_and_scatters_around_it(tmp_path):
     workflow = """
         cwlVersion: v1.2
         class: Workflow
-        requirements: {ScatterFeatureRequirement: {}, SubworkflowFeatureRequirement: {}, InlineJavascriptRequirement: {}}
+        requirements:
+          {ScatterFeatureRequirement: {}, SubworkflowFeatureRequirement: {}, InlineJavascriptRequirement: {}}
         inputs: {words: "string[]"}
         outputs: {said: {type: "File[]", outputSource: each/said}}
         steps:

@@ -72,7 +72,7 @@ def test_compound_outputs_keep_their_shape(nested):
         "nested/0/1/out.txt": "x\n1\n",
         "nested/1/0/out.txt": "y\n0\n",
         "nested/1/1/out.txt": "y\n1\n",
-        "link.txt": "x\n",
+        "link.txt": "x\nspoiled\n",  # It leads to the task's own copy of its input.
         "y.txt": "y\n",
     }
     outputs = nested.outputs

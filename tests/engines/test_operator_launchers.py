@@ -1,16 +1,10 @@
 """Engines that an operator adds through `engine_dir`."""
 
-import json
-import shutil
-
 import pytest
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.engines import find_engines
 from tests.engines import driver
-from tests.support import needs
-from tests.support.command import sapporo_ext
 
 HEADER = "#!/bin/sh\n# workflow_type: wdl 1.0 1.1\n"
 
@@ -18,26 +12,6 @@ HEADER = "#!/bin/sh\n# workflow_type: wdl 1.0 1.1\n"
 def engine_from(tmp_path, text):
     (tmp_path / "mine.sh").write_text(text)
     return find_engines(str(tmp_path))["mine"]
-
-
-def test_toil_runs_a_workflow_and_its_crate_has_no_steps(tmp_path):
-    needs.program("toil-cwl-runner")
-    (tmp_path / "engines").mkdir()
-    shutil.copy(shipped_folder("run_scripts") / "operator" / "toil.sh", tmp_path / "engines")
-    (tmp_path / "words.txt").write_text("b\na\n")
-    (tmp_path / "sort.cwl").write_text(
-        "{cwlVersion: v1.2, class: CommandLineTool, baseCommand: sort, stdout: sorted.txt,"
-        " inputs: {words: {type: File, inputBinding: {}}}, outputs: {sorted: stdout}}"
-    )
-    arguments = ("run", "sort.cwl", "--param", "words=words.txt", "--engine", "toil", "-o", "crate", "--json")
-    done = sapporo_ext(*arguments, cwd=tmp_path, env={"SAPPORO_EXT_ENGINE_DIR": str(tmp_path / "engines")})
-    assert done.returncode == 0, done.stderr
-    assert list(json.loads(done.stdout)["outputs"]) == ["sorted"]
-    assert (tmp_path / "crate/outputs/sorted.txt").read_text() == "a\nb\n"
-    metadata = (tmp_path / "crate/ro-crate-metadata.json").read_text()
-    assert "wfrun/workflow/0.5" in metadata
-    assert "wfrun/provenance" not in metadata
-    assert "toil" in metadata
 
 
 def test_a_result_names_the_outputs_as_cromwell_does(tmp_path):

@@ -56,7 +56,7 @@ PROJECT = {
             output: "results/deep/config.txt"
             run:
                 print("describing")
-                open(output[0], "w").write(f"{config['greeting']} {config['nested']} {config['folder']}")
+                open(output[0], "w").write("{greeting} {nested[kept]} {nested[changed]} {folder}".format(**config))
     """,
 }
 
@@ -72,7 +72,7 @@ def project(tmp_path_factory):
 def test_the_targets_are_the_outputs_and_keep_their_paths(project):
     assert project.output_texts() == {
         "results/all.txt": "ONE\nTWO\ntool\n",
-        "results/deep/config.txt": "hello {'kept': 1, 'changed': 2} data/",
+        "results/deep/config.txt": "hello 1 2 data/",
     }
     assert set(project.outputs) == {"results/all.txt", "report"}
 
