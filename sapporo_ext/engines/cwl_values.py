@@ -25,6 +25,9 @@ def from_cwl(outputs: dict[str, Any]) -> dict[str, Any]:
         location = str(file.get("location", ""))
         if location.startswith("file://"):
             return file | {"path": unquote(urlsplit(location).path, errors="surrogateescape")}
+        # cwltool gives a plain path for an input that a tool's own `cwl.output.json` hands on.
+        if location.startswith("/"):
+            return file | {"path": location}
         return {key: value for key, value in file.items() if key != "path" or not location}
 
     return {name: map_files(value, with_path) for name, value in outputs.items()}

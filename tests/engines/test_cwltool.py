@@ -93,3 +93,16 @@ def test_a_task_is_named_for_the_steps_and_scatters_around_it(tmp_path):
         "each[1]/say": ("each/say", ("echo", "B")),
     }
     assert run.output_texts() == {"said/0/said.txt": "A\n", "said/1/said.txt": "B\n"}
+
+
+def test_an_input_that_a_tool_hands_on_in_its_own_output_object_is_an_output(tmp_path):
+    tool = """
+        cwlVersion: v1.2
+        class: CommandLineTool
+        inputs: {given: File}
+        outputs: {same: File}
+        arguments: [echo, '{"same": $(inputs.given)}']
+        stdout: cwl.output.json
+    """
+    run = driver.run(ENGINE, tmp_path / "run", {"t.cwl": tool, "a b#1.txt": "a\n"}, "t.cwl", {"given": "a b#1.txt"})
+    assert run.output_texts() == {"a b#1.txt": "a\n"}
