@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from harness import SAPPORO_EXT, Timing, markdown_table, measure, time_process
-from scan_data import large_file, small_files
+from scan_data import large_file, repeated, small_files
 
 RECORDS = 2_000_000
 USUAL = {
@@ -39,7 +39,8 @@ crate.metadata.write(sys.argv[2])
 
 def speed(data: Path, repeats: int) -> str:
     def row(name: str, ours: Timing, theirs: Timing, target: float) -> list[object]:
-        return [name, theirs.wall, ours.wall, ours.wall / theirs.wall, target, ours.cpu, round(ours.peak_mb)]
+        walls = (theirs.wall, ours.wall, ours.wall / theirs.wall)
+        return [name, *walls, target, theirs.cpu, ours.cpu, round(ours.peak_mb)]
 
     rows = []
     for rich in (False, True):
@@ -53,7 +54,8 @@ def speed(data: Path, repeats: int) -> str:
             paths.append(path)
             all_theirs += theirs
         rows.append(row("the three together", measure([*STATS, *paths], repeats=repeats)[0], all_theirs, 0.8))
-    return markdown_table(["File", "Theirs, s", "Ours, s", "Ratio", "Target", "Our CPU, s", "Our peak, MB"], rows)
+    header = ["File", "Theirs, s", "Ours, s", "Ratio", "Target", "Their CPU, s", "Our CPU, s", "Our peak, MB"]
+    return markdown_table(header, rows)
 
 
 def vcf_stats(data: Path, repeats: int) -> str:
@@ -66,10 +68,12 @@ def vcf_stats(data: Path, repeats: int) -> str:
 def scale(data: Path, repeats: int) -> str:
     rows = []
     for suffix in USUAL:
-        paths = [large_file(data, suffix, records, rich=False) for records in (RECORDS, 10 * RECORDS)]
-        once, tenfold = measure(*([*STATS, path] for path in paths), repeats=repeats)
-        rows.append([suffix, once.wall, tenfold.wall, tenfold.wall / once.wall, round(tenfold.peak_mb)])
-    return markdown_table(["Format", "2 M records, s", "20 M records, s", "Ratio", "Peak of a process, MB"], rows)
+        path = large_file(data, suffix, RECORDS, rich=False)
+        once, tenfold = measure([*STATS, path], [*STATS, repeated(path, 10)], repeats=repeats)
+        ratios = (tenfold.wall / once.wall, tenfold.cpu / once.cpu)
+        rows.append([suffix, once.wall, tenfold.wall, *ratios, round(tenfold.peak_mb)])
+    header = ["Format", "2 M records, s", "20 M records, s", "Ratio", "Ratio of CPU", "Peak of a process, MB"]
+    return markdown_table(header, rows)
 
 
 def small(data: Path, repeats: int) -> str:
@@ -98,7 +102,7 @@ def main() -> None:
     parts = {"speed": speed, "vcf-stats": vcf_stats, "scale": scale, "small": small}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
-    parser.add_argument("--data", type=Path, help="where to keep the generated files (3 GB) for the next time")
+    parser.add_argument("--data", type=Path, help="where to keep the generated files (3.3 GB) for the next time")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

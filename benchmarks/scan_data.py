@@ -104,6 +104,21 @@ def large_file(folder: Path, suffix: str, records: int, rich: bool) -> Path:
     return path
 
 
+_JOINERS = {"bam": ["samtools", "cat"], "vcf.gz": ["bcftools", "concat", "--naive"], "fastq.gz": ["cat"]}
+
+
+def repeated(path: Path, times: int) -> Path:
+    """A large file's records several times over. The scan keeps no record from piece to piece, so it gains nothing."""
+    longer = path.with_name(f"{times}x-{path.name}")
+    if not longer.exists():
+        draft = longer.with_suffix(".draft")
+        with draft.open("wb") as out:
+            command = [*_JOINERS[path.name.partition(".")[2]], *[path] * times]
+            subprocess.run(command, stdout=out, stderr=subprocess.DEVNULL, check=True)
+        draft.rename(longer)
+    return longer
+
+
 def small_files(folder: Path, count: int) -> Path:
     """A results folder of logs, tables, intervals, sequences and variants, about a kilobyte each."""
     root = folder / f"small-{count}"

@@ -97,8 +97,11 @@ class Scanner:
             blocks = chain([head], blocks)
             if text := _identify(head, blocks, found):
                 blocks = text.blocks
+            local = None if self._cores == 1 else 0 if size >= LARGE_FILE else _LOCAL_PIECES
+            if local == 0 and found.format and found.format.biological:
+                # The workers start, and import the reader, while this process does.
+                self.pool.prepare(_import_reader, found.format)
             if found.format and (reader := reader_for(found.format)):
-                local = None if self._cores == 1 else 0 if size >= LARGE_FILE else _LOCAL_PIECES
                 reading = reader(Source(path, found.format, blocks, lambda: self.pool, local))
                 # Damage behind the last record, such as a wrong checksum, puts the records in doubt too.
                 _drain(blocks)
@@ -120,6 +123,10 @@ class Scanner:
                 found.warnings.append(cause)
         found.line_count = text.line_count if text else None
         return found
+
+
+def _import_reader(known: Format) -> None:
+    reader_for(known)
 
 
 def _identify(head: bytes, blocks: Iterator[bytes], found: _Findings) -> streams.Text | None:

@@ -32,6 +32,8 @@ STALL_SECONDS = 300
 _BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
 # Starting a thread for each core is most of the cost of importing NumPy, and no BLAS routine is called here.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+# One reader cannot keep more workers busy.
+_MOST_PER_FILE = 6
 _TRAY_SIZE = 4 * 2**20
 
 
@@ -138,12 +140,17 @@ class Pool:
         """Call a module-level function in a worker."""
         return self._threads.submit(self._call, function, arguments)
 
+    def prepare(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Start the workers that `map` will need, each with this call, and do not wait for them."""
+        for _ in range(min(self.size, _MOST_PER_FILE) - len(self._alive)):
+            self.submit(function, *arguments)
+
     def map(self, function: Callable[..., T], items: Iterable[Any], *arguments: Any) -> Iterator[T]:
         """`function(item, *arguments)` for each item, in order. Only a few items are held at a time."""
         pending: deque[Future[T]] = deque()
         for item in items:
             pending.append(self.submit(function, item, *arguments))
-            if len(pending) > min(self.size, 6) + 2:
+            if len(pending) > min(self.size, _MOST_PER_FILE) + 2:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from sapporo_ext.features import ScanOptions, scan_files, sketch
 from tests.features import made, naive
 from tests.features.made import findings, scan
+from tests.features.usual_tools import output
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "features.md").read_text(encoding="utf-8")
 VECTORS = re.findall(r"^\| `(\S+)` \| `('.*')` \| `(v1:\S+)` \| `(\w+)` \|$", MANUAL, re.MULTILINE)
@@ -48,6 +49,15 @@ def test_numbers_in_a_vcf_are_trimmed_as_defined(tmp_path_factory, cells):
 )
 def test_a_binary_format_agrees_with_its_text(converted, binary, text):
     assert findings(scan(converted / f"a.{binary}")) == findings(scan(converted / f"a.{text}"))
+
+
+def test_bam_agrees_with_sam_when_all_records_have_the_same_tags(tmp_path):
+    tags = "\tAS:i:-{0}\tNM:i:{0}\tMD:Z:{0}\tXA:Z:{1}\tXT:A:U\tde:f:0.{0}\tXB:B:c{2}\tXN:i:{3}\n"
+    rows = enumerate(made.rows("sam")[:50], 1)
+    lines = ("\t".join(row[:11]) + tags.format(n, "x" * n, ",1" * n, n**3) for n, row in rows)
+    sam = scan(tmp_path / "a.sam", made.header("sam") + "".join(lines))
+    assert findings(scan(tmp_path / "a.bam", output("samtools", "view", "-b", sam.path))) == findings(sam)
+    assert sam.digest
 
 
 def test_wig_agrees_with_bedgraph(tmp_path, small_blocks):

@@ -22,6 +22,13 @@ def test_spans_act_as_their_texts_would(texts):
     assert ([different[number] for number in numbers], len(different)) == (texts, len(set(texts)))
 
 
+@pytest.mark.parametrize("kinds", [1, 30, 5000])
+def test_many_spans_are_told_apart(kinds):
+    texts = [b"%d" % (number % kinds) if number % kinds else b"" for number in range(10_000)]
+    different, numbers = Spans.of(texts).distinct()
+    assert ([different[number] for number in numbers], len(different)) == (texts, kinds)
+
+
 @given(st.lists(st.integers(-(10**18), 10**18)))
 def test_integers_are_parsed(values):
     assert Spans.of([b"%d" % value for value in values]).integers("x", low=-(10**18)).tolist() == values

@@ -124,32 +124,37 @@ def _hash_tags(data: bytes, at: Numbers, ends: Numbers) -> Hashes:
         if not len(records):
             return sums
         word = values_at(data, at, 8, "<i8")
-        name, kind = word & 0xFFFF, word >> 16 & 0xFF
+        key = word & 0xFFFFFF
+        # An aligner writes the same tags in the same order, and then one look-up serves all the records.
+        key = key[:1] if (key == key[0]).all() else key
+        name, kind = key & 0xFFFF, key >> 16
         at = at + 3
-        sizes = _VALUE_SIZE.take(kind)
-        is_number = (sizes > 0) & (sizes < 8)
-        if not is_number.all():
-            chosen = where(sizes == 0)
-            sizes[chosen] = _long_sizes(Spans(data, at[chosen], ends[chosen]), kind[chosen])
+        sizes = _value_sizes(Spans(data, at, ends), kind)
         _require(at + sizes <= ends, "a tag is malformed", records)
         counted = (name != _DERIVED[0]) & (name != _DERIVED[1])
         if counted.any():
-            sign = _SIGN_BIT.take(kind)
-            values = ((word >> 24 & _VALUE_MASK.take(kind) ^ sign) - sign).view(np.uint64)
-            if (is_text := counted & ~is_number).any():
+            sign, mask = _SIGN_BIT.take(kind), _VALUE_MASK.take(kind)
+            values = ((word >> 24 & mask ^ sign) - sign).view(np.uint64)
+            if (is_text := counted & (mask == 0)).any():
                 chosen = where(is_text)
                 closed = (kind[chosen] == ord("Z")) | (kind[chosen] == ord("H"))
                 values[chosen] = Spans(data, at[chosen], at[chosen] + sizes[chosen] - closed).hashes()
-            hashes = alignments.hash_tags((name | _SAM_TYPE.take(kind)).view(np.uint64), values) * counted
-            sums[records if len(records) < len(sums) else slice(None)] += hashes
+            hashes = alignments.hash_tags((name | _SAM_TYPE.take(kind)).view(np.uint64), values)
+            sums[records if len(records) < len(sums) else slice(None)] += hashes if counted.all() else hashes * counted
         at += sizes
     raise MalformedError(f"corrupt: it has more than {_MAX_TAGS} tags", int(records[0]))
 
 
-def _long_sizes(rests: Spans, kind: Numbers) -> Numbers:
-    """The sizes of the texts, with their closing zero, and of the arrays that the rests of records start with."""
-    sizes = rests.until(0).sizes + 1
-    if len(arrays := (kind == ord("B")).nonzero()[0]):
-        word = values_at(rests.data, rests.starts[arrays], 8, "<i8")
-        sizes[arrays] = 5 + _VALUE_SIZE.take(word & 0xFF) * (word >> 8 & 0xFFFFFFFF)
+def _value_sizes(rests: Spans, kind: Numbers) -> Numbers:
+    """The size of the value that each rest of a record starts with, given its type or one type for all."""
+    sizes = _VALUE_SIZE.take(kind)
+    if sizes.all():
+        return sizes
+    chosen = where(sizes == 0)
+    sizes = np.broadcast_to(sizes, len(rests.starts)).copy()
+    sizes[chosen] = rests[chosen].until(0).sizes + 1
+    if (is_array := kind == ord("B")).any():
+        chosen = where(is_array)
+        word = values_at(rests.data, rests.starts[chosen], 8, "<i8")
+        sizes[chosen] = 5 + _VALUE_SIZE.take(word & 0xFF) * (word >> 8 & 0xFFFFFFFF)
     return sizes

@@ -20,6 +20,7 @@ Numbers: TypeAlias = NDArray[Any]
 PADDING = bytes(24)
 _LONG = 512
 _MAX_DIGITS = 18
+_SLOT_BITS = 14
 _ONES = 0x0101010101010101
 _LAST_WORD = np.array([2**64 - 1, *((1 << 8 * size) - 1 for size in range(1, 8))], np.uint64)
 _POWERS = 10 ** np.arange(_MAX_DIGITS, dtype=np.int64)
@@ -147,10 +148,8 @@ class Spans:
     def distinct(self) -> tuple[list[bytes], Numbers]:
         """The different texts, and for each span the number of its own among them."""
         hashes = self.hashes()
-        ordered = np.sort(hashes)
-        different = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-        numbers = different.searchsorted(hashes)
-        examples = np.empty(len(different), np.int64)
+        count, numbers = _numbered_by_slot(hashes) or _numbered_by_order(hashes)
+        examples = np.empty(count, np.int64)
         examples[numbers] = np.arange(len(numbers))
         return self[examples].texts(), numbers
 
@@ -199,6 +198,26 @@ def records_among(records: Numbers) -> Iterator[None]:
         yield
     except MalformedError as error:
         raise MalformedError(error.reason, int(records[error.index or 0])) from None
+
+
+def _numbered_by_slot(hashes: Hashes) -> tuple[int, Numbers] | None:
+    """How many hashes differ, and a number for each, without sorting. None when two need the same slot of the table."""
+    if len(hashes) < 1 << _SLOT_BITS - 2:
+        return None
+    slots = (hashes >> 64 - _SLOT_BITS).view(np.int64)
+    table = np.zeros(1 << _SLOT_BITS, np.uint64)
+    table[slots] = hashes | 1 << 63
+    if (table.take(slots) != hashes | 1 << 63).any():
+        return None
+    filled = table.nonzero()[0]
+    table[filled] = np.arange(len(filled))
+    return len(filled), table.take(slots).view(np.int64)
+
+
+def _numbered_by_order(hashes: Hashes) -> tuple[int, Numbers]:
+    ordered = np.sort(hashes)
+    different = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    return len(different), different.searchsorted(hashes)
 
 
 def _groups(keys: Numbers) -> Iterator[tuple[int, Numbers | slice]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sapporo_ext.features.readers.spans import Numbers, Spans
+from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans
 
 _MAX_NUMBER = 32
 _MAX_MISSING = 255
@@ -24,16 +24,21 @@ def plain_lines(lines: Spans, samples: Spans) -> Spans:
     if not dropped:
         return lines
     gone = np.sort(np.concatenate(dropped), kind="stable")
-    kept = np.ones(len(letters), np.bool_)
-    kept[gone] = False
+    # Text has no zero bytes of its own, and to cut out a few is faster than to copy through a mask.
+    marked = bytearray(lines.data[: -len(PADDING)])
+    np.frombuffer(marked, np.uint8)[gone] = 0
     starts, ends = (offsets - gone.searchsorted(offsets) for offsets in (lines.starts, lines.ends))
-    return Spans(letters[kept].tobytes(), starts, ends)
+    return Spans(b"".join([marked.replace(b"\0", b""), PADDING]), starts, ends)
 
 
 def _padding(letters: Numbers) -> list[Numbers]:
     """The offsets of zeros that end a fraction, and of a point that has only zeros behind it."""
-    # Of the letters that can follow a zero in a number, only the separators pass this cheap test.
-    ends = ((letters[:-1] == ord("0")) & (letters[1:] - ord("0") > 9) & (letters[1:] != ord("."))).nonzero()[0] + 1
+    is_digit = letters - ord("0") <= 9
+    if not (is_digit[:-1] & (letters[1:] == ord("."))).any():
+        return []
+    # Of the letters that can follow a zero in a number or a genotype, only separators pass this cheap test.
+    follows = is_digit[1:] | (letters[1:] | 1 == ord("/"))
+    ends = ((letters[:-1] == ord("0")) > follows).nonzero()[0] + 1
     ends = ends[_AFTER.take(letters.take(ends))]
     points = _back_over(_DIGITS, letters, ends - 1) - 1
     fractions = (letters.take(points) == ord(".")).nonzero()[0]
