@@ -25,7 +25,7 @@ from sapporo_ext.runs.service import Service
 
 # The gate checks credentials and reads bodies, and every error rises to it.
 _MIDDLEWARES = [SwaggerUIMiddleware, RoutingMiddleware, RequestValidationMiddleware, ContextMiddleware]
-_DOCUMENTS = ("wes",)
+_DOCUMENTS = ("wes", "trs")
 
 
 class _Json(Jsonifier):  # type: ignore[misc]

@@ -50,9 +50,10 @@ def describe(error: Exception) -> tuple[int, str]:
     return 500, "the server failed; its log tells the operator why"
 
 
-def error_reply(error: Exception) -> Response:
-    """WES's ErrorResponse."""
+def error_reply(error: Exception, *, trs: bool = False) -> Response:
+    """WES's ErrorResponse, or TRS's Error."""
     status, message = describe(error)
     message = message.encode(errors="replace").decode()
     headers = _HEADERS.get(status) or getattr(error, "headers", None)
-    return JsonReply({"msg": message, "status_code": status}, status, headers)
+    body = {"code": status, "message": message} if trs else {"msg": message, "status_code": status}
+    return JsonReply(body, status, headers)

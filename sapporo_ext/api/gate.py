@@ -23,13 +23,13 @@ from sapporo_ext.api.origins import Origins
 from sapporo_ext.api.pages.visit import Visit
 from sapporo_ext.base.errors import NotFoundError, UnauthorizedError
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.registry.trs import TRS_PATH
 from sapporo_ext.runs.service import WES_PATH, Service
 from sapporo_ext.runs.store import remove_tree
 from sapporo_ext.runs.users import User
 
 log = logging.getLogger(__name__)
 
-TRS_PATH = "/ga4gh/trs/v2"
 _READING = ("GET", "HEAD", "OPTIONS")
 # Any other path is one of WES's, asked for at the root as Sapporo's clients do.
 _OWN_PATHS = re.compile(r"/$|/ga4gh/|/ui(/|$)")
@@ -76,7 +76,8 @@ class Gate:
         except Exception as error:
             if status:
                 raise
-            reply = Visit(call, scope).failed(error, inner) if _PAGES.match(inner) else error_reply(error)
+            trs = path.removeprefix(self._root).startswith(TRS_PATH)
+            reply = Visit(call, scope).failed(error, inner) if _PAGES.match(inner) else error_reply(error, trs=trs)
             await reply(scope, receive, send_noted)
         finally:
             if call.scratch:

@@ -13,6 +13,8 @@ from sapporo_ext.api.logs import configure_logging
 from sapporo_ext.api.origins import check_exposure
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.registry import Registry
+from sapporo_ext.registry.catalog import RegistryCatalog
 from sapporo_ext.runs.service import Service
 
 log = logging.getLogger(__name__)
@@ -23,7 +25,7 @@ def serve(settings: Settings) -> None:
     authenticator = Authenticator(settings)
     check_exposure(settings, authenticator.required)
     configure_logging(settings)
-    service = Service(settings)
+    service = Service(settings, RegistryCatalog(Registry(settings.data_path)))
     backend = service.backend.check()
     with _listen(settings) as listener, service:
         config = uvicorn.Config(

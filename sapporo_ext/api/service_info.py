@@ -11,6 +11,8 @@ from sapporo_ext.api import metrics
 from sapporo_ext.api.call import current
 from sapporo_ext.base.errors import ForbiddenError, InputError, UnavailableError
 from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.registry.catalog import RegistryCatalog
+from sapporo_ext.runs.allow_list import REGISTERED
 from sapporo_ext.runs.fields import FieldReader
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.service import WES_PATH
@@ -61,7 +63,10 @@ def get_service_info() -> dict[str, Any]:
 
 
 def get_executable_workflows() -> dict[str, Any]:
-    return {"workflows": list(map(without_credentials, current().service.settings.allowed_workflows))}
+    call = current()
+    allowed = call.service.settings.allowed_workflows
+    registered = RegistryCatalog(call.registry).urls(call.service_url) if REGISTERED in allowed else []
+    return {"workflows": [*(without_credentials(url) for url in allowed if url != REGISTERED), *registered]}
 
 
 def get_me() -> dict[str, Any]:

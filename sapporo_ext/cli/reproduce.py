@@ -1,26 +1,44 @@
 """`sapporo-ext reproduce`."""
 
 import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sapporo_ext.base.errors import CheckFailedError, InputError
+from sapporo_ext.base.records import State
 from sapporo_ext.cli import comparison as shared
 from sapporo_ext.cli import options, running
 from sapporo_ext.cli.comparison import Form
 
 if TYPE_CHECKING:
+    from sapporo_ext.compare import Comparison, Policy
     from sapporo_ext.crate.read import Crate
+    from sapporo_ext.runs.client.following import Finished
+    from sapporo_ext.runs.client.replay import Supplied
     from sapporo_ext.runs.request import Submission
 
-_DEFAULT_LEVEL = 2
+_SOURCE = "A run's crate: its folder, its zip or their URL. Or a registered version: its TRS URL, or ID/VERSION."
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A run to make, and the crate to grade it against. `policy` is that of a registered version's test."""
+
+    expected: "Crate"
+    submission: "Submission"
+    policy: "Policy | None" = None
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="CRATE", help="A run's crate: its folder, its zip or their URL.")],
+    source: Annotated[str, typer.Argument(metavar="CRATE", help=_SOURCE)],
+    test: Annotated[
+        str | None, typer.Option(metavar="ID", help="Run this test of a registered version, rather than all.")
+    ] = None,
     output: running.Output = None,
     force: running.Force = False,
     inputs: Annotated[
@@ -43,60 +61,125 @@ def command(
     server: options.Server = None,
     token: options.Token = None,
     backend: options.Backend = None,
+    data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="The data folder that holds ID/VERSION.")] = None,
     config: options.Config = None,
     quiet: running.Quiet = False,
 ) -> None:
-    """Run a crate's workflow again from the crate alone, then compare the two runs.
+    """Run a crate's workflow again from the crate alone, or a registered version's tests, then compare.
 
     This executes the workflow's code: look at a stranger's crate with --dry-run first. Exits 1 below Level 2, unless
     --fail-under says otherwise. The new crate is kept only with -o.
     """
-    from sapporo_ext.compare import compare
-    from sapporo_ext.crate.read import open_crate
-    from sapporo_ext.runs.client.following import carry_out
     from sapporo_ext.runs.client.gathering import read_assignments, read_overrides
-    from sapporo_ext.runs.client.replay import Supplied, read_recipe, rebuild, whole_crate
+    from sapporo_ext.runs.client.replay import Supplied
 
-    policy = shared.choose_policy(
-        policy_file,
-        threshold=threshold,
-        fail_under=fail_under,
-        all_outputs=all_outputs,
-        published_rule=published_rule,
-        pair_renamed=pair_renamed,
-    )
-    policy = replace(policy, fail_under=_DEFAULT_LEVEL) if policy.fail_under is None else policy
+    flags = {"all_outputs": all_outputs, "published_rule": published_rule, "pair_renamed": pair_renamed}
+    policy = shared.choose_policy(policy_file, threshold=threshold, fail_under=fail_under, **flags)
+    overrides = flags | {"threshold": policy.threshold if threshold else None, "fail_under": fail_under}
     shared.check_reports(reports)
-    venue = running.Venue(server, token, backend, config)
+    venue, form = running.Venue(server, token, backend, config), Form.JSON if as_json else form
     paths = {name: Path(path) for name, path in read_assignments(inputs or (), "--input").items()}
     supplied = Supplied(paths, read_overrides(param or ()))
     with ExitStack() as stack:
-        # The token is the server's, and no other host may get it.
-        own = not server or source.startswith(server.rstrip("/") + "/")
-        crate = stack.enter_context(open_crate(whole_crate(source), token=token if own else None))
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sapporo-ext-"))).resolve()
-        target = running.crate_target(output, force) if output else scratch / "ro-crate-metadata.json"
-        recipe = read_recipe(crate)
-        submission = rebuild(crate, recipe, supplied, scratch / "restored", venue.in_place_bytes(in_place))
-        _announce(crate, submission, server or "this machine")
-        if dry_run:
-            return
-        with venue.client(running.nearest_folder(target)) as client:
-            finished = carry_out(client, submission, target, (lambda _: None) if quiet else running.say)
-        for line in finished.system_logs:
-            running.say(line)
-        again = stack.enter_context(open_crate(target))
-        again = again if output else replace(again, source="the new run")
-        # A workflow with no output of a biological format is graded on the outputs that it has.
-        plain = not any(file.biological for file in crate.outputs)
-        comparison = compare(crate, again, policy, all_outputs=plain)
-        shared.conclude(comparison, Form.JSON if as_json else form, reports, full=full)
-        running.check_complete(finished, kept=bool(output))
+        kept = running.crate_target(output, force) if output else None
+        source_of = _Source(source, venue, supplied, stack, scratch / "restored")
+        trials = source_of.trials(test, data_dir, in_place)
+        if len(trials) > 1 and (output or reports or form is not Form.TEXT):
+            raise InputError(
+                f"{source} has {len(trials)} tests; -o, --report and --format need one, chosen with --test"
+            )
+        faults: list[str] = []
+        for number, trial in enumerate(trials):
+            _announce(trial.expected, trial.submission, server or "this machine")
+            if dry_run:
+                continue
+            chosen = trial.policy.overridden(**overrides) if trial.policy and not policy_file else policy
+            target = kept or scratch / str(number) / "ro-crate-metadata.json"
+            finished, comparison = _run_again(trial, chosen, venue, target, kept=bool(kept), quiet=quiet)
+            try:
+                shared.conclude(comparison, form, reports, full=full)
+                running.check_complete(finished, kept=bool(kept))
+            except CheckFailedError as error:
+                faults += error.faults
+            if finished.state is State.CANCELED:
+                break
+        if faults:
+            raise CheckFailedError(*faults)
+
+
+@dataclass(frozen=True)
+class _Source:
+    """What is to be reproduced. Its files go to `folder`, and stay open as long as `stack` does."""
+
+    name: str
+    venue: running.Venue
+    supplied: "Supplied"
+    stack: ExitStack
+    folder: Path
+
+    def trials(self, test: str | None, data_dir: str | None, in_place: bool) -> list[_Trial]:
+        from sapporo_ext.crate.read import open_crate
+        from sapporo_ext.registry.reproducing import names_version
+        from sapporo_ext.runs.client.replay import read_recipe, rebuild, whole_crate
+
+        if names_version(self.name):
+            return list(self._tests(test, data_dir))
+        if test:
+            raise InputError("--test is for a registered version; a crate holds one run")
+        crate = self.stack.enter_context(open_crate(whole_crate(self.name), token=self._token(self.name)))
+        limit = self.venue.in_place_bytes(in_place)
+        return [_Trial(crate, rebuild(crate, read_recipe(crate), self.supplied, self.folder, limit))]
+
+    def _tests(self, test: str | None, data_dir: str | None) -> Iterator[_Trial]:
+        from sapporo_ext.crate.read import open_crate
+        from sapporo_ext.registry.reproducing import fetch_version, version_urls
+        from sapporo_ext.registry.testing import policy_of, submission_for
+        from sapporo_ext.runs.client.gathering import Gatherer
+        from sapporo_ext.runs.client.remote import RemoteClient
+
+        if self.supplied.inputs:
+            raise InputError("--input is for a crate; give a registered version another file with --param NAME=PATH")
+        urls = version_urls(self.name, self.venue.server and RemoteClient(self.venue.server).url)
+        settings = self.venue.settings()
+        settings = replace(settings, auth=False, data_dir=data_dir or settings.data_dir)
+        token = self._token(urls[0]) if urls else None
+        prepared, url = fetch_version(self.name, urls, settings, token, test, self.folder)
+        for case in prepared.metadata.workflow.testing:
+            submission, extra = submission_for(prepared, case), Gatherer(self.folder / "given", float("inf"))
+            as_text = prepared.structure.language != "CWL"
+            submission.fields["workflow_params"] |= extra.attach_inputs(dict(self.supplied.params), as_text=as_text)
+            submission.fields["workflow_about"]["source"] = url or None
+            submission = replace(submission, attachments=submission.attachments + extra.attachments())
+            crate = self.stack.enter_context(open_crate(self.folder / str(case.expected_crate)))
+            label = f"test {case.id} of {prepared.metadata.workflow.name} {prepared.metadata.version}"
+            yield _Trial(replace(crate, source=label), submission, policy_of(case))
+
+    def _token(self, url: str) -> str | None:
+        """The token is the server's, and no other host may get it."""
+        server = self.venue.server
+        return self.venue.token if not server or url.startswith(server.rstrip("/") + "/") else None
+
+
+def _run_again(
+    trial: _Trial, policy: "Policy", venue: running.Venue, target: Path, *, kept: bool, quiet: bool
+) -> tuple["Finished", "Comparison"]:
+    from sapporo_ext.crate.read import open_crate
+    from sapporo_ext.registry.testing import grade
+    from sapporo_ext.runs.client.following import carry_out
+
+    with venue.client(running.nearest_folder(target)) as client:
+        finished = carry_out(client, trial.submission, target, (lambda _: None) if quiet else running.say)
+    for line in finished.system_logs:
+        running.say(line)
+    with open_crate(target) as again:
+        return finished, grade(trial.expected, again if kept else replace(again, source="the new run"), policy)
 
 
 def _announce(crate: "Crate", submission: "Submission", place: str) -> None:
     fields = submission.fields
-    running.say(f"About to execute {fields['workflow_url']} with {fields['workflow_engine']} on {place}.")
+    engine = fields.get("workflow_engine") or f"the {fields['workflow_type']} engine"
+    running.say(f"About to execute {fields['workflow_url']} with {engine} on {place}.")
     running.say(f"  files: {len(submission.attachments):,} restored from {crate.source}, and checked")
     for label, items in (
         ("parameters", list(fields["workflow_params"])),

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import CheckFailedError, ForbiddenError
@@ -50,11 +51,14 @@ def add_version(
     text: str,
     findings: Findings,
     origin: Origin,
-    venue: Callable[[], AbstractContextManager[Client]],
+    venue: Callable[[Path], AbstractContextManager[Client]],
     user: User,
     say: Say,
 ) -> Version:
-    """Add the version that the metadata `text` describes. `venue` gives the service that runs its tests."""
+    """Add the version that the metadata `text` describes.
+
+    `venue` gives the service that runs its tests, which may use the folder that it is given.
+    """
     metadata = read_metadata(text, findings, origin)
     if not findings.of("error"):
         registry.check_new(metadata, user)
@@ -64,7 +68,7 @@ def add_version(
             say(f"warning: {warning}")
         outcomes = []
         if metadata.workflow.testing:
-            with venue() as client:
+            with venue(draft) as client:
                 outcomes = run_tests(prepared, client, say)
         faults = [
             f"test {one.result.id} failed: {one.result.reason or 'its run has no crate'}"

@@ -1,5 +1,6 @@
 """Draft a metadata file from a workflow's folder or URL."""
 
+import json
 import os
 import posixpath
 import shutil
@@ -12,10 +13,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
+import yaml
+
 from sapporo_ext.base.documents import decode_text
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.fetch import OPEN_POLICY, is_url, read_url
-from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.files import walk_files, write_atomic
 from sapporo_ext.base.records import Language, Person
 from sapporo_ext.registry.github import Pinner
 from sapporo_ext.registry.licences import licence_of, spdx_id
@@ -80,6 +83,28 @@ def draft_metadata(workflow: str, home: Path, params: Path | None = None) -> Met
             testing=found.tests,
         ),
     )
+
+
+def blanks(metadata: Metadata) -> list[str]:
+    """The keys of a draft that its author has to fill in."""
+    values = {
+        "license": metadata.license,
+        "workflow.name": metadata.workflow.name,
+        "workflow.readme": metadata.workflow.readme,
+    }
+    for at, author in enumerate(metadata.authors):
+        values |= {f"authors[{at}].github_account": author.github_account, f"authors[{at}].name": author.name}
+    return [key for key, value in values.items() if not value]
+
+
+def write_draft(metadata: Metadata, path: Path) -> None:
+    """As JSON if the name says so, and otherwise as YAML."""
+    data = metadata.as_data()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix.lower() == ".json":
+        write_atomic(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
+    else:
+        write_atomic(path, yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=1000))
 
 
 def _from_disk(given: Path, home: Path, params: Path | None) -> _Found:

@@ -59,9 +59,9 @@ def export(registry: Registry, target: Path, base_url: str = "") -> list[Version
     info = _service_info(target, base)
     for version in versions:
         check_intact(version)
-        _check_unchanged(version, _folder(target, version))
+        _check_unchanged(version, version_folder(target, version))
     for version in versions:
-        _write_version(version, _folder(target, version), base)
+        _write_version(version, version_folder(target, version), base)
     for workflow in workflows:
         tools[workflow.id] = tool = _merged(workflow, tools.get(workflow.id), base)
         _write(target / "tools" / workflow.id / "versions" / _INDEX, tool["versions"])
@@ -74,7 +74,7 @@ def export(registry: Registry, target: Path, base_url: str = "") -> list[Version
     return versions
 
 
-def _folder(target: Path, version: Version) -> Path:
+def version_folder(target: Path, version: Version) -> Path:
     return target / "tools" / version.id / "versions" / version.version
 
 

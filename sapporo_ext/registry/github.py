@@ -25,13 +25,14 @@ _MAX_REF_PARTS = 5
 class Pinner:
     """Asks once for each branch, so that all the files of a workflow come from one commit.
 
-    `unpinned` says, for each link that had to be left on its branch, why.
+    `pinned` has the raw form of each link, and `unpinned` says why a link had to be left on its branch.
     """
 
     def __init__(self, policy: FetchPolicy, *, offline: bool = False) -> None:
         self._policy = policy
         self._down = "the network is not used" if offline else ""
         self._answers: dict[str, Any] = {}
+        self.pinned: dict[str, str] = {}
         self.unpinned: dict[str, str] = {}
 
     def pin(self, url: str) -> str:
@@ -40,10 +41,10 @@ class Pinner:
         link = parts.netloc.lower() + parts.path
         if found := _FILE.fullmatch(link):
             repository, rest = found[1] or found[2], found[3]
-            return f"{GITHUB_RAW}/{repository}/{self._at_commit(url, repository, rest.split('/'))}"
-        if found := _GIST.fullmatch(link):
-            return self._gist(url, *found.groups())
-        return url
+            self.pinned[url] = f"{GITHUB_RAW}/{repository}/{self._at_commit(url, repository, rest.split('/'))}"
+        elif found := _GIST.fullmatch(link):
+            self.pinned[url] = self._gist(url, *found.groups())
+        return self.pinned.get(url, url)
 
     def _at_commit(self, url: str, repository: str, parts: list[str]) -> str:
         if not _COMMIT.fullmatch(parts[0]):

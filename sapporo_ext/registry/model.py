@@ -1,9 +1,9 @@
 """What the registry holds: workflows, their versions, and the proof that goes with each."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from sapporo_ext.base.documents import read_text
@@ -135,6 +135,11 @@ class Version(Record):
     def path(self) -> str:
         """Its URL, from the base of a TRS."""
         return f"tools/{self.id}/versions/{segment(self.version)}"
+
+    def summary(self) -> dict[str, Any]:
+        """What `registry add --json` prints."""
+        facts = {"tool_id": self.id, "version": self.version, "name": self.name, "verified": self.verified}
+        return facts | {"tests": list(map(asdict, self.tests)), "change": self.change and asdict(self.change)}
 
     def readme(self) -> str:
         """The README, as Markdown."""

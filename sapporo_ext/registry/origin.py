@@ -42,7 +42,7 @@ class Origin:
     ) -> None:
         self.settings = settings
         self.pinner = Pinner(settings.fetch_policy, offline=offline)
-        self._base = self.pinner.pin(base) if isinstance(base, str) else base
+        self._base = base
         self._uploads = {_spelled(name): path for name, path in uploads}
         self._taken: dict[str, str] = {}
         self._token = token
@@ -136,15 +136,23 @@ def open_metadata(
 ) -> tuple[str, str, Origin]:
     """The text of the metadata in a file, in a folder or at a URL; its name in messages; and where its files are."""
     if is_url(source):
-        origin = Origin(settings, token=token, offline=offline)
-        url = str(origin.locate(source))
-        origin = Origin(settings, url, token=token, offline=offline)
-        return origin.text(url), without_credentials(source), origin
+        return open_url(source, settings, token=token, offline=offline)
     path = Path(source)
     if path.is_dir():
         path = next((path / name for name in DEFAULT_NAMES if (path / name).is_file()), path / DEFAULT_NAMES[0])
     origin = Origin(settings, path.parent, offline=offline)
     return origin.text(path), str(path), origin
+
+
+def open_url(
+    url: str, settings: Settings, *, token: str | None = None, offline: bool = False
+) -> tuple[str, str, Origin]:
+    """The same, for what must be a URL."""
+    if not is_url(url):
+        raise InputError(f"{without_credentials(url)[:200]!r} is not an http(s) URL")
+    pinned = str(Origin(settings, offline=offline).locate(url))
+    origin = Origin(settings, pinned, token=token, offline=offline)
+    return origin.text(pinned), without_credentials(url), origin
 
 
 def _spelled(name: str) -> str:

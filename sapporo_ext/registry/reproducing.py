@@ -10,7 +10,7 @@ from sapporo_ext.base.settings import Settings
 from sapporo_ext.registry.findings import Findings
 from sapporo_ext.registry.metadata import Metadata
 from sapporo_ext.registry.model import case_folder, segment
-from sapporo_ext.registry.origin import Origin, open_metadata
+from sapporo_ext.registry.origin import Origin, open_url
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import TRS_PATH, crate_name
 from sapporo_ext.registry.validation import Prepared, prepare, read_metadata
@@ -63,7 +63,7 @@ def _open_published(
 ) -> tuple[str, Metadata, Origin]:
     for url in urls:
         try:
-            text, _, origin = open_metadata(f"{url}/{METADATA_NAME}", settings, token=token)
+            text, _, origin = open_url(f"{url}/{METADATA_NAME}", settings, token=token)
         except NotFoundError:
             continue
         return url, read_metadata(text, findings, origin), origin

@@ -98,7 +98,7 @@ def keep_report(comparison: Comparison, folder: Path, name: str) -> Grade:
 
 def passing(test_id: str, run_id: str, crate: Crate) -> CaseResult:
     """The result of a run that completed."""
-    engine = crate.engine and " ".join(filter(None, (crate.engine.name, crate.engine.version)))
+    engine = " ".join(filter(None, (crate.engine.name, crate.engine.version))) if crate.engine else None
     return CaseResult(test_id, True, State.COMPLETE, run_id, crate.seconds, engine)
 
 

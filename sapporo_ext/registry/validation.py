@@ -1,6 +1,7 @@
 """Check metadata and the files that it names, and make them ready to be tested."""
 
 import posixpath
+import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.registry.fetching import Fetcher
 from sapporo_ext.registry.findings import Finding, Findings
-from sapporo_ext.registry.metadata import PRIMARY, Contents, Metadata
+from sapporo_ext.registry.metadata import PRIMARY, Contents, File, Metadata
 from sapporo_ext.registry.model import FILES, README_NAME
 from sapporo_ext.registry.origin import Origin
 from sapporo_ext.registry.parsing import parse_metadata
@@ -38,11 +39,21 @@ def read_metadata(text: str, findings: Findings, origin: Origin) -> Metadata:
     return check_metadata(parse_metadata(text, findings, origin.settings.document_limits), findings)
 
 
-def validate(metadata: Metadata, findings: Findings, origin: Origin, folder: Path) -> None:
-    """Add to the findings all that the files show, fetching no more of them into `folder` than that needs."""
-    fetched = Fetcher(origin, findings, folder, trial=True).fetch(metadata)
-    check_primary(fetched, findings)
-    _read_workflow(fetched.workflow, findings, folder, ran=False)
+def validate(metadata: Metadata, findings: Findings, origin: Origin) -> Metadata:
+    """Add to the findings all that the files show. Returns the metadata with its GitHub links pinned."""
+    with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
+        folder = Path(scratch).resolve()
+        fetched = Fetcher(origin, findings, folder, trial=True).fetch(metadata)
+        check_primary(fetched, findings)
+        _read_workflow(fetched.workflow, findings, folder, ran=False)
+
+    def pinned(files: tuple[File, ...]) -> tuple[File, ...]:
+        return tuple(replace(file, url=origin.pinner.pinned.get(file.url, file.url)) for file in files)
+
+    workflow = metadata.workflow
+    readme = origin.pinner.pinned.get(workflow.readme, workflow.readme)
+    cases = tuple(replace(case, files=pinned(case.files)) for case in workflow.testing)
+    return replace(metadata, workflow=replace(workflow, readme=readme, files=pinned(workflow.files), testing=cases))
 
 
 def prepare(metadata: Metadata, findings: Findings, origin: Origin, folder: Path, *, ran: bool = False) -> Prepared:
