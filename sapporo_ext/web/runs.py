@@ -28,10 +28,16 @@ def crate_of(folder: RunFolder, run: Summary) -> Crate:
     if not run.state.is_final:
         return _so_far(folder, run)
     try:
-        metadata = crate_metadata(folder)
-        return _ended(metadata, metadata.stat().st_mtime_ns)
+        return stored_crate(crate_metadata(folder))
     except SapporoError as error:
         return replace(_so_far(folder, run), warnings=(str(error).replace(f"{folder.root}/", ""),))
+
+
+@lru_cache(maxsize=4)
+def stored_crate(metadata: Path) -> Crate:
+    """A crate that no longer changes. It is kept, since thousands of outputs and tasks are read page by page."""
+    with open_crate(metadata) as crate:
+        return crate
 
 
 def log_tail(folder: RunFolder, log: Path | str | None) -> str:
@@ -45,13 +51,6 @@ def log_tail(folder: RunFolder, log: Path | str | None) -> str:
     else:
         text = read_tail(path, _TAIL_LINES, _TAIL_BYTES)
     return _TERMINAL_CODES.sub("", "\n".join(text.rstrip().split("\n")[-_TAIL_LINES:]))
-
-
-@lru_cache(maxsize=4)
-def _ended(metadata: Path, _modified: int) -> Crate:
-    """Kept, since thousands of outputs and tasks are read page by page."""
-    with open_crate(metadata) as crate:
-        return crate
 
 
 def _so_far(folder: RunFolder, run: Summary) -> Crate:

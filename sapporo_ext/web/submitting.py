@@ -16,6 +16,7 @@ from sapporo_ext.runs.staging import is_remote
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.sources.languages import language_of_name
 
+PARAMETER_FIELDS = ("workflow_params", "params_file", "workflow_engine_parameters")
 _EXAMPLES = {
     Language.CWL: "cwl",
     Language.WDL: "wdl",
@@ -41,7 +42,7 @@ def form_submission(fields: dict[str, str], uploads: tuple[tuple[str, Path], ...
     if "params_file" in given and "workflow_params" in given:
         raise InputError("give the parameters as text or as a file, not both")
     given["workflow_params"] = given.pop("params_file", None) or given.get("workflow_params", {})
-    given["tags"] = dict(tag.partition(":")[::2] for tag in fields.get("tags", "").replace(",", " ").split())
+    given["tags"] = tags_in(fields)
     url, kind = fields.get("workflow_url", "").strip(), fields.get("workflow_type", "")
     if not url and not uploads:
         raise InputError("choose the workflow's files or folder, or give its URL")
@@ -53,6 +54,10 @@ def form_submission(fields: dict[str, str], uploads: tuple[tuple[str, Path], ...
     if not kind:
         raise InputError(f"the language of {url[:200]} cannot be told; choose it under Language")
     return Submission(given | {"workflow_url": url, "workflow_type": kind}, uploads, spooled=True)
+
+
+def tags_in(fields: dict[str, str]) -> dict[str, str]:
+    return dict(tag.partition(":")[::2] for tag in fields.get("tags", "").replace(",", " ").split())
 
 
 def _path_of(url: str) -> str:

@@ -7,17 +7,20 @@ from starlette.responses import Response
 
 from sapporo_ext.api.pages.visit import Visit, action, page
 from sapporo_ext.base.clock import timestamp
-from sapporo_ext.base.errors import InputError, NotFoundError
-from sapporo_ext.base.records import Language, State
+from sapporo_ext.base.errors import InputError, NotFoundError, SapporoError
+from sapporo_ext.base.records import About, Language, State
 from sapporo_ext.crate.preview.view import Selection, crate_view
+from sapporo_ext.runs.index import Summary
 from sapporo_ext.runs.reading import task_of
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import WES_PATH
 from sapporo_ext.web.listing import find_runs, seconds_of
+from sapporo_ext.web.registered import case_submission, reference, resolve, version_url
 from sapporo_ext.web.runs import crate_of, log_tail
-from sapporo_ext.web.submitting import example_submission, form_submission
+from sapporo_ext.web.submitting import PARAMETER_FIELDS, example_submission, form_submission, tags_in
 
-_ROWS = 50
+_RUN_ROWS = 50
+_ROWS = 25
 # The tag by which a run names the one that it repeats.
 _REPRODUCES = "reproduces"
 
@@ -37,19 +40,18 @@ def list_runs(visit: Visit) -> Response:
     state = State(named) if named else None
     counts = service.store.index.counts(None if user.admin else user.name)
     languages = dict.fromkeys(name for engine in service.engines.known.values() for name in engine.info.languages)
-    # Asking the engines for their versions can take seconds, so only an empty list does.
-    runnable = () if counts or service.settings.allowed_workflows else service.engines.available()
     return visit.show(
         "runs.html",
         section="Runs",
         live=any(not one.is_final and one is not State.UNKNOWN for one in counts),
-        page=find_runs(service, user, state, search, visit.query("page"), _ROWS),
+        page=find_runs(service, user, state, search, visit.query("page"), _RUN_ROWS),
         counts={one: counts[one] for one in State if one in counts},
         state=state,
         search=search,
         owners=user.admin and visit.call.authenticator.required,
         languages=languages,
-        examples=[name for name in Language if any(name in one.engine.info.languages for one in runnable)],
+        versions={reference(one): one for known in visit.call.registry.workflows() for one in reversed(known.versions)},
+        examples=() if service.settings.allowed_workflows else tuple(Language),
         seconds_of=seconds_of,
         timestamp=timestamp,
     )
@@ -59,12 +61,12 @@ def list_runs(visit: Visit) -> Response:
 def show_run(visit: Visit, run_id: str) -> Response:
     service, user = visit.call.service, visit.call.user
     run, folder = service.summary(run_id, user), service.find(run_id, user)
-    request, api = folder.entry().request, visit.url(f"{WES_PATH}/runs", run_id)
+    entry, api = folder.entry(), visit.url(f"{WES_PATH}/runs", run_id)
     selection = Selection(
         _ROWS,
         visit.page_number("outputs"),
         visit.query("q"),
-        _ROWS // 2,
+        _ROWS,
         visit.page_number("tasks"),
         visit.query("step"),
     )
@@ -77,7 +79,7 @@ def show_run(visit: Visit, run_id: str) -> Response:
     logged = task_of(folder, visit.query("task")) if visit.query("task") else None
     owner, owner_url = (logged, f"{api}/tasks/{quote(logged.id, safe='')}") if logged else (folder, api)
     streams = (("stderr", owner.stderr), ("stdout", owner.stdout))
-    engine = service.engines.known.get(request.workflow_engine)
+    engine = service.engines.known.get(entry.request.workflow_engine)
     return visit.show(
         "run.html",
         section="Runs",
@@ -86,21 +88,31 @@ def show_run(visit: Visit, run_id: str) -> Response:
         selection=selection,
         logged=logged,
         logs=[(name, log_tail(folder, log), f"{owner_url}/{name}") for name, log in streams],
-        original=_original(visit, run.tags.get(_REPRODUCES, "")),
+        original=_original(visit, run, entry.about),
+        registrable=run.state is State.COMPLETE and Language.parse(run.language),
         resumable=engine and engine.info.resumable,
-        secret_params=request.secret_params,
+        secret_params=entry.request.secret_params,
         **view,
     )
 
 
 @action("/ui/runs")
 def submit_run(visit: Visit, form: dict[str, str]) -> Response:
-    return start(visit, form_submission(form, visit.call.submission.attachments, visit.call.scratch_folder()))
+    call, uploads = visit.call, visit.call.submission.attachments
+    if named := form.pop("registered", ""):
+        version, test_id = resolve(call.registry, named)
+        if version.tests and not (uploads or any(form.get(name, "").strip() for name in PARAMETER_FIELDS)):
+            by_url = bool(call.service.settings.allowed_workflows)
+            submission = case_submission(version, test_id or version.tests[0].id, call.service_url, by_url=by_url)
+            submission.fields["tags"] = tags_in(form)
+            return _start(visit, submission)
+        form |= {"workflow_url": version_url(version, call.service_url), "workflow_type": version.language}
+    return _start(visit, form_submission(form, uploads, call.scratch_folder()))
 
 
 @action("/ui/example")
 def run_example(visit: Visit, form: dict[str, str]) -> Response:
-    return start(visit, example_submission(form.get("language", Language.CWL)))
+    return _start(visit, example_submission(form.get("language", Language.CWL)))
 
 
 @action("/ui/runs/<run_id>/cancel")
@@ -118,13 +130,18 @@ def repeat_run(visit: Visit, form: dict[str, str], run_id: str) -> Response:
     return visit.go_to(visit.url("/ui/runs", new))
 
 
-def start(visit: Visit, submission: Submission) -> Response:
+def _start(visit: Visit, submission: Submission) -> Response:
     """Submit a run, and go on to its page."""
     call = visit.call
     return visit.go_to(visit.url("/ui/runs", call.service.submit(submission, call.user, call.service_url)))
 
 
-def _original(visit: Visit, run_id: str) -> str | None:
+def _original(visit: Visit, run: Summary, about: About) -> str | None:
+    """What a run repeats, as a side of a comparison: another run, or a registered test."""
+    call = visit.call
     with suppress(NotFoundError):
-        return visit.call.service.summary(run_id, visit.call.user).run_id
+        return call.service.summary(run.tags.get(_REPRODUCES, ""), call.user).run_id
+    with suppress(SapporoError):
+        if about.identifier and about.version and about.test_id:
+            return reference(call.registry.version(about.identifier, about.version), about.test_id)
     return None

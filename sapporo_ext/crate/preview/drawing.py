@@ -11,6 +11,7 @@ from sapporo_ext.graphs.svg import render_svg
 from sapporo_ext.graphs.transform import overview
 
 _MAX_NODES = 400
+_NARROW_PIXELS = 460
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Drawing:
     width: int
     classes: tuple[str, ...]
     folded: bool
+
+    @property
+    def narrow(self) -> bool:
+        """Whether there is room beside it."""
+        return self.width <= _NARROW_PIXELS
 
 
 def draw(

@@ -23,6 +23,7 @@ _STATES = {
     "CANCELING": ("Canceling", "canceled"),
     "CANCELED": ("Canceled", "canceled"),
 }
+_LANGUAGES = {"NFL": "Nextflow", "SMK": "Snakemake", "LEAF": "Leaf"}
 
 
 @cache
@@ -37,7 +38,7 @@ def environment(*folders: Path) -> jinja2.Environment:
         auto_reload=False,
     )
     made.filters.update(size=size, duration=duration, moment=moment, number="{:,}".format, counted=counted)
-    made.filters.update(state_word=state_word, tone=tone)
+    made.filters.update(state_word=state_word, tone=tone, language=lambda name: _LANGUAGES.get(name, name))
     made.tests["url"] = lambda text: bool(text) and is_url(text)
     made.globals.update(version=__version__, style_sheet=(_TEMPLATES / "page.css").read_text(encoding="utf-8"))
     return made

@@ -17,7 +17,31 @@ _MAX_LANES = 6
 # In a step with more tasks than this, bars that nearly touch are joined.
 _MAX_SINGLE_BARS = 60
 _NEAR_PERCENT = 0.4
-_TICK_SECONDS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
+_TICK_SECONDS = (
+    0.01,
+    0.02,
+    0.05,
+    0.1,
+    0.2,
+    0.5,
+    1,
+    2,
+    5,
+    10,
+    15,
+    30,
+    60,
+    120,
+    300,
+    600,
+    900,
+    1800,
+    3600,
+    7200,
+    21600,
+    43200,
+    86400,
+)
 _MAX_TICKS = 6
 
 
@@ -42,6 +66,7 @@ class Step:
     seconds: float | None
     lanes: int
     bars: list[Bar]
+    crowded: bool
 
 
 @dataclass(frozen=True)
@@ -65,8 +90,14 @@ def task_seconds(task: CrateTask) -> float | None:
 
 
 def timeline_of(crate: Crate) -> Timeline:
-    """A task with no end lasts to the run's `end_time`. A cached one may be older than the run, and stands at 0."""
-    begin, finish = instant(crate.start_time) or 0.0, instant(crate.end_time) or 0.0
+    """It starts with the first task that was executed: a cached one may be far older, and stands at 0.
+
+    A task that is running lasts to the run's `end_time`.
+    """
+    executed = [task for task in crate.tasks if task.state is not TaskState.CACHED]
+    ends = (crate.end_time if task.state is TaskState.RUNNING else task.end_time for task in executed)
+    times = list(filter(None, map(instant, (*ends, *(task.start_time for task in executed)))))
+    begin, finish = (min(times), max(times)) if times else (instant(crate.end_time) or 0.0,) * 2
     by_step: dict[str, list[CrateTask]] = {}
     for task in crate.tasks:
         by_step.setdefault(task.step, []).append(task)
@@ -84,16 +115,19 @@ def _step(name: str, tasks: Sequence[CrateTask], begin: float, length: float) ->
     bars = []
     for task in tasks:
         start = share(task.start_time or task.end_time, 0)
-        bars.append(Bar(task, 0, start, max(start, share(task.end_time, 100 if task.state == "RUNNING" else start))))
+        bars.append(
+            Bar(task, 0, start, max(start, share(task.end_time, 100 if task.state is TaskState.RUNNING else start)))
+        )
     bars.sort(key=lambda bar: bar.start)
     lanes = _spread(bars)
     seconds = (max(bar.end for bar in bars) - bars[0].start) * length / 100
     jobs = Counter(task.state for task in last_attempts(tasks))
     state = next((state for state in TELLING_FIRST if jobs[state]), None)
-    shown = _joined(bars) if len(bars) > _MAX_SINGLE_BARS else bars
+    crowded = len(bars) > _MAX_SINGLE_BARS
+    shown = _joined(bars) if crowded else bars
     # One failure among thousands must not be painted over.
     shown.sort(key=lambda bar: bar.task.state is TaskState.FAILED)
-    return Step(name, state, jobs, seconds or None, lanes, shown)
+    return Step(name, state, jobs, seconds or None, lanes, shown, crowded)
 
 
 def _spread(bars: Sequence[Bar]) -> int:
