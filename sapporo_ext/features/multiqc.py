@@ -157,8 +157,8 @@ def _run(paths: Sequence[Path]) -> Samples:
             )
         except subprocess.TimeoutExpired:
             raise UnavailableError(f"MultiQC did not end within the limit of {MAX_SECONDS} seconds") from None
-        if table := next(Path(scratch).glob("out/*/multiqc_general_stats.json"), None):
-            return _read(table)
+        if reports := _reports(list(Path(scratch).glob("out/*/*"))):
+            return _read(reports[0])
     if done.returncode:
         last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise UnavailableError(f"MultiQC exited with {done.returncode}: {last[:300]}")

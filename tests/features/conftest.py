@@ -35,6 +35,7 @@ def small_blocks(monkeypatch):
     def set_size(size):
         monkeypatch.setattr("sapporo_ext.features.streams.BLOCK", size)
         monkeypatch.setattr("sapporo_ext.features.readers.fasta.BLOCK", size)
+        monkeypatch.setattr("sapporo_ext.features.readers.signal._SHORT", size // 3)
         monkeypatch.setattr("sapporo_ext.features.tally._MANY_IDENTITIES", 40)
         monkeypatch.setattr("sapporo_ext.features.readers.coverage._HELD_NUMBERS", 100)
 

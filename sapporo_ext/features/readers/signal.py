@@ -17,11 +17,12 @@ from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
 _DECLARATION = re.compile(rb"^[ \t]*((?:fixed|variable)Step\b.*)\n", re.MULTILINE)
 _MISSING = (b"na", b".")
 _NAN_BITS = 0x7FC00000
+_SHORT = 2**19
 
 
 def read(source: Source) -> Reading:
     """The features of a Wig or bedGraph file; a Wig file may hold bedGraph lines."""
-    return _read(source, _declared(without_titles(pieces(source.blocks))))
+    return _read(source, _declared(_short(without_titles(pieces(source.blocks)))))
 
 
 def read_bigwig(source: Source) -> Reading:
@@ -38,6 +39,16 @@ def _read(source: Source, parts: Iterator[bytes]) -> Reading:
         stats |= {"minValue": tally.lows["value"], "maxValue": tally.highs["value"]}
         stats |= {name: ratio(sums[name], math.sqrt(sums["square"])) for name in terms.PATTERNS}
     return Reading("signal", tally, stats)
+
+
+def _short(parts: Iterator[bytes]) -> Iterator[bytes]:
+    """Smaller pieces, since a Wig value of two bytes takes some three hundred while it is tallied."""
+    for piece in parts:
+        start = 0
+        while start < len(piece):
+            end = piece.find(b"\n", start + _SHORT) + 1 or len(piece)
+            yield piece[start:end]
+            start = end
 
 
 def _declared(parts: Iterator[bytes]) -> Iterator[bytes]:
