@@ -1,0 +1,78 @@
+"""The manual's commands work as they are written, and its tables and links are whole."""
+
+import dataclasses
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from sapporo_ext.base.settings import Settings
+from sapporo_ext.base.settings_sources import load_settings
+from tests.support import needs
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+SERVE = "sapporo-ext serve &\nuntil curl -sf http://127.0.0.1:1122/health; do sleep 0.2; done\n"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("page", "before", "said"),
+    [
+        ("README.md", "", ["Fully reproduced: all 4"]),
+        ("docs/getting-started.md", "", ["first part at step filter_variants", "caught, with exit status 1"]),
+        ("docs/api.md", SERVE, ['"state":"COMPLETE"', '"total_runs":1', '"total_tasks":8']),
+    ],
+    ids=["README", "getting-started", "api"],
+)
+def test_the_commands_of_a_page_work(tmp_path, page, before, said):
+    needs.program("curl")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    script = "trap 'jobs -p | xargs -r kill; wait' EXIT\n" + before + "".join(blocks(page, "sh"))
+    env = os.environ | {"SAPPORO_EXT_PORT": port, "PATH": f"{sysconfig.get_path('scripts')}:{os.environ['PATH']}"}
+    command = ["timeout", "280", "bash", "-euo", "pipefail", "-c", script.replace(":1122", f":{port}")]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
+    assert [text for text in said if text not in done.stdout] == []
+
+
+def test_every_setting_is_documented_with_its_meaning():
+    rows = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", (ROOT / "docs/settings.md").read_text(), re.MULTILINE))
+    meanings = {field.name: field.metadata["meaning"].rstrip(".") for field in dataclasses.fields(Settings)}
+    assert {name: row[: len(meanings.get(name, ""))] for name, row in rows.items()} == meanings
+
+
+@pytest.mark.parametrize("page", ["settings", "security", "operating"])
+def test_the_settings_on_a_page_are_accepted(tmp_path, page):
+    examples = blocks(f"docs/{page}.md", "yaml")
+    assert examples
+    for example in examples:
+        (tmp_path / "settings.yaml").write_text(example)
+        assert load_settings({}, tmp_path / "settings.yaml") != load_settings({})
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    broken = []
+    for page in PAGES:
+        text = re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {name}#{anchor}")
+    assert broken == []
+    assert [page.name for page in PAGES[1:] if f"{page.name})" not in PAGES[0].read_text()] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
