@@ -102,7 +102,8 @@ def _parse_yaml(text: str, source: str, limits: DocumentLimits, json_error: Valu
     except LimitError:
         raise
     except InputError:
-        if isinstance(json_error, json.JSONDecodeError) and re.match(r'\s*[\[{]\s*["\[{]', text):
+        meant_json = source.lower().endswith(".json") or re.match(r'\s*[\[{]\s*["\[{]', text)
+        if isinstance(json_error, json.JSONDecodeError) and meant_json:
             place = f"line {json_error.lineno}, column {json_error.colno}"
             raise InputError(f"{source}, {place}: not valid JSON: {json_error.msg}") from None
         raise
@@ -111,8 +112,9 @@ def _parse_yaml(text: str, source: str, limits: DocumentLimits, json_error: Valu
 def _unique_keys(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
     mapping: dict[str, Any] = {}
     for key, value in pairs:
-        if mapping.setdefault(key, value) != value:
+        if key in mapping and mapping[key] != value:
             raise InputError(f"{source}: the key {key!r} is given twice, with different values")
+        mapping[key] = value
     return mapping
 
 

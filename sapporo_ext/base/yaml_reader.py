@@ -30,10 +30,21 @@ def compose_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise InputError(f"{source}{place}: not valid YAML: {error.problem}") from None
+        cause = _unseen_cause(text, mark.line) if mark else None
+        raise InputError(f"{source}{place}: not valid YAML: {cause or error.problem}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
     return node
+
+
+def _unseen_cause(text: str, line: int) -> str | None:
+    """What an editor does not show, on the faulty line or the one before it."""
+    for number, content in list(enumerate(text.split("\n"), 1))[max(line - 1, 0) : line + 1]:
+        if content.lstrip(" ").startswith("\t"):
+            return f"line {number} is indented with a tab; use spaces"
+        if ":\xa0" in content or content.lstrip(" ").startswith("\xa0"):
+            return f"line {number} has a no-break space, as text copied from a web page can; use a plain one"
+    return None
 
 
 def load_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:

@@ -1,6 +1,7 @@
 """The `sapporo-ext` command: its table of commands, and the one place where errors become exit codes."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -55,12 +56,19 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
 def main() -> None:
     """Run the command named in `sys.argv`."""
     named = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the report.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(named or COMMANDS)(prog_name="sapporo-ext")
     except SapporoError as error:
         for fault in error.faults:
             print(f"error: {fault}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except UnicodeEncodeError as error:
+        text = error.object[max(error.start - 40, 0) : error.end + 40]
+        print(f"error: {text!a} cannot be written in {error.encoding}; use a UTF-8 locale", file=sys.stderr)
+        sys.exit(2)
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)

@@ -47,3 +47,16 @@ LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)
 def test_limits_are_named(text):
     with pytest.raises(LimitError, match="limit"):
         parse_document(text, "a")
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("a:\n\tb: 1\n", "line 2 is indented with a tab"),
+        ("a:\xa01\nb: 2\n", "line 1 has a no-break space"),
+        ('{"a": NaN}', "nan is not a number that JSON can hold"),
+    ],
+)
+def test_a_fault_that_is_hard_to_see_is_named(text, said):
+    with pytest.raises(InputError, match=said):
+        parse_document(text, "a")

@@ -85,3 +85,9 @@ def test_doctor_tells_a_missing_engine_and_how_to_get_it(tmp_path):
     found = {one["name"]: one for kind in json.loads(done.stdout).values() for one in kind}
     assert {name for name, one in found.items() if not one["works"]} == {"nextflow", "docker", "slurm"}
     assert "nextflow.io" in found["nextflow"]["detail"]
+
+
+def test_a_terminal_that_knows_only_ascii_gets_the_report(tmp_path):
+    (tmp_path / "café.fa").write_text(">a\nACGT\n")
+    done = sapporo_ext("stats", "café.fa", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, "caf\\xe9.fa" in done.stdout) == (0, True), done.stderr
