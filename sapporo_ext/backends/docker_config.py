@@ -41,6 +41,8 @@ def container_config(settings: Settings, launch: Launch, image: str, rootless: b
         "Labels": {RUN_LABEL: launch.layout.run_id},
         "HostConfig": {
             "Init": True,
+            # Nobody else can remove a container that ends because the daemon does.
+            "AutoRemove": True,
             "Mounts": [*_mounts(settings, launch), *([_mount(Path(socket), writable=True)] if socket else [])],
             "GroupAdd": [] if rootless else [str(group) for group in sorted(groups)],
             "SecurityOpt": ["no-new-privileges"],

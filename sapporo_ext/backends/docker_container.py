@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from docker.errors import APIError, NotFound
+from docker.errors import APIError
 
 from sapporo_ext.backends.contract import Launch
 from sapporo_ext.backends.docker_daemon import Daemon, containers_of
@@ -27,7 +27,9 @@ class ContainerLauncher:
             with daemon.asked_to(f"start the container of {launch.engine}") as api:
                 name = f"sapporo-ext-{launch.layout.run_id}"
                 self._id = api.create_container_from_config(config, name)["Id"]  # type: ignore[no-untyped-call]
-                # Attached before the start, so that no output is lost although the daemon keeps no log.
+                # Both are opened before the start: the daemon keeps no log, and removes the container when it ends.
+                wanted = {"container": self._id, "event": ["kill", "oom", "die"]}
+                self._events = api.events(since=1, filters=wanted, decode=True)
                 self._output = api.attach(self._id, stream=True, demux=True)
                 api.start(self._id)
         except UnavailableError:
@@ -61,21 +63,31 @@ class ContainerLauncher:
     def _follow(self) -> None:
         launch = self._launch
         try:
-            with self._daemon.asked_to(f"follow the container of {launch.engine}") as api:
+            with self._daemon.asked_to(f"follow the container of {launch.engine}"):
                 for out, err in self._output:
                     _write(launch.stdout if out else launch.stderr, out or err or b"")
-                try:
-                    self._exit_code = api.wait(self._id, timeout=None)["StatusCode"]
-                    state = api.inspect_container(self._id)["State"]
-                except NotFound:
-                    raise UnavailableError(
-                        f"The container of {launch.engine} was removed from outside. Submit the run again."
-                    ) from None
+                happened = self._await_exit()
         except UnavailableError as error:
             self._failure = error
             return
-        if state["OOMKilled"]:
+        if "oom" in happened:
             self.notes = ("The engine's container ran out of memory. Its limit is the setting docker_memory.",)
+        # Most engines answer SIGTERM as they do a failed task, so only the daemon can tell the two apart.
+        if "kill" in happened and self._exit_code:
+            self._failure = UnavailableError(
+                f"The container of {launch.engine} was stopped from outside, with the docker command or because "
+                "Docker shut down. Resume the run, or submit it again."
+            )
+
+    def _await_exit(self) -> set[str]:
+        """Note the exit code, and return what befell the container before."""
+        happened: set[str] = set()
+        for event in self._events:
+            if event["Action"] == "die":
+                self._exit_code = int(event["Actor"]["Attributes"]["exitCode"])
+                return happened
+            happened.add(event["Action"])
+        raise ConnectionResetError
 
 
 def _write(log: BinaryIO, data: bytes) -> None:

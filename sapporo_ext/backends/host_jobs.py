@@ -81,7 +81,7 @@ class HostJobs:
         elif code:
             reason = f"The run's job ended with exit code {code}."
         else:
-            reason = "The run's job is gone."
+            reason = "The run's job is gone: it was killed, or the service's container was restarted."
         return JobStatus(Phase.GONE, reason)
 
 

@@ -2,13 +2,13 @@
 
 import json
 import os
+import re
 import socket
 import threading
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-import psutil
 import pytest
 
 from sapporo_ext.backends.docker_probe import docker_socket
@@ -17,6 +17,7 @@ from tests.backends.workflows import (
     ENGINES,
     crate_entities,
     example,
+    job_process,
     said,
     script,
     start_sleeping,
@@ -28,6 +29,7 @@ from tests.support.processes import sleepers
 from tests.support.server import Server
 
 DOCKER = ("--backend", "docker", "--cancel-grace-seconds", "1")
+MANUAL = Path(__file__).parents[2] / "docs" / "backends.md"
 # Only the engines' images have this folder, and only the host has this file.
 WHERE = f"if [ -e /opt/sapporo-ext ]; then echo engine; elif [ -e {__file__} ]; then echo host; else echo task; fi"
 
@@ -81,7 +83,7 @@ def test_the_example_gives_the_same_variants_as_on_the_host(server, local_varian
     assert containers_of(log["run_id"]) == []
 
 
-@pytest.mark.parametrize("language", ["CWL", "WDL", "NFL"])
+@pytest.mark.parametrize("language", ["WDL", "SMK", "NFL"])
 def test_a_tasks_container_starts_as_a_sibling_and_reaches_the_crate(server, language):
     log = server.run(**script(WHERE, language, TASK_IMAGE))
     assert said(server, log) == "task"
@@ -89,7 +91,7 @@ def test_a_tasks_container_starts_as_a_sibling_and_reaches_the_crate(server, lan
     assert output_of("docker", "info", "--format", "{{.Swarm.LocalNodeState}}") == "inactive"
 
 
-@pytest.mark.parametrize("language", ["CWL", "WDL", "NFL"])
+@pytest.mark.parametrize("language", ["CWL", "WDL", "SMK", "NFL"])
 def test_cancelling_leaves_no_container_and_no_process(server, language):
     run_id, pause = start_sleeping(server, language, TASK_IMAGE)
     assert len(containers_of(run_id)) == 2
@@ -109,17 +111,18 @@ def test_the_local_back_end_uses_task_containers_and_removes_them(local):
 
 def test_the_containers_of_a_killed_job_are_removed(server):
     run_id, pause = start_sleeping(server, "CWL", TASK_IMAGE)
-    (job,) = psutil.Process(server.process.pid).children()
-    job.kill()
+    job_process(server, run_id).kill()
     log = server.wait(run_id)
     assert (log["state"], containers_of(run_id), sleepers(pause)) == ("SYSTEM_ERROR", [], [])
     assert "killed" in system_logs(log)
 
 
-def test_a_container_that_is_removed_from_outside_is_no_fault_of_the_workflow(server):
-    run_id, _ = start_sleeping(server)
-    output_of("docker", "rm", "--force", *containers_of(run_id))
-    assert server.wait(run_id)["state"] == "SYSTEM_ERROR"
+def test_a_container_that_is_stopped_from_outside_is_no_fault_of_the_workflow(server):
+    # miniwdl answers SIGTERM with the exit code of a failed workflow.
+    run_id, _ = start_sleeping(server, "WDL", stubborn=False)
+    output_of("docker", "stop", *containers_of(run_id))
+    log = server.wait(run_id)
+    assert (log["state"], "stopped from outside" in system_logs(log)) == ("SYSTEM_ERROR", True)
 
 
 @pytest.fixture(scope="module")
@@ -208,16 +211,15 @@ def test_a_dead_daemon_is_a_system_error_and_nothing_runs_on_the_host(tmp_path_f
     assert (refused.returncode != 0, "Start Docker" in refused.stderr) == (True, True)
 
 
-def test_the_service_runs_in_its_own_container_as_an_ordinary_user(tmp_path):
-    user, data, daemon = os.getuid() or 4321, tmp_path / "data", docker_socket()
+def test_the_documented_command_runs_the_service_in_a_container_as_an_ordinary_user(tmp_path):
+    user, data = os.getuid() or 4321, tmp_path / "data"
     data.mkdir()
     os.chown(data, user, -1)
-    command = [
-        *("docker", "run", "--rm", "--init", "--network=host", f"--user={user}:{user}"),
-        *(f"--group-add={Path(daemon).stat().st_gid}", f"--volume={daemon}:{daemon}", f"--volume={data}:{data}"),
-        *(f"--env=DOCKER_HOST=unix://{daemon}", "sapporo-ext"),
-    ]
-    with Server(tmp_path, *DOCKER, "--docker-socket", "--host", "127.0.0.1", command=command) as server:
+    start, flags = re.search(r"^(docker run .*?) serve ([^\n]*)", MANUAL.read_text(), re.MULTILINE | re.DOTALL).groups()
+    command = ("sh", "-c", f'id() {{ echo {user}; }}; exec {start} "$@"', "sh")
+    env = {"DATA": str(data), "SOCKET": docker_socket()}
+    with Server(tmp_path, *flags.split(), "--docker-socket", command=command, env=env) as server:
         log = server.run(**script(f"id -u; {WHERE}", "CWL", TASK_IMAGE))
         assert said(server, log).split() == [str(user), "task"]
+        assert digests(server, log).keys() == {"sapporo-ext-cwltool:latest", TASK_IMAGE}
         assert {path.lstat().st_uid for path in server.folder(log["run_id"]).rglob("*")} == {user}

@@ -24,7 +24,8 @@ print(make_backend(Settings(backend=sys.argv[1])).own_handle(), *sys.argv[2:], s
 def settings(request):
     if request.param == "slurm":
         need_slurm()
-    return Settings(backend=request.param)
+    # Another test, which may run meanwhile, takes the second node down.
+    return Settings(backend=request.param, slurm_partition="first")
 
 
 def status(settings, handle):

@@ -7,11 +7,19 @@ import socket
 import subprocess
 from pathlib import Path
 
-import psutil
 import pytest
 
 from tests.backends.helpers import need_slurm, output_of
-from tests.backends.workflows import crate_entities, example, said, script, start_sleeping, system_logs, variants
+from tests.backends.workflows import (
+    crate_entities,
+    example,
+    job_process,
+    said,
+    script,
+    start_sleeping,
+    system_logs,
+    variants,
+)
 from tests.support import needs
 from tests.support.processes import long_pause, sleepers
 from tests.support.server import EXAMPLE, Server, wait_until
@@ -38,11 +46,6 @@ def task_jobs(server, run_id):
     """The state and node of each batch job that a run's engine submitted."""
     rows = map(str.split, output_of("squeue", "--noheader", "--states=all", "--format=%Z %T %N").splitlines())
     return [row[1:] for row in rows if Path(row[0]).is_relative_to(server.folder(run_id) / "work")]
-
-
-def job_process(server, run_id):
-    ending = ["run", str(server.folder(run_id))]
-    return next(one for one in psutil.process_iter(["cmdline"]) if (one.info["cmdline"] or [])[-2:] == ending)
 
 
 def assert_ends(server, run_id, pause, state, words):
@@ -152,9 +155,8 @@ def test_a_run_waits_while_the_controller_is_down(tmp_path):
     conf.write_text(working)
     with Server(tmp_path, *SLURM, env={"SLURM_CONF": str(conf)}) as server, socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        conf.write_text(
-            re.sub(r"SlurmctldPort=\d+", f"SlurmctldPort={deaf.getsockname()[1]}\nMessageTimeout=2", working)
-        )
+        impatient = re.sub(r"MessageTimeout=\d+", "MessageTimeout=2", working)
+        conf.write_text(re.sub(r"SlurmctldPort=\d+", f"SlurmctldPort={deaf.getsockname()[1]}", impatient))
         run_id = server.submit(**script("echo done"), workflow_engine_parameters={"slurm_cpus": "1"})
         wait_until(lambda: "does not answer" in system_logs(server.json(f"/runs/{run_id}")), "the reason")
         assert server.state(run_id) == "QUEUED"

@@ -2,6 +2,8 @@
 
 import json
 
+import psutil
+
 from tests.support.processes import long_pause, sleepers
 from tests.support.server import EXAMPLE, FINAL, attachments, wait_until
 
@@ -23,14 +25,15 @@ def example(language):
 
 
 def variants(server, log):
-    """The records of a run's VCF files, by file name."""
-    files = (server.folder(log["run_id"]) / "outputs").rglob("*.vcf")
+    """The records of a run's VCF files, by file name. Leaf also hands on the calls before the filter."""
+    files = (file for file in (server.folder(log["run_id"]) / "outputs").rglob("*.vcf") if ".calls" not in file.name)
     return {file.name: [line for line in file.read_text().splitlines() if line[0] != "#"] for file in files}
 
 
 def script(text, language="CWL", image=None):
     """What the script prints becomes the output `said.txt`."""
-    name, source = {"CWL": _cwl, "WDL": _wdl, "NFL": _nextflow}[language](f"({text}) > said.txt", image)
+    write = {"CWL": _cwl, "WDL": _wdl, "SMK": _snakemake, "NFL": _nextflow}[language]
+    name, source = write(f"({text}) > said.txt", image)
     return {"files": {name: source}, "params": {}, "workflow_type": language}
 
 
@@ -42,6 +45,11 @@ def start_sleeping(server, language="CWL", image=None, stubborn=True, **engine_p
     wait_until(lambda: server.state(run_id) in FINAL or len(sleepers(pause)) == 1 + stubborn, "the task")
     assert sleepers(pause), server.wait(run_id)
     return run_id, pause
+
+
+def job_process(server, run_id):
+    ending = ["run", str(server.folder(run_id))]
+    return next(one for one in psutil.process_iter(["cmdline"]) if (one.info["cmdline"] or [])[-2:] == ending)
 
 
 def said(server, log):
@@ -73,6 +81,11 @@ def _wdl(command, image):
     runtime = f'runtime {{ docker: "{image}" }}' if image else ""
     task = f'task say {{\ncommand <<<\n{command}\n>>>\n{runtime}\noutput {{ File said = "said.txt" }}\n}}'
     return "main.wdl", f"version 1.1\n{task}\nworkflow main {{\ncall say\noutput {{ File said = say.said }}\n}}\n"
+
+
+def _snakemake(command, image):
+    container = f'    container: "docker://{image}"\n' if image else ""
+    return "Snakefile", f'rule say:\n    output: "said.txt"\n{container}    shell: {command!r}\n'
 
 
 def _nextflow(command, image):
