@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from sapporo_ext.base.documents import read_document
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.values import FileObject, is_file_object
+from sapporo_ext.base.values import FileObject, is_file_object, iter_files
 
 _REMOTE = re.compile(r"https?://", re.IGNORECASE)
 _TAKE_STRINGS = ("string", "enum", "Any")
@@ -18,16 +18,32 @@ def mark_cwl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[s
     """`params` with a string that can only be a file made a file object, and with declared secondary files added."""
     if not params:
         return params
+    process = _main_process(workflow)
+    return _Marker(base, process).fields(params, _by_name(process.get("inputs"), "id"))
+
+
+def default_cwl_files(document: Path) -> list[Path]:
+    """The files beside a document that its inputs have by default, with the secondary files that it only implies."""
+    process = _main_process(document)
+    inputs = _by_name(process.get("inputs"), "id")
+    defaults = {name: field["default"] for name, field in inputs.items() if "default" in field}
+    files = iter_files(_Marker(document.parent, process).fields(defaults, inputs))
+    places = (str(file.get("location") or file.get("path") or "/") for file in files)
+    relative = (place for place in places if not place.startswith(("/", "file:")))
+    return [path for place in relative if (path := _on_disk(document.parent, place))]
+
+
+def _on_disk(base: Path, place: str) -> Path | None:
+    paths = (base / spelling.removeprefix("file://") for spelling in (place, unquote(place)))
+    # pathlib raises for a name that is too long.
+    return next(filter(os.path.exists, paths), None)
+
+
+def _main_process(path: Path) -> dict[str, Any]:
     try:
-        process = _main_process(read_document(workflow))
+        document = read_document(path)
     except InputError:
-        return params  # cwltool will name the fault.
-    definitions = _by_name(process.get("requirements"), "class").get("SchemaDefRequirement", {}).get("types")
-    marker = _Marker(base, _by_name(definitions, "name"))
-    return marker.fields(params, _by_name(process.get("inputs"), "id"))
-
-
-def _main_process(document: Any) -> dict[str, Any]:
+        return {}  # cwltool will name the fault.
     if not isinstance(document, dict):
         return {}
     if "$graph" not in document:
@@ -49,8 +65,9 @@ def _by_name(entries: Any, key: str) -> dict[str, dict[str, Any]]:
 
 
 class _Marker:
-    def __init__(self, base: Path, named_types: dict[str, dict[str, Any]]) -> None:
-        self._base, self._named_types = base, named_types
+    def __init__(self, base: Path, process: dict[str, Any]) -> None:
+        definitions = _by_name(process.get("requirements"), "class").get("SchemaDefRequirement", {}).get("types")
+        self._base, self._named_types = base, _by_name(definitions, "name")
 
     def fields(self, values: dict[str, Any], declared: dict[str, dict[str, Any]]) -> dict[str, Any]:
         return {
@@ -106,10 +123,8 @@ class _Marker:
     def _kind_at(self, place: str, required: bool) -> str | None:
         if _REMOTE.match(place):
             return "File" if required else None
-        for spelling in (place, unquote(place)):
-            path = self._base / spelling.removeprefix("file://")
-            if os.path.exists(path):  # noqa: PTH110 - pathlib raises for a name that is too long
-                return "Directory" if path.is_dir() else "File"
+        if path := _on_disk(self._base, place):
+            return "Directory" if path.is_dir() else "File"
         return None
 
 

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from sapporo_ext.engines.cwltool import ENGINE
+from sapporo_ext.runs.client.gathering import Wanted, gather
 from tests.engines import driver
 
 
@@ -48,6 +49,15 @@ def test_inputs_are_completed_from_their_declarations(tmp_path, declared, given,
         (tmp_path / name).touch()
     (tmp_path / "tool.cwl").write_text(json.dumps({"class": "CommandLineTool", "inputs": {"x": declared}}))
     assert ENGINE.mark_files(tmp_path / "tool.cwl", tmp_path, {"x": given}) == {"x": marked}
+
+
+def test_the_secondary_files_of_a_default_are_attached(tmp_path):
+    for name in ("a.bam", "a.bam.bai", "a.txt"):
+        (tmp_path / name).touch()
+    inputs = {"x": {"type": "File", "secondaryFiles": [".bai", ".csi?"], "default": file("a.bam")}}
+    (tmp_path / "tool.cwl").write_text(json.dumps({"cwlVersion": "v1.2", "class": "Workflow", "inputs": inputs}))
+    attached = gather(Wanted(str(tmp_path / "tool.cwl"))).attachments
+    assert {name for name, _ in attached} == {"tool.cwl", "a.bam", "a.bam.bai"}
 
 
 @pytest.mark.parametrize(

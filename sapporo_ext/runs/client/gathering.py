@@ -16,6 +16,7 @@ from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
 from sapporo_ext.engines import find_engines
+from sapporo_ext.engines.cwl_inputs import default_cwl_files
 from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.runs.client import mentioned
 from sapporo_ext.runs.locating import host_path, named_place
@@ -76,6 +77,8 @@ def gather(wanted: Wanted) -> Submission:
     files = Gatherer(base, wanted.in_place_bytes)
     own = sources.collect(entry, language) if entry and language else [entry] if entry else []
     files.add([*own, *(_existing(path) for path in wanted.attach)])
+    if language is Language.CWL:
+        files.add(path for file in own if file == entry or file.suffix == ".cwl" for path in default_cwl_files(file))
     reader = next((one for one in find_engines().values() if kind in one.info.languages), None)
     marked = reader.mark_files(entry or base / "workflow", base, params) if reader else params
     if language in _DECLARING:
