@@ -9,7 +9,6 @@ from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
-from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.records import Language, Software, State, Task
 from sapporo_ext.crate.read import Crate, CrateTask, Dialect, open_crate
 from sapporo_ext.crate.read.stores import NoStore
@@ -47,10 +46,13 @@ def log_tail(folder: RunFolder, log: Path | str | None) -> str:
         return ""
     if secrets:
         # Starting in mid-file could cut a secret in two, and its end would not be known for one.
-        text = b"".join(deque(secrets.read_hidden(path), 2))[-_TAIL_BYTES:].decode(errors="replace")
+        end = b"".join(deque(secrets.read_hidden(path), 2))[-_TAIL_BYTES:]
     else:
-        text = read_tail(path, _TAIL_LINES, _TAIL_BYTES)
-    return _TERMINAL_CODES.sub("", "\n".join(text.rstrip().split("\n")[-_TAIL_LINES:]))
+        with path.open("rb") as stream:
+            stream.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            end = stream.read(_TAIL_BYTES)
+    lines = end.decode(errors="replace").rstrip().split("\n")
+    return _TERMINAL_CODES.sub("", "\n".join(lines[-_TAIL_LINES:]))
 
 
 def _so_far(folder: RunFolder, run: Summary) -> Crate:

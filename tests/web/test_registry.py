@@ -1,0 +1,79 @@
+"""The registry's pages, in a browser."""
+
+from playwright.sync_api import expect
+
+from sapporo_ext.web.readme import readme_html
+from tests.web.using import MARKUP, PHONE, assert_fits, assert_stays_text, await_state, press, upload
+
+PIPELINE = """
+import pathlib
+LGL = "words -> {step}[F];"
+words = "words.txt"
+def {step}(words):
+    pathlib.Path("out.txt").write_text(pathlib.Path(words).read_text() * {times})
+    return "out.txt"
+"""
+
+
+def register(page, server, step, times, version):
+    files = {"p.py": PIPELINE.format(step=step, times=times), "words.txt": "one\n"}
+    run = server.run(files, {"words": "words.txt"}, workflow_type="LEAF")
+    page.goto(f"{server.url}/ui/runs/{run['run_id']}")
+    page.get_by_role("link", name="Register", exact=True).click()
+    page.get_by_label("Name", exact=True).fill("Echo <i>")
+    page.get_by_label("Version", exact=True).fill(version)
+    page.get_by_label("Authors").fill("Josiah Carberry; <b class=planted>")
+    page.get_by_label("Licence").fill("MIT")
+
+
+def test_runs_are_registered_as_versions_which_run_again(server, visit):
+    page = visit(server.url + "/ui/registry", **PHONE)
+    expect(page.locator("main")).to_contain_text("No workflows yet")
+    register(page, server, "copy", 1, "1.0")
+    page.get_by_label("README").fill(f"# Echo\n\n`{MARKUP}` <b class=planted> ![a badge](https://badges.example/b.svg)")
+    page.get_by_label("Licence").fill("Mine")
+    press(page, "Register")
+    expect(page.get_by_role("alert")).to_contain_text("license")
+    page.get_by_label("Licence").fill("MIT")
+    press(page, "Register")
+    expect(page.locator(".titled")).to_have_text("Echo <i>Verified")
+    expect(page.locator("#readme")).to_contain_text("a badge")
+    expect(page.locator(".graph-node[data-id=copy]")).to_be_visible()
+    assert_stays_text(page, "#readme")
+    expect(page.locator(".facts")).to_contain_text("Josiah Carberry, <b class=planted>")
+    assert_fits(page)
+    for link in (page.get_by_role("link", name="Download crate"), page.locator("#files a").first):
+        assert page.request.get(server.url + link.get_attribute("href")).ok
+
+    register(page, server, "repeat", 5, "1.1+b #2")
+    page.get_by_label("Add it as").select_option(index=1)
+    press(page, "Register")
+    expect(page.locator("#change")).to_contain_text("Change from 1.0")
+    expect(page.locator(".graph-node.changed")).to_have_attribute("data-id", "repeat")
+    page.get_by_role("link", name="Compare them").click()
+    expect(page.locator("h1")).to_have_text("Not reproduced")
+
+    page.get_by_role("link", name="Registry").click()
+    page.get_by_label("Find workflows").fill("carberry")
+    page.keyboard.press("Enter")
+    page.wait_for_url("**?q=carberry")
+    page.get_by_role("link", name="Echo <i>").click()
+    version = page.url
+    press(page, "Run its test")
+    page.get_by_role("link", name="Compare with the original").click()
+    expect(page.locator("h1")).to_have_text("Fully reproduced")
+
+    page.goto(version)
+    page.get_by_role("link", name="Run on your data").click()
+    page.get_by_label("Files", exact=True).set_input_files(upload("mine.txt", "two\n"))
+    page.get_by_label("Parameters, as JSON or YAML", exact=True).fill("words: mine.txt")
+    press(page, "Start run")
+    assert server.get(f"/runs/{await_state(page, 'Complete')}/outputs/out.txt").text == "two\n" * 5
+
+
+def test_a_readme_links_only_to_the_web_and_loads_nothing():
+    text = "[a](javascript:alert(1)) [b](../../sign-out) [![c](https://x.example/c.png)](https://x.example) <script>"
+    html = readme_html(text)
+    assert html.count("href=") == html.count('href="https://x.example"') == 1
+    assert "<img" not in html
+    assert "<script" not in html
