@@ -1,5 +1,6 @@
 """cwltool, with a record of each task. It wraps methods that are not public, so cwltool's version is pinned."""
 
+import copy
 import functools
 import logging
 import os
@@ -26,12 +27,21 @@ from cwltool.docker import DockerCommandLineJob  # noqa: E402
 from cwltool.job import CommandLineJob, ContainerCommandLineJob  # noqa: E402
 from cwltool.process import shortname  # noqa: E402
 from cwltool.workflow_job import ReceiveScatterOutput, WorkflowJobStep  # noqa: E402
+from ruamel.yaml.comments import CommentedSeq  # noqa: E402
 
 _DOCKER_FAILED = 125
 _log = logging.getLogger("cwltool")
 _results = journal.Results()
 _names: Counter[str] = Counter()
 _folders: Counter[str] = Counter()
+
+
+@wraps(CommentedSeq, "__deepcopy__")
+def copy_list(_: Any, items: Any, memo: dict[int, Any]) -> Any:
+    """ruamel copies all of a list's line numbers once for each item, so a long list of inputs would take hours."""
+    result = memo[id(items)] = type(items)(copy.deepcopy(item, memo) for item in items)
+    items.copy_attributes(result, memo=memo)
+    return result
 
 
 @wraps(WorkflowJobStep, "job")

@@ -24,6 +24,7 @@ from task_tools import first_program, software
 journal.require("snakemake")
 
 import snakemake_docker  # noqa: E402
+import snakemake_records  # noqa: E402, F401
 from snakemake import cli  # noqa: E402
 from snakemake.dag import DAG  # noqa: E402
 from snakemake.exceptions import SpawnedJobError  # noqa: E402

@@ -76,11 +76,11 @@ class TaskFolder:
         return sorted(name for name in names if name not in staged and not name.startswith(_OWN_FILES))
 
     def fingerprint(self, of_folder: Callable[[str], str | None]) -> str | None:
-        """A digest of the script and inputs that is the same in another run of the same request.
+        """A digest of the script, image and inputs that is the same in another run of the same request.
 
         `of_folder` gives that of the task in a folder. If it has none for an input's maker, this task has none.
         """
-        parts = [self.script, self.read(".command.in"), *sorted(self._variables)]
+        parts = [self.script, self.image or "", self.read(".command.in"), *sorted(self._variables)]
         for name, source in self.inputs.items():
             made = _MADE.fullmatch(source) if source.startswith(self._root) else None
             maker = of_folder(made[1]) if made else self._identity(source)

@@ -68,7 +68,7 @@ class Snakemake:
         launcher=launcher("snakemake"),
         url="https://github.com/snakemake/snakemake",
         install_hint=REINSTALL,
-        hooks=hooks("snakemake_hook.py", "snakemake_docker.py", "task_docker.py"),
+        hooks=hooks("snakemake_hook.py", "snakemake_docker.py", "snakemake_records.py", "task_docker.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
     )
@@ -86,8 +86,7 @@ class Snakemake:
         # The crate describes intermediate files, so they are kept; and no other run shares this folder.
         arguments = ["--snakefile", str(copy.of(plan.workflow)), "--nocolor", "--notemp", "--nolock"]
         if plan.resume_from and _take_over(plan.resume_from, plan.layout):
-            # The request is the same, but paths in the records of the earlier run are not.
-            arguments += ["--rerun-incomplete", "--rerun-triggers", "mtime"]
+            arguments.append("--rerun-incomplete")
         else:
             copy.make()
 

@@ -116,3 +116,10 @@ def test_an_input_that_a_tool_hands_on_in_its_own_output_object_is_an_output(tmp
     """
     run = driver.run(ENGINE, tmp_path / "run", {"t.cwl": tool, "a b#1.txt": "a\n"}, "t.cwl", {"given": "a b#1.txt"})
     assert run.output_texts() == {"a b#1.txt": "a\n"}
+
+
+def test_a_list_of_ten_thousand_inputs_reaches_the_tool(tmp_path):
+    tool = "{cwlVersion: v1.2, class: CommandLineTool, inputs: {n: 'int[]'}, outputs: {said: stdout}, stdout: n.txt,"
+    files = {"t.cwl": tool + " arguments: [echo, $(inputs.n.length)]}"}
+    run = driver.run(ENGINE, tmp_path / "run", files, "t.cwl", {"n": list(range(10_000))})
+    assert run.output_texts() == {"n.txt": "10000\n"}

@@ -136,6 +136,15 @@ def test_a_task_has_its_step_its_declared_tool_and_its_usage(runs):
     assert all(Path(file.path).is_relative_to(runs[0].layout.root) for file in (*task.inputs, *task.outputs))
 
 
+def test_a_result_is_not_handed_on_when_a_program_that_it_calls_has_changed(runs, tmp_path):
+    files = PIPELINE | {"pipeline/bin/shout": "#!/bin/sh\ncat\n"}
+    plan = driver.stage(ENGINE, tmp_path / "run", files, "pipeline/main.nf", {}, base=".", resume_from=runs[0].layout)
+    ENGINE.prepare(plan)
+    handed = {path.name for path in (plan.layout.work / "reusable").rglob("*.txt") if not path.is_symlink()}
+    # REPORT's is on offer, but is taken only if the tasks before it are reused.
+    assert handed == {"report.txt"}
+
+
 def prepared(tmp_path, params=None, config="", **plan):
     files = {"main.nf": "", "nextflow.config": config}
     plan = driver.stage(ENGINE, tmp_path / "run", files, "main.nf", params or {}, **plan)

@@ -146,6 +146,37 @@ def test_the_half_written_file_of_a_killed_run_is_made_again(tmp_path):
     assert resumed.output_texts()["second.txt"] == "half\nwhole\n"
 
 
+def test_a_resumed_run_repeats_just_the_jobs_whose_code_or_parameters_changed(tmp_path):
+    snakefile = """
+        rule all:
+            input: f"{workflow.basedir}/same", "by_params", "by_config", "by_code"
+        rule same:
+            input: f"{workflow.basedir}/in.txt"
+            output: f"{workflow.basedir}/same"
+            params: home=workflow.basedir
+            shell: "echo {config[kept]} >{output}"
+        rule by_params:
+            output: "by_params"
+            params: n=config["n"]
+            shell: "echo {params.n} >{output}"
+        rule by_config:
+            output: "by_config"
+            shell: "echo {config[n]} >{output}"
+        rule by_code:
+            output: "by_code"
+            shell: "echo NUMBER >{output}"
+    """
+
+    def run(n, **plan):
+        files = {"Snakefile": snakefile.replace("NUMBER", n), "in.txt": ""}
+        return driver.run(ENGINE, tmp_path / n, files, "Snakefile", {"n": n, "kept": 0}, **plan)
+
+    resumed = run("2", resume_from=run("1").layout)
+    changed = ("by_params", "by_config", "by_code")
+    assert resumed.states() == {"same": "CACHED"} | dict.fromkeys(changed, "COMPLETE")
+    assert resumed.output_texts() == {"same": "0\n"} | dict.fromkeys(changed, "2\n")
+
+
 def test_targets_and_configuration_files_come_from_engine_parameters(tmp_path):
     parameters = {"--targets": "a 'b c'", "--configfile": "mine.yaml", "--config": "x=1 y=2"}
     plan = driver.stage(
