@@ -62,6 +62,10 @@ def add_version(
     metadata = read_metadata(text, findings, origin)
     if not findings.of("error"):
         registry.check_new(metadata, user)
+        earlier = registry.before(metadata)
+        if earlier and earlier.zenodo and metadata.zenodo and earlier.zenodo.doi == metadata.zenodo.doi:
+            findings.warn("zenodo", f"this is the record of version {earlier.version}, and is left out")
+            metadata = replace(metadata, zenodo=None)
     with registry.draft() as draft:
         prepared = prepare(metadata, findings, origin, draft / "version")
         for warning in findings.of("warning"):

@@ -128,7 +128,7 @@ def _from_disk(given: Path, home: Path, params: Path | None) -> _Found:
     readme, licence = _nearest(folders, _READMES), _nearest(folders, _LICENCES)
     return _Found(
         structure=structure,
-        name=(project or entry.parent).name,
+        name=(given if given.is_dir() else project or entry.parent).name,
         files=(listed(entry, PRIMARY), *(listed(path, SECONDARY) for path in own[1:])),
         readme=os.path.relpath(readme, home) if readme else "",
         licence=licence.read_text(errors="replace") if licence else "",

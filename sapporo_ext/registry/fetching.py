@@ -1,21 +1,24 @@
 """Bring the files that metadata names into one folder, laid out as a stored version is."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 
 from sapporo_ext.base.documents import decode_text, parse_document
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.fetch import is_url, without_credentials
+from sapporo_ext.base.values import iter_files
 from sapporo_ext.compare.policy import parse_policy
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.registry.findings import Findings
 from sapporo_ext.registry.metadata import ENGINE_PARAMS, OTHER, PARAMS, Case, File, Metadata
 from sapporo_ext.registry.model import FILES, README_NAME, case_folder
 from sapporo_ext.registry.origin import Origin, UnreachableError
+from sapporo_ext.runs.locating import named_place
 from sapporo_ext.structure.reading import Place
 
 MAX_README_BYTES = 2**20
@@ -42,7 +45,7 @@ class Fetcher:
             raise LimitError(f"{self._findings.source}: more files than the limit of {limit:,} (max_files)")
         self._want("workflow.readme", workflow.readme, README_NAME, self._check_readme)
         files = [self._file(file, f"workflow.files[{at}]", FILES) for at, file in enumerate(workflow.files)]
-        cases = [self._case(case, at) for at, case in enumerate(workflow.testing)]
+        cases = [self._case(case, at, workflow.files) for at, case in enumerate(workflow.testing)]
         with ThreadPoolExecutor(_DOWNLOADS) as pool:
             list(pool.map(lambda job: job(), self._jobs))
         self._tell_of_missed()
@@ -53,14 +56,16 @@ class Fetcher:
         stored = replace(workflow, readme=README_NAME, files=tuple(map(self._measured, files)), testing=tuple(cases))
         return replace(metadata, workflow=stored)
 
-    def _file(self, file: File, key: str, area: str) -> File:
+    def _file(self, file: File, key: str, area: str, beside: Sequence[File] = ()) -> File:
+        """`beside` are the files that a test's parameters can name."""
+
         def check(path: Path) -> None:
             with path.open("rb") as stream:
                 self._sums[name] = found = hashlib.file_digest(stream, "sha256").hexdigest()
             if file.sha256 and file.sha256.lower() != found:
                 raise InputError(f"{file.target} has the sha256 {found}, which is not the one that is given for it")
             if file.type in (PARAMS, ENGINE_PARAMS):
-                self._read_mapping(path, file.target)
+                _check_inputs(self._read_mapping(path, file.target), beside)
 
         name = f"{area}/{file.target}"
         wanted = self._findings.sound(f"{key}.target") and not (self._trial and file.type == OTHER)
@@ -69,7 +74,7 @@ class Fetcher:
         source = file.source if file.source and is_url(file.source) else source
         return replace(file, url=name, source=source and without_credentials(source))
 
-    def _case(self, case: Case, number: int) -> Case:
+    def _case(self, case: Case, number: int, sources: Sequence[File]) -> Case:
         def take_policy(document: dict[str, Any]) -> None:
             parse_policy(document, "the policy")
             self._policies[case.id] = document
@@ -77,7 +82,10 @@ class Fetcher:
         key = f"workflow.testing[{number}]"
         # No id can take this form, so a test whose id has a fault still has its files checked.
         area = case_folder(case.id if self._findings.sound(f"{key}.id") else f"*{number}")
-        files = tuple(self._file(file, f"{key}.files[{at}]", f"{area}/{FILES}") for at, file in enumerate(case.files))
+        beside = (*sources, *case.files)
+        files = tuple(
+            self._file(file, f"{key}.files[{at}]", f"{area}/{FILES}", beside) for at, file in enumerate(case.files)
+        )
         expected = None
         if case.expected_crate:
             expected = f"{area}/expected-crate" + (".zip" if case.expected_crate.lower().endswith(".zip") else ".json")
@@ -144,6 +152,20 @@ def _text(path: Path, name: str, limit: int) -> str:
     if path.stat().st_size > limit:
         raise LimitError(f"{name} is larger than the limit of {limit:,} bytes")
     return decode_text(path.read_bytes(), name)
+
+
+def _check_inputs(params: dict[str, Any], files: Sequence[File]) -> None:
+    """A service looks for an input in several folders, so only a name that is in none of them is surely missing."""
+    names = {part for file in files for part in file.target.split("/")} | {"", ".", ".."}
+    places = (named_place(file) or "" for file in iter_files(params))
+    missing = [
+        place
+        for place in places
+        if ":" not in place and not place.startswith("/")
+        if names.isdisjoint(PurePosixPath(one.replace("\\", "/")).name for one in (place, unquote(place)))
+    ]
+    if missing:
+        raise InputError(f"the parameters name {', '.join(missing[:10])}, which the test's files do not list")
 
 
 def _check_crate(path: Path) -> None:

@@ -4,6 +4,7 @@ import json
 import posixpath
 import uuid
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -68,9 +69,8 @@ def register_crate(registry: Registry, source: str | Path, about: About, user: U
             copy_crate(given.folder(), draft / "crate")
         with open_crate(draft / "crate") as crate:
             _check_run(crate, recipe)
-            layout = _Layout(crate, recipe, draft)
-            findings = Findings()
-            metadata = check_metadata(layout.metadata(merge_about(about, crate.about), user), findings)
+            layout, findings = _Layout(crate, recipe, draft), Findings()
+            metadata = check_metadata(layout.metadata(merge_about(about, _said(crate, recipe, user))), findings)
             result = passing(metadata.workflow.testing[0].id, crate.run_id or "", crate)
         findings.check()
         registry.check_new(metadata, user)
@@ -91,6 +91,20 @@ def _check_run(crate: Crate, recipe: Recipe) -> None:
         raise CheckFailedError(*(f"{fault.name} is {fault.outcome} in the run's crate" for fault in faults))
 
 
+def _said(crate: Crate, recipe: Recipe, user: User) -> About:
+    """What a run says of its workflow, as far as a registry can use it, and else a first version's defaults."""
+    about = merge_about(recipe.about, crate.about)
+    return replace(
+        about,
+        name=fit_name(about.name or "") or "workflow",
+        identifier=about.identifier if RUN_ID.fullmatch(about.identifier or "") else str(uuid.uuid4()),
+        # A crate stands in a checksum for a version that is not stated, and a link for such a licence.
+        version=about.version if about.version and not about.version.startswith("sha256:") else "1.0.0",
+        license=None if about.license == "#license" else about.license,
+        authors=about.authors or ((Person(user.shown_name),) if user.name else ()),
+    )
+
+
 class _Layout:
     """A run's files by their targets. `uploads` says where each file is, by the `url` that it is given."""
 
@@ -104,10 +118,8 @@ class _Layout:
         if recipe.workflow not in self.uploads:
             raise InputError("the run's crate does not hold its workflow")
 
-    def metadata(self, about: About, user: User) -> Metadata:
-        recipe, entry = self._recipe, str(self._recipe.workflow)
-        name = about.name if about.name != self._crate.about.name else fit_name(about.name or "")
-        name = name or fit_name(posixpath.basename(entry))
+    def metadata(self, about: About) -> Metadata:
+        recipe, entry, name = self._recipe, str(self._recipe.workflow), about.name or ""
         self._write(README_NAME, about.readme or f"# {name}\n\n{about.description or ''}\n")
         data = self._data()
         secondary = (self._file(path, SECONDARY) for path in self._packed if path != entry and path not in data)
@@ -115,16 +127,8 @@ class _Layout:
         case = Case(about.test_id or "test_1", (*self._parameter_files(), *inputs))
         language = Declared(Language.parse(recipe.request.workflow_type), self._crate.language_version or "1.0")
         contents = Contents(name, README_NAME, language, (self._file(entry, PRIMARY), *secondary), (case,))
-        people = about.authors or ((Person(user.shown_name),) if user.name else ())
-        # A workflow may have an identifier of another kind, which is no reason to refuse it.
-        own = about.identifier != self._crate.about.identifier or RUN_ID.fullmatch(about.identifier or "")
-        return Metadata(
-            id=(own and about.identifier) or str(uuid.uuid4()),
-            version=about.version or "1.0.0",
-            license=about.license or "",
-            authors=tuple(map(_author, people)),
-            workflow=contents,
-        )
+        authors = tuple(map(_author, about.authors))
+        return Metadata(about.identifier or "", about.version or "", about.license or "", authors, contents)
 
     def _data(self) -> set[str]:
         """The files that belong to the test rather than to the workflow."""

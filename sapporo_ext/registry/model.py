@@ -21,7 +21,7 @@ FILES = "files"
 
 def segment(text: str) -> str:
     """A version or a test's id as one part of a path or of a URL."""
-    return quote(text, safe="")
+    return quote(text, safe="", errors="replace")
 
 
 def case_folder(test_id: str) -> str:

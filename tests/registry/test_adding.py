@@ -79,7 +79,9 @@ def test_a_failed_download_leaves_the_registry_as_it_was(data, tmp_path, answer)
 
 
 def test_a_kill_leaves_the_registry_as_it_was_and_the_next_add_clears_up(data, tmp_path):
-    gate = f"import time\n    Path({str(tmp_path / 'began')!r}).touch()\n    while Path.cwd().exists(): time.sleep(0.1)\n    return"
+    # The run waits until its folder is gone.
+    gate = f"import time; Path({str(tmp_path / 'began')!r}).touch()\n"
+    gate += "    while Path(text).exists(): time.sleep(0.1)\n    return"
     document = made.leaf(tmp_path / "new", pipeline=made.PIPELINE.replace("return", gate))
     before = made.snapshot(data / "registry")
     with subprocess.Popen([*COMMAND, "registry", "add", tmp_path / "new", "--data-dir", data, "-q"]) as process:
@@ -98,3 +100,18 @@ def test_a_damaged_version_affects_itself_alone_but_stops_an_export(stocked, dat
     assert [workflow.latest.version for workflow in Registry(data).workflows()] == [stocked.copy["version"], "1.0.0"]
     done = made.command("registry", "export", tmp_path / "site", "--data-dir", data)
     assert (done.status, "1.1.0 is damaged" in done.err, (tmp_path / "site").exists()) == (1, True, False)
+
+
+def test_a_doi_that_was_copied_from_the_version_before_is_left_out(tmp_path):
+    record = {
+        "url": "https://zenodo.org/record/2",
+        "id": 2,
+        "doi": "10.5072/zenodo.2",
+        "concept_doi": "10.5072/zenodo.1",
+    }
+    document = made.leaf(tmp_path, [], zenodo=record)
+    for version in ("1.0", "1.1"):
+        made.save(tmp_path, document | {"version": version})
+        made.succeed("registry", "add", tmp_path, "--data-dir", tmp_path / "data")
+    first, second = Registry(tmp_path / "data").workflow(document["id"]).versions
+    assert (first.zenodo.doi, second.zenodo) == (record["doi"], None)

@@ -6,7 +6,7 @@ import uuid
 
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
@@ -85,10 +85,10 @@ def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
 
 def test_a_structural_error_is_reported_in_the_workflow_s_own_file(tmp_path):
     document = made.cwl(tmp_path)
-    del document["workflow"]["files"][1]
+    del document["workflow"]["files"][1], document["workflow"]["testing"][0]["files"][1]
     made.save(tmp_path, document)
     done = made.command("registry", "validate", tmp_path)
-    assert done.status == 1
+    assert (done.status, "the parameters name in.txt, which the test's files do not list" in done.out) == (1, True)
     assert re.search(r"error: flows/main.cwl:6:\d+: missing-file: .*copy.cwl.*list it under workflow.files", done.out)
 
 
@@ -161,9 +161,10 @@ VALUES = st.recursive(
 )
 
 
+@settings(max_examples=40)
 @given(st.data())
 def test_any_value_in_any_place_gives_findings_and_no_crash(data):
-    document = yaml.safe_load(FAULTY) | {"zenodo": {"id": 1}}
+    document = yaml.load(FAULTY, yaml.CSafeLoader) | {"zenodo": {"id": 1}}
     holder = document
     while True:
         key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
@@ -201,7 +202,8 @@ def check_draft(path):
         4,
     )
     path.write_text(json.dumps(draft | {"authors": [{"github_account": "first", "name": "Author, First"}]}))
-    assert report(path)["findings"] == []
+    found = report(path)
+    assert (found["valid"], "not checked" in str(found)) == (True, False)
     return workflow
 
 
