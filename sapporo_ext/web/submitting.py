@@ -56,8 +56,10 @@ def form_submission(fields: dict[str, str], uploads: tuple[tuple[str, Path], ...
     return Submission(given | {"workflow_url": url, "workflow_type": kind}, uploads, spooled=True)
 
 
-def tags_in(fields: dict[str, str]) -> dict[str, str]:
-    return dict(tag.partition(":")[::2] for tag in fields.get("tags", "").replace(",", " ").split())
+def tags_in(fields: dict[str, str]) -> dict[str, str] | str:
+    """The tags of a form: `key:value` words, or JSON as the API takes it."""
+    text = fields.get("tags", "").strip()
+    return text if text.startswith("{") else dict(tag.partition(":")[::2] for tag in text.replace(",", " ").split())
 
 
 def _path_of(url: str) -> str:

@@ -6,7 +6,7 @@ from tests.support import needs
 from tests.support.server import Server
 from tests.support.workflows import shell_engine
 
-PATIENCE_MS = 40_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="module")

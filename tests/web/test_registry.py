@@ -1,8 +1,11 @@
 """The registry's pages, in a browser."""
 
+import shutil
+
 from playwright.sync_api import expect
 
 from sapporo_ext.web.readme import readme_html
+from tests.support.server import Server
 from tests.web.using import MARKUP, PHONE, assert_fits, assert_stays_text, await_state, press, upload
 
 PIPELINE = """
@@ -26,7 +29,7 @@ def register(page, server, step, times, version):
     page.get_by_label("Licence").fill("MIT")
 
 
-def test_runs_are_registered_as_versions_which_run_again(server, visit):
+def test_runs_are_registered_as_versions_which_run_again(server, visit, tmp_path):
     page = visit(server.url + "/ui/registry", **PHONE)
     expect(page.locator("main")).to_contain_text("No workflows yet")
     register(page, server, "copy", 1, "1.0")
@@ -69,6 +72,13 @@ def test_runs_are_registered_as_versions_which_run_again(server, visit):
     page.get_by_label("Parameters, as JSON or YAML", exact=True).fill("words: mine.txt")
     press(page, "Start run")
     assert server.get(f"/runs/{await_state(page, 'Complete')}/outputs/out.txt").text == "two\n" * 5
+
+    # A server that runs only registered workflows takes no attached one, not even a test's.
+    shutil.copytree(server.data / "registry", tmp_path / "data/registry")
+    with Server(tmp_path, env={"SAPPORO_EXT_ALLOWED_WORKFLOWS": "registered"}) as strict:
+        page = visit(version.replace(server.url, strict.url))
+        press(page, "Run its test")
+        await_state(page, "Complete")
 
 
 def test_a_readme_links_only_to_the_web_and_loads_nothing():

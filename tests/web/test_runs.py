@@ -36,7 +36,8 @@ def test_a_newcomer_runs_the_example_changes_a_parameter_and_sees_where_the_runs
         page.get_by_label("Or a whole folder").set_input_files(EXAMPLE)
         page.get_by_label("Main file or URL").fill("cwl/main.cwl")
         params = json.loads((EXAMPLE / "cwl/params.json").read_text()) | {"min_quality": 200}
-        page.get_by_label("Or a file of parameters").set_input_files(upload("params.json", json.dumps(params)))
+        saved = upload("params.json", json.dumps(params, indent=1).replace("\n", "\r\n"), "utf-16")
+        page.get_by_label("Or a file of parameters").set_input_files(saved)
         press(page, "Start run")
         second = await_state(page, "Complete")
 

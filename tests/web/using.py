@@ -13,8 +13,8 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def upload(name, text):
-    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+def upload(name, text, encoding="utf-8"):
+    return {"name": name, "mimeType": "text/plain", "buffer": text.encode(encoding)}
 
 
 def await_state(page, word):

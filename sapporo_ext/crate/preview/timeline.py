@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 from sapporo_ext.base.records import TaskState
@@ -58,9 +58,10 @@ class Bar:
 
 @dataclass(frozen=True)
 class Step:
-    """`jobs` counts the last attempt at each job, by state."""
+    """`label` is its id without the subworkflows around it. `jobs` counts the last attempt at each job, by state."""
 
     id: str
+    label: str
     state: TaskState | None
     jobs: Counter[TaskState | None]
     seconds: float | None
@@ -102,13 +103,23 @@ def timeline_of(crate: Crate) -> Timeline:
     for task in crate.tasks:
         by_step.setdefault(task.step, []).append(task)
     length = max(finish - begin, 0.001)
-    steps = [_step(name, tasks, begin, length) for name, tasks in by_step.items()]
+    labels = _labels(crate, by_step)
+    steps = [_step(name, labels.get(name, name), tasks, begin, length) for name, tasks in by_step.items()]
     gap = next((gap for gap in _TICK_SECONDS if length / gap <= _MAX_TICKS), 86400 * math.ceil(length / 86400 / 5))
     marks = (gap * number for number in range(_MAX_TICKS + 1) if gap * number <= length * 0.93)
     return Timeline(steps, [(100 * at / length, f"{at:.3g} s" if at < 60 else duration(at)) for at in marks])
 
 
-def _step(name: str, tasks: Sequence[CrateTask], begin: float, length: float) -> Step:
+def _labels(crate: Crate, steps: Container[str]) -> dict[str, str]:
+    """Steps of one name are told apart by their subworkflow."""
+    nodes = [node for node in (crate.graph.nodes if crate.graph else ()) if node.id in steps]
+    uses = Counter(node.name for node in nodes)
+    return {
+        node.id: node.name + (f" ({node.group[-1]})" if node.group and uses[node.name] > 1 else "") for node in nodes
+    }
+
+
+def _step(name: str, label: str, tasks: Sequence[CrateTask], begin: float, length: float) -> Step:
     def share(stamp: str | None, otherwise: float) -> float:
         return otherwise if (at := instant(stamp)) is None else min(max(100 * (at - begin) / length, 0), 100)
 
@@ -127,7 +138,7 @@ def _step(name: str, tasks: Sequence[CrateTask], begin: float, length: float) ->
     shown = _joined(bars) if crowded else bars
     # One failure among thousands must not be painted over.
     shown.sort(key=lambda bar: bar.task.state is TaskState.FAILED)
-    return Step(name, state, jobs, seconds or None, lanes, shown, crowded)
+    return Step(name, label, state, jobs, seconds or None, lanes, shown, crowded)
 
 
 def _spread(bars: Sequence[Bar]) -> int:

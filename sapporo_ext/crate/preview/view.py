@@ -10,12 +10,16 @@ from sapporo_ext.base.records import State, TaskState
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.preview import listings
 from sapporo_ext.crate.preview.drawing import draw
-from sapporo_ext.crate.preview.templating import render, tone
+from sapporo_ext.crate.preview.templating import environment, render, tone
 from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, task_seconds, timeline_of
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 
 _TONES = (*map(tone, TELLING_FIRST), tone(None))
 _MAX_FORMATS = 8
+
+# A run's job imports this while its engine works, so compiling here adds nothing to the run's time.
+for _name in environment().list_templates(extensions=["html"]):
+    environment().get_template(_name)
 
 
 @dataclass(frozen=True)
