@@ -53,7 +53,9 @@ def _with_listed_files(file: FileObject, base: Path) -> FileObject:
     sheet = base / (unquote(place.removeprefix("file://")) if place.startswith("file://") else place)
     try:
         text = read_text(sheet, _LARGEST_SHEET) if sheet.is_file() else ""
-        rows = list(csv.reader(text.split("\n"), delimiter="," if sheet.suffix.lower() == ".csv" else "\t"))
+        # Spreadsheets also save a `.csv` with semicolons or tabs.
+        delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count) if sheet.suffix.lower() == ".csv" else "\t"
+        rows = list(csv.reader(text.split("\n"), delimiter=delimiter))
     except (InputError, OSError, csv.Error):
         return file
     cells = dict.fromkeys(cell.strip() for row in rows for cell in row if _FILE_NAME.search(cell))

@@ -22,8 +22,9 @@ def test_a_string_that_may_mean_something_else_stays_a_string(base, text):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
-def test_a_sample_sheet_brings_the_files_that_it_lists(base, encoding, line_end):
-    text = 'sample,reads\n\nalpha,"alpha/r 1.fq"\nbeta,absent.fq\n'
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_sample_sheet_brings_the_files_that_it_lists(base, encoding, line_end, delimiter):
+    text = 'sample,reads\n\nalpha,"alpha/r 1.fq"\nbeta,absent.fq\n'.replace(",", delimiter)
     (base / "Sheet.CSV").write_text(text, encoding=encoding, newline=line_end)
     marked = mark_untyped_files(base / "main.nf", base, {"input": "Sheet.CSV"})
     assert marked["input"]["secondaryFiles"] == [{"class": "File", "location": "alpha/r 1.fq"}]
