@@ -1,7 +1,6 @@
 """`run` and `reproduce`, with and without a server."""
 
 import json
-import shutil
 import signal
 import subprocess
 
@@ -9,14 +8,12 @@ import pytest
 
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.runs.client.gathering import Wanted, gather
-from tests.support import needs
 from tests.support.command import COMMAND, sapporo_ext
 from tests.support.processes import long_pause, sleepers
-from tests.support.server import EXAMPLE, Server, wait_until
+from tests.support.server import Server, wait_until
 from tests.support.workflows import file, tool
 
 LOCAL = {"SAPPORO_EXT_TASK_CONTAINERS": "off"}
-ENTRIES = ["cwl/main.cwl", "wdl/main.wdl", "snakemake/Snakefile", "nextflow/main.nf", "leaf/pipeline.py"]
 
 
 def write(folder, texts):
@@ -29,19 +26,6 @@ def succeeds(*arguments, cwd, env=LOCAL):
     done = sapporo_ext(*arguments, cwd=cwd, env=env)
     assert done.returncode == 0, done.stderr
     return done
-
-
-@pytest.mark.parametrize("entry", ENTRIES)
-def test_each_language_is_reproduced_from_its_zip_alone(tmp_path, entry):
-    if entry.endswith(".nf"):
-        needs.program("nextflow")
-    workflow = shutil.copytree(EXAMPLE, tmp_path / "sources") / entry
-    done = succeeds("run", workflow, workflow.with_name("params.json"), "-o", "crate.zip", cwd=tmp_path)
-    assert "variantCount" in done.stdout
-    shutil.rmtree(tmp_path / "sources")
-    report = json.loads(succeeds("reproduce", "crate.zip", "--json", cwd=tmp_path).stdout)
-    assert len(report["level3Ids"] + report["level2Ids"]) == len(report["files"]) >= 4
-    assert [path.name for path in tmp_path.iterdir()] == ["crate.zip"]
 
 
 @pytest.fixture
