@@ -34,6 +34,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME", help="Leave out a process or subworkflow; takes `*`, and may be repeated."),
     ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Show just this process or subworkflow; like --exclude.")
+    ] = None,
     implied: Annotated[
         bool | None,
         typer.Option(
@@ -53,15 +56,18 @@ def command(
     Exit status 1 means that the workflow has errors.
     """
     from sapporo_ext.structure import report, to_json
-    from sapporo_ext.structure.export import View, write_graphs
+    from sapporo_ext.structure.export import View, unmatched, write_graphs
 
     if as_json and form:
         raise InputError("--json and --format both print to standard output; choose one, or use -o DIR")
-    patterns = tuple(name.strip() for names in exclude or () for name in names.split(",") if name.strip())
-    view = View(patterns, depth, implied, direction)
+    view = View(_patterns(exclude), depth, implied, direction, _patterns(only))
     with _inspected(workflow, language, offline) as (structure, download):
         shown = view.apply(structure)
-        warnings = [f"--exclude {pattern} names nothing in this workflow" for pattern in view.unmatched(structure)]
+        warnings = [
+            f"{flag} {pattern} names nothing in this workflow"
+            for flag, patterns in (("--exclude", view.leave_out), ("--only", view.only))
+            for pattern in unmatched(structure, patterns)
+        ]
         if output:
             warnings += write_graphs(shown, output, view)
             _write_crate(structure, output / CRATE_FOLDER, download)
@@ -75,6 +81,10 @@ def command(
         print(f"Wrote the graphs and the crate to {output}", file=sys.stderr)
     if structure.errors:
         raise typer.Exit(1)
+
+
+def _patterns(given: list[str] | None) -> tuple[str, ...]:
+    return tuple(name.strip() for names in given or () for name in names.split(",") if name.strip())
 
 
 @contextmanager

@@ -51,6 +51,12 @@ def leave_out(graph: Graph, patterns: Iterable[str]) -> Graph:
     return contract(graph, lambda node: any(matches(node, pattern) for pattern in patterns))
 
 
+def keep_only(graph: Graph, patterns: Iterable[str]) -> Graph:
+    """The graph with the nodes that match no pattern contracted."""
+    patterns = tuple(patterns)
+    return contract(graph, lambda node: not any(matches(node, pattern) for pattern in patterns))
+
+
 def hide_implied(graph: Graph) -> Graph:
     """The graph without each edge whose ends a longer path also joins. Edges that close a cycle stay."""
     order = flow_order(graph)

@@ -19,12 +19,16 @@ _Function = ast.FunctionDef | ast.AsyncFunctionDef
 
 @dataclass(frozen=True)
 class Problem:
-    """Why a pipeline cannot run. `code` is `syntax`, `no-graph`, `undefined`, `arguments` or `cycle`."""
+    """Why a pipeline cannot run. `code` is `syntax`, `no-graph`, `undefined`, `arguments` or `cycle`.
+
+    It is not `certain` when importing the module may settle it.
+    """
 
     code: str
     line: int
     column: int
     message: str
+    certain: bool = True
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ def read_pipeline(text: str, variable: str | None = None) -> Pipeline:
         return Pipeline(problems=(Problem("no-graph", 1, 1, binding.no_single_graph(found)),))
     if found[0] not in strings:
         message = f"{found[0]} is not a plain string, so its graph is known only when the module runs"
-        return Pipeline(problems=(Problem("no-graph", module.definitions[found[0]].lineno, 1, message),))
+        return Pipeline(problems=(Problem("no-graph", module.definitions[found[0]].lineno, 1, message, certain=False),))
     places = module.places(found[0])
     try:
         graph = binding.fold_copies(parse_lgl(strings[found[0]]), module.signatures)

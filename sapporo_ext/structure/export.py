@@ -12,19 +12,20 @@ from sapporo_ext.graphs.dot import can_render_png
 from sapporo_ext.graphs.forms import Form, render
 from sapporo_ext.graphs.layout import Direction
 from sapporo_ext.graphs.model import Graph
-from sapporo_ext.graphs.transform import collapse, hide_implied, leave_out, matches, overview
+from sapporo_ext.graphs.transform import collapse, hide_implied, keep_only, leave_out, matches, overview
 from sapporo_ext.structure.model import Structure
 from sapporo_ext.structure.serial import to_json
 
 
 @dataclass(frozen=True)
 class View:
-    """`leave_out` holds patterns of names. With `implied` None, only crowded pictures lose their implied edges."""
+    """`leave_out` and `only` hold patterns of names. With `implied` None, just crowded pictures lose implied edges."""
 
     leave_out: tuple[str, ...] = ()
     depth: int | None = None
     implied: bool | None = None
     direction: Direction | None = None
+    only: tuple[str, ...] = ()
 
     def apply(self, structure: Structure) -> Structure:
         """The structure with its graphs simplified."""
@@ -35,19 +36,20 @@ class View:
             process=self._simplified(structure.process),
         )
 
-    def unmatched(self, structure: Structure) -> list[str]:
-        """The patterns that name nothing."""
-        nodes = structure.specification.nodes
-        return [pattern for pattern in self.leave_out if not any(matches(node, pattern) for node in nodes)]
-
     def render(self, graph: Graph, form: Form) -> bytes:
         """One of the simplified graphs in one form."""
         return render(graph, form, direction=self.direction, implied=self.implied)
 
     def _simplified(self, graph: Graph) -> Graph:
-        graph = leave_out(graph, self.leave_out)
+        graph = leave_out(keep_only(graph, self.only) if self.only else graph, self.leave_out)
         graph = graph if self.depth is None else collapse(graph, self.depth)
         return hide_implied(graph) if self.implied is False else graph
+
+
+def unmatched(structure: Structure, patterns: tuple[str, ...]) -> list[str]:
+    """The patterns that name nothing."""
+    nodes = structure.specification.nodes
+    return [pattern for pattern in patterns if not any(matches(node, pattern) for node in nodes)]
 
 
 def write_graphs(structure: Structure, folder: Path, view: View) -> Iterator[str]:

@@ -23,11 +23,8 @@ def read(sources: Sources) -> Structure:
     pipeline = read_pipeline(sources.read(sources.entry), sources.entry_point or None)
     for problem in pipeline.problems:
         code, hint = _FAULTS.get(problem.code, (problem.code, ""))
-        # The engine imports the module, and may then find a drawing that is built by code.
-        unsure = problem.code == "no-graph" and "known only when" in problem.message
-        sources.report(
-            code, sources.entry, problem.line, problem.column, problem.message, hint, "warning" if unsure else "error"
-        )
+        place = sources.entry, problem.line, problem.column
+        sources.report(code, *place, problem.message, hint, "error" if problem.certain else "warning")
     for node in pipeline.nodes:
         outline.add(Node(node.id, node.name, file=file, line=node.line))
         outline.join(node.inputs, node.id)

@@ -88,3 +88,9 @@ def test_the_crate_is_valid_under_its_profile(written):
 def test_a_url_is_read_like_a_folder(folder):
     with serving({f"/{name}": text for name, text in FILES.items()}) as (url, _):
         assert process_edges(inspect(url, "--json")) == process_edges(inspect(folder, "--json"))
+
+
+def test_only_some_processes_are_shown_and_stay_joined(folder):
+    result = inspect(folder, "--json", "--only", "align,fa*", "--only", "nothing")
+    assert process_edges(result) == {"align > fast"}
+    assert result.stderr == "warning: --only nothing names nothing in this workflow\n"

@@ -25,3 +25,8 @@ def test_a_node_without_a_function_is_an_error_at_its_place_in_the_drawing(tmp_p
     found = inspected(tmp_path, {"words.py": PIPELINE.replace("def count", "def tally")})
     assert findings(found) == [("error", "unknown-name", "words.py", 3, 27)]
     assert len(found.process.nodes) == 4
+
+
+def test_a_drawing_that_code_builds_is_only_a_warning(tmp_path):
+    found = inspected(tmp_path, {"words.py": 'LGL = open("words.lgl").read()'})
+    assert findings(found) == [("warning", "no-graph", "words.py", 1, 1)]

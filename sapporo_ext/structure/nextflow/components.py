@@ -127,6 +127,8 @@ def read_component(module: Module, declaration: Declaration, *, lenient: bool) -
         _check_script(component, sections[current] if current not in (*_SCRIPTS, "stub") else [])
     elif declaration.keyword == "workflow":
         _check_takes(component)
+        _drop_repeats(component, "take")
+        _drop_repeats(component, "emit")
     return component
 
 
@@ -189,6 +191,18 @@ def _check_takes(workflow: Component) -> None:
             workflow.sections[""] += takes[index:]
             del takes[index:]
             break
+
+
+def _drop_repeats(workflow: Component, section: str) -> None:
+    """Nextflow keeps takes and emits by their names. A repeated one has the first's place and the last's value."""
+    ports: dict[str | int, Tree] = {}
+    for port in workflow.section(section):
+        name = workflow.output_name(port) if isinstance(port, Name | Assign) else ""
+        if name in ports:
+            message = f"the {section}: section of {_title(workflow.declaration)} has {name} twice, which counts once"
+            workflow.module.report(MALFORMED, port.at, message, "remove or rename one", sure=False)
+        ports[name or len(ports)] = port
+    workflow.sections[section] = list(ports.values())
 
 
 def _text(tree: Tree | None) -> str:

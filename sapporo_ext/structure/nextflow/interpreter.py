@@ -32,12 +32,11 @@ from sapporo_ext.structure.nextflow.values import (
     DATA,
     UNKNOWN,
     Data,
-    Items,
-    Outputs,
     Routine,
     Value,
     element_of,
     items,
+    part_of,
     sources_of,
 )
 
@@ -101,9 +100,8 @@ class Interpreter(Frame):
         if tree.value is None and not tree.declares:
             return self.run(tree.targets)
         value = self.value(tree.value) if tree.value else DATA
-        parts = value.channels if isinstance(value, Outputs) else value.elements if isinstance(value, Items) else ()
         for index, target in enumerate(tree.targets):
-            part = value if not tree.unpacks else parts[index] if index < len(parts) else element_of(value)
+            part = part_of(value, index) if tree.unpacks else value
             if isinstance(target, Name):
                 bind(self, target, part, declares=tree.declares)
             elif (path := dotted(target)).startswith("params."):

@@ -54,6 +54,9 @@ class _ScriptParser(StatementParser):
 
     def statement(self) -> Tree:
         token, following = self.token, self.peek()
+        if token.kind == "(" and self._section == "input" and self.tokens[self.partners[self.index] + 1].kind == ":":
+            names = ", ".join(name.text for name in self._bracket() if name.kind == NAME)
+            return Assign(token.at, (Name(token.at, names),), None, type=self.read_annotation())
         if token.kind != NAME:
             return super().statement()
         if following.kind == ":" and self.depth == self._section_depth:

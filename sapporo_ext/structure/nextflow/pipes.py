@@ -29,7 +29,9 @@ _LONGEST_TEXT = 4096
 def follow_binary(frame: Frame, binary: Binary) -> Value:
     """The result of operators from left to right."""
     first = binary.first
-    is_pipe = binary.rest[0][0] == "|" and _is_stage(frame, binary.rest[0][1])
+    stages = [right for operator, right in binary.rest if operator == "|"]
+    starts_with_step = isinstance(first, Name) and first.name in frame.module.definitions
+    is_pipe = binary.rest[0][0] == "|" and (starts_with_step or any(_is_stage(frame, stage) for stage in stages))
     if is_pipe:
         flow = _start_pipe(frame, first)
     else:
@@ -62,11 +64,11 @@ def _is_stage(frame: Frame, tree: Tree) -> bool:
         tree = tree.first
     name = tree.name if isinstance(tree, Name) else as_call(tree)[0]
     found = frame.module.definitions.get(name) or frame.lookup(name)
-    return _has_step(found) if found else name in OPERATORS
+    return _is_callable(found) if found else name in OPERATORS
 
 
-def _has_step(value: Value) -> bool:
-    return any(isinstance(one, Step) for one in alternatives(value))
+def _is_callable(value: Value) -> bool:
+    return any(isinstance(one, Step | Routine) for one in alternatives(value))
 
 
 def _start_pipe(frame: Frame, first: Tree) -> Flow:
@@ -80,7 +82,7 @@ def _start_pipe(frame: Frame, first: Tree) -> Flow:
         value = flow.get()
         if isinstance(value, Step) and value.hides_channel:
             report_replaced(frame, first.at, value)
-        elif isinstance(value, Step | Routine) or (isinstance(value, Items) and any(map(_has_step, value.elements))):
+        elif isinstance(value, Step | Routine) or (isinstance(value, Items) and any(map(_is_callable, value.elements))):
             flow.set(_call_all(frame, first.at, value, []))
     return flow
 
@@ -88,7 +90,7 @@ def _start_pipe(frame: Frame, first: Tree) -> Flow:
 def _pipe(frame: Frame, flow: Flow, stage: Tree) -> None:
     name, arguments = (stage.name, ()) if isinstance(stage, Name) else as_call(stage)
     found = frame.lookup(name)
-    is_callable = found and any(isinstance(one, Step | Routine) for one in alternatives(found))
+    is_callable = found and _is_callable(found)
     if isinstance(stage, Name) and (hidden := report_hidden(frame, stage)):
         flow.set(call(frame, stage.at, hidden, [flow.get()]))
     elif name and not is_callable and (name in OPERATORS or not found):

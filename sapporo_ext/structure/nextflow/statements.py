@@ -17,11 +17,14 @@ from sapporo_ext.structure.nextflow.syntax import (
     Name,
     Plain,
     Tree,
+    flattened,
 )
 
 _MODIFIERS = frozenset({"def", "final", "static", "private", "protected", "public"})
 _TYPE_KEYWORDS = ("class", "enum", "interface", "record", "trait")
 _STATEMENT_ENDS = frozenset({";", "}", END, "else", "case", "default"})
+# A case without `break` is followed by the statements of the next, which must not grow with the square of the cases.
+_LONGEST_FALL = 20
 
 
 class StatementParser(CommandParser):
@@ -154,15 +157,22 @@ class StatementParser(CommandParser):
     def _switch(self) -> Tree:
         at = self.take().at
         conditions = self._condition()
-        arms: list[list[Tree]] = [[]]
+        cases: list[tuple[str, list[Tree]]] = []
         for statement in self.block():
-            if isinstance(statement, Label) and statement.name in ("case", "default"):
-                if statement.name == "default":
-                    del arms[:1]
-                arms.append([])
-            elif arms:
-                arms[-1].append(statement)
-        return Choice(at, conditions, tuple(map(tuple, arms)))
+            if isinstance(statement, Label) and statement.name.removesuffix("->") in ("case", "default"):
+                cases.append((statement.name, []))
+            elif cases:
+                cases[-1][1].append(statement)
+        arms: list[Block] = []
+        for label, statements in reversed(cases):
+            own = tuple(statements)
+            leaves = label.endswith("->") or any(isinstance(one, Jump) for one in flattened(own))
+            if leaves or not arms or len(arms[-1]) > _LONGEST_FALL:
+                arms.append(own)
+            elif own:
+                arms.append(own + arms[-1])
+        has_default = any(label.startswith("default") for label, _ in cases)
+        return Choice(at, conditions, (*reversed(arms), *[()] * (not has_default)))
 
     def _case(self) -> Tree:
         token = self.take()
@@ -172,8 +182,7 @@ class StatementParser(CommandParser):
                 raise self.unexpected("':'")
             ternaries += {"?": 1, ":": -1}.get(self.token.kind, 0)
             self.skip()
-        self.take()
-        return Label(token.at, token.kind)
+        return Label(token.at, token.kind + self.take().kind.strip(":"))
 
     def _try(self) -> Tree:
         at = self.take().at
@@ -213,7 +222,7 @@ class StatementParser(CommandParser):
             return self._type()
         end = self.type_end(self.index)
         if end and self.tokens[end].kind == NAME and not self.tokens[end].starts_line:
-            if declared or self.tokens[end + 1].kind != "(" or self._is_function(end):
+            if declared or self.tokens[end + 1].kind not in ("(", ".") or self._is_function(end):
                 self.go(end)
                 declared = True
         elif declared and self.token.kind == NAME and self._name_follows():
@@ -228,7 +237,7 @@ class StatementParser(CommandParser):
         return self.peek().kind == NAME and not self.peek().starts_line
 
     def _is_function(self, name: int) -> bool:
-        after = self.tokens[self.partners[name + 1] + 1]
+        after = self.tokens[self.partners.get(name + 1, name) + 1]
         return after.kind == "{" or after.text == "throws"
 
     def _type(self) -> Tree:

@@ -130,6 +130,14 @@ def element_of(value: Value) -> Value:
     return DATA if isinstance(value, Data) else Value(value.sources)
 
 
+def part_of(value: Value, index: int) -> Value:
+    """What the variable at an index of `(a, b) = value` gets."""
+    if isinstance(value, Either):
+        return either(part_of(one, index) for one in value.alternatives)
+    parts = value.channels if isinstance(value, Outputs) else value.elements if isinstance(value, Items) else ()
+    return parts[index] if index < len(parts) else element_of(value)
+
+
 def width(value: Value) -> int | None:
     """How many arguments a value makes, since Nextflow spreads the outputs of a call; None if that is not known."""
     if isinstance(value, Either):
