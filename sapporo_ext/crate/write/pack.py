@@ -16,9 +16,10 @@ from sapporo_ext.crate.write.draft import Draft, Entity, link, links
 from sapporo_ext.crate.write.files import Files
 from sapporo_ext.crate.write.finish import finish
 from sapporo_ext.crate.write.inventory import Found, Inventory
-from sapporo_ext.crate.write.multiqc import add_multiqc, multiqc_command
+from sapporo_ext.crate.write.multiqc import add_multiqc
 from sapporo_ext.crate.write.workflow import add_absent, add_language
 from sapporo_ext.features import ScanOptions
+from sapporo_ext.features.multiqc import multiqc_command
 
 _OTHER_ARCHIVES = (".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7z")
 
