@@ -58,7 +58,7 @@ def test_multiqc_statistics_are_taken_in(results, tmp_path):
     put(results / "multiqc_data/multiqc_general_stats.txt", "Sample\treads\na\t1\n")
     pack_folder(results, tmp_path / "crate")
     crate = View(tmp_path / "crate")
-    assert crate.one(crate.run, "multiqcStats")["text"] == '{"a": {"reads": 1.0}}'
+    assert crate.one(crate.run, "multiqcStats")["text"] == '{"a": {"reads": 1}}'
 
 
 @pytest.mark.parametrize(
