@@ -4,6 +4,7 @@
 x-engine: &engine
   # Built, and never started from here: the service starts one container for each run.
   profiles: [engines]
+  network_mode: none
 
 services:
   service:
