@@ -3,7 +3,7 @@ version: 1.0.0
 license: Apache-2.0
 authors:
   - name: The sapporo-ext project
-    github_account: sapporo-ext  # A placeholder: Yevis's format requires an account.
+    github_account: ""
 workflow:
   name: Small variants
   readme: README.md

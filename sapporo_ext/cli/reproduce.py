@@ -1,9 +1,10 @@
 """`sapporo-ext reproduce`."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,6 @@ from sapporo_ext.cli.comparison import Form
 if TYPE_CHECKING:
     from sapporo_ext.compare import Comparison, Policy
     from sapporo_ext.crate.read import Crate
-    from sapporo_ext.runs.client.following import Finished
     from sapporo_ext.runs.client.replay import Supplied
     from sapporo_ext.runs.request import Submission
 
@@ -83,29 +83,18 @@ def command(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sapporo-ext-"))).resolve()
         kept = running.crate_target(output, force) if output else None
-        source_of = _Source(source, venue, supplied, stack, scratch / "restored")
-        trials = source_of.trials(test, data_dir, in_place)
+        trials = _Source(source, venue, supplied, stack, scratch / "restored").trials(test, data_dir, in_place)
         if len(trials) > 1 and (output or reports or form is not Form.TEXT):
             raise InputError(
                 f"{source} has {len(trials)} tests; -o, --report and --format need one, chosen with --test"
             )
-        faults: list[str] = []
-        for number, trial in enumerate(trials):
+        for trial in trials:
             _announce(trial.expected, trial.submission, server or "this machine")
-            if dry_run:
-                continue
-            chosen = trial.policy.overridden(**overrides) if trial.policy and not policy_file else policy
-            target = kept or scratch / str(number) / "ro-crate-metadata.json"
-            finished, comparison = _run_again(trial, chosen, venue, target, kept=bool(kept), quiet=quiet)
-            try:
-                shared.conclude(comparison, form, reports, full=full)
-                running.check_complete(finished, kept=bool(kept))
-            except CheckFailedError as error:
-                faults += error.faults
-            if finished.state is State.CANCELED:
-                break
-        if faults:
-            raise CheckFailedError(*faults)
+        own = (None if policy_file or not trial.policy else trial.policy.overridden(**overrides) for trial in trials)
+        graded = [(trial, chosen or policy) for trial, chosen in zip(trials, own, strict=True)]
+        if not dry_run:
+            conclude = partial(shared.conclude, form=form, reports=reports, full=full)
+            _run_all(graded, venue, kept, scratch, (lambda _: None) if quiet else running.say, conclude)
 
 
 @dataclass(frozen=True)
@@ -161,19 +150,36 @@ class _Source:
         return self.venue.token if not server or url.startswith(server.rstrip("/") + "/") else None
 
 
-def _run_again(
-    trial: _Trial, policy: "Policy", venue: running.Venue, target: Path, *, kept: bool, quiet: bool
-) -> tuple["Finished", "Comparison"]:
+def _run_all(
+    trials: list[tuple[_Trial, "Policy"]],
+    venue: running.Venue,
+    kept: Path | None,
+    scratch: Path,
+    say: Callable[[str], None],
+    conclude: Callable[["Comparison"], None],
+) -> None:
+    """Each is run though one fails, unless a run is cancelled."""
     from sapporo_ext.crate.read import open_crate
     from sapporo_ext.registry.testing import grade
     from sapporo_ext.runs.client.following import carry_out
 
-    with venue.client(running.nearest_folder(target)) as client:
-        finished = carry_out(client, trial.submission, target, (lambda _: None) if quiet else running.say)
-    for line in finished.system_logs:
-        running.say(line)
-    with open_crate(target) as again:
-        return finished, grade(trial.expected, again if kept else replace(again, source="the new run"), policy)
+    faults: list[str] = []
+    for trial, policy in trials:
+        target = kept or scratch / "ro-crate-metadata.json"
+        with venue.client(running.nearest_folder(target)) as client:
+            finished = carry_out(client, trial.submission, target, say)
+        for line in finished.system_logs:
+            running.say(line)
+        try:
+            with open_crate(target) as again:
+                conclude(grade(trial.expected, again if kept else replace(again, source="the new run"), policy))
+            running.check_complete(finished, kept=bool(kept))
+        except CheckFailedError as error:
+            faults += error.faults
+        if finished.state is State.CANCELED:
+            break
+    if faults:
+        raise CheckFailedError(*faults)
 
 
 def _announce(crate: "Crate", submission: "Submission", place: str) -> None:

@@ -92,8 +92,7 @@ def blanks(metadata: Metadata) -> list[str]:
         "workflow.name": metadata.workflow.name,
         "workflow.readme": metadata.workflow.readme,
     }
-    for at, author in enumerate(metadata.authors):
-        values |= {f"authors[{at}].github_account": author.github_account, f"authors[{at}].name": author.name}
+    values |= {f"authors[{at}].name": author.name for at, author in enumerate(metadata.authors)}
     return [key for key, value in values.items() if not value]
 
 

@@ -14,7 +14,7 @@ PARAMS, ENGINE_PARAMS, OTHER = "wf_params", "wf_engine_params", "other"
 
 @dataclass(frozen=True)
 class Author:
-    """`github_account` is empty only in a version that was made from a run. `orcid` is the bare identifier."""
+    """`github_account` is empty for an author who has none. `orcid` is the bare identifier."""
 
     github_account: str
     name: str

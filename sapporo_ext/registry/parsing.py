@@ -38,10 +38,7 @@ def parse_metadata(text: str, findings: Findings, limits: DocumentLimits = DEFAU
     if not isinstance(parse_document(text, findings.source, limits), dict):
         raise InputError(f"{findings.source}: not Yevis metadata: expected the keys id, version, license, and so on")
     top = _Object(_compose(text, findings.source, limits), "", findings, Metadata)
-    authors = tuple(
-        Author(one.text("github_account"), one.text("name"), one.optional("affiliation"), one.optional("orcid"))
-        for one in top.objects("authors", Author)
-    )
+    authors = tuple(map(_author, top.objects("authors", Author)))
     workflow = top.object("workflow", Contents)
     contents = Contents(
         name=workflow.text("name"),
@@ -137,6 +134,13 @@ def _pairs(node: yaml.MappingNode) -> Iterator[tuple[yaml.Node, yaml.Node]]:
             for parent in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
                 yield from _pairs(parent)
     yield from ((key, value) for key, value in node.value if key.value != "<<")
+
+
+def _author(author: _Object) -> Author:
+    if not author.has("github_account"):
+        author.fault("github_account", 'is missing; write "" for an author who has none')
+    account = author.optional("github_account") or ""
+    return Author(account, author.text("name"), author.optional("affiliation"), author.optional("orcid"))
 
 
 def _language(declared: _Object) -> Declared:

@@ -21,6 +21,7 @@ from sapporo_ext.crate.read import Crate, open_crate
 from sapporo_ext.registry.metadata import ENGINE_PARAMS, OTHER, PARAMS, Case
 from sapporo_ext.registry.model import CaseResult, Grade, case_folder
 from sapporo_ext.registry.validation import Prepared
+from sapporo_ext.runs.attachments import PADDING
 from sapporo_ext.runs.client.contract import Client
 from sapporo_ext.runs.client.following import Finished, carry_out
 from sapporo_ext.runs.request import Submission
@@ -107,9 +108,11 @@ def _choose_base(folders: list[str], params: dict[str, Any], targets: list[str])
     known = {*targets, *map(posixpath.dirname, targets)}
     texts = [text for text in iter_texts(params) if text.strip("./")]
 
-    def leading(folder: str) -> int:
+    def leading(folder: str) -> tuple[bool, int]:
         paths = (posixpath.normpath(posixpath.join(folder, text)) for text in texts)
-        return sum((posixpath.dirname(path) or "/" if "*" in path else path) in known for path in paths)
+        # A run whose attachments climbed with `../` was rooted in such a folder, and its version still is.
+        padded = set(folder.split("/")) == {PADDING}
+        return padded, sum((posixpath.dirname(path) or "/" if "*" in path else path) in known for path in paths)
 
     return max(folders, key=leading)
 

@@ -118,6 +118,7 @@ def test_a_finished_run_is_registered_outlives_its_deletion_and_reproduces(stock
     assert server.request("DELETE", f"/runs/{run_id}").ok
     assert made.snapshot(version.folder) == before
     made.succeed("verify", version.crate("test_1"))
+    made.succeed("registry", "validate", f"{added['url']}/yevis-metadata.json")
     assert "Fully reproduced" in made.succeed("reproduce", f"{added['tool_id']}/1.0.0", "--data-dir", server.data)
 
 
