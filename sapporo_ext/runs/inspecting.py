@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.attachments import clean_name, place_attachments, place_of
 from sapporo_ext.runs.fields import FieldReader
+from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.staging import is_remote
 from sapporo_ext.structure import Structure, inspect_workflow
-from sapporo_ext.structure.sources import fetch_workflow
 
 
 def inspect_submission(submission: Submission, settings: Settings, scratch: Path) -> Structure:
@@ -20,13 +20,13 @@ def inspect_submission(submission: Submission, settings: Settings, scratch: Path
     language, area = Language.parse(kind), scratch / "files"
     if kind and not language:
         fields.faults.append(f"workflow_type {kind!r} is not known; give one of {', '.join(Language)}")
-    if not is_url(url) and not submission.attachments:
+    if not is_remote(url) and not submission.attachments:
         fields.faults.append("attach the workflow as workflow_attachment, or give its URL as workflow_url")
     base, faults = place_attachments(submission.attachments, area, (), move=submission.spooled)
     if fields.faults or faults:
         raise InputError(*fields.faults, *faults)
     try:
-        if is_url(url):
+        if is_remote(url):
             workflow = fetch_workflow(url, area, settings.fetch_policy, language)
         else:
             workflow = place_of(base, clean_name(url)) if url else base
