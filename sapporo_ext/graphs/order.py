@@ -26,12 +26,17 @@ def flow_order(graph: Graph) -> list[str]:
 
 def cycles(graph: Graph) -> list[list[str]]:
     """The sets of nodes that can all reach each other, and the nodes with an edge to themselves."""
+    looped = {edge.source for edge in graph.edges if edge.source == edge.target}
+    return [members for members in strong_components(graph) if len(members) > 1 or members[0] in looped]
+
+
+def strong_components(graph: Graph) -> list[list[str]]:
+    """Each node with all that it reaches and is reached by. A set comes before those that it leads to."""
     sources: dict[str, list[str]] = {node.id: [] for node in graph.nodes}
     for edge in graph.edges:
         sources[edge.target].append(edge.source)
     seen: set[str] = set()
-    found = (list(_finish(start, sources, seen)) for start in flow_order(graph))
-    return [members for members in found if len(members) > 1 or (members and members[0] in sources[members[0]])]
+    return [list(_finish(start, sources, seen)) for start in flow_order(graph) if start not in seen]
 
 
 def _finish(start: str, neighbours: dict[str, list[str]], seen: set[str]) -> Iterator[str]:

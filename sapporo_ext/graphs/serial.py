@@ -7,6 +7,9 @@ from sapporo_ext.graphs.metrics import measure
 from sapporo_ext.graphs.model import Edge, Graph, Node, NodeKind
 from sapporo_ext.graphs.transform import make_graph
 
+# Python neither writes nor reads a number of more than 4,300 digits.
+_MOST_DIGITS = 4000
+
 
 def to_json(graph: Graph, *, metrics: bool = False) -> dict[str, Any]:
     """`nodes` and `edges`, and `metrics` when asked for."""
@@ -17,6 +20,7 @@ def to_json(graph: Graph, *, metrics: bool = False) -> dict[str, Any]:
     if metrics:
         found = measure(graph)
         data["metrics"] = vars(found) | {
+            "paths": min(found.paths, 10**_MOST_DIGITS),
             "longest_path_nodes": list(found.longest_path_nodes),
             "degrees": {
                 node: {"in": degree.incoming, "out": degree.outgoing} for node, degree in found.degrees.items()

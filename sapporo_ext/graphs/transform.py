@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import reduce
+from operator import or_
 
 from sapporo_ext.graphs.model import Edge, Graph, Node
-from sapporo_ext.graphs.order import flow_order, successors
+from sapporo_ext.graphs.order import flow_order, strong_components, successors
 
 
 def make_graph(nodes: Iterable[Node], edges: Iterable[Edge]) -> Graph:
@@ -25,19 +27,32 @@ def make_graph(nodes: Iterable[Node], edges: Iterable[Edge]) -> Graph:
 def contract(graph: Graph, remove: Callable[[Node], bool]) -> Graph:
     """The graph without some nodes. Two that stay are joined where a path ran through removed ones."""
     kept = {node.id: node for node in graph.nodes if not remove(node)}
-    targets = successors(graph)
+    if len(kept) == len(graph.nodes):
+        return graph
+    names, targets = list(kept), successors(graph)
+    behind = _kept_behind(graph, {node: index for index, node in enumerate(names)}, targets)
     edges = {(edge.source, edge.target): edge for edge in graph.edges if edge.source in kept and edge.target in kept}
     for source in kept:
-        passed = [target for target in targets[source] if target not in kept]
-        seen = set(passed)
-        for node in passed:
-            for target in targets[node]:
-                if target in kept:
-                    edges.setdefault((source, target), Edge(source, target))
-                elif target not in seen:
-                    seen.add(target)
-                    passed.append(target)
+        reached = reduce(or_, (behind.get(target, 0) for target in targets[source]), 0)
+        while reached:
+            target = names[(reached & -reached).bit_length() - 1]
+            edges.setdefault((source, target), Edge(source, target))
+            reached &= reached - 1
     return Graph(tuple(kept.values()), tuple(edges.values()))
+
+
+def _kept_behind(graph: Graph, kept: dict[str, int], targets: dict[str, list[str]]) -> dict[str, int]:
+    """For each removed node, a bit for each kept one that it leads to, so that no long chain is walked twice."""
+    removed = Graph(
+        tuple(node for node in graph.nodes if node.id not in kept),
+        tuple(edge for edge in graph.edges if edge.source not in kept and edge.target not in kept),
+    )
+    behind: dict[str, int] = {}
+    for members in reversed(strong_components(removed)):
+        following = (target for node in members for target in targets[node])
+        bits = (1 << kept[target] if target in kept else behind.get(target, 0) for target in following)
+        behind.update(dict.fromkeys(members, reduce(or_, bits, 0)))
+    return behind
 
 
 def matches(node: Node, pattern: str) -> bool:

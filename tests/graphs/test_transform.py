@@ -72,3 +72,9 @@ def test_json_gives_the_graph_back(graph):
 def test_other_json_is_refused(data):
     with pytest.raises(InputError, match="expected `nodes`"):
         from_json(data)
+
+
+def test_a_count_of_paths_too_long_for_json_is_capped():
+    ladder = [Edge(str(n), str(n + step)) for n in range(21_000) for step in (1, 2)]
+    graph = make_graph((Node(str(n), "") for n in range(21_000)), ladder)
+    assert json.loads(json.dumps(to_json(graph, metrics=True)["metrics"]))["paths"] == 10**4000

@@ -125,6 +125,7 @@ def read_component(module: Module, declaration: Declaration, *, lenient: bool) -
     component = Component(module, declaration, sections)
     if declaration.keyword == "process":
         _check_script(component, sections[current] if current not in (*_SCRIPTS, "stub") else [])
+        _drop_variables(component)
     elif declaration.keyword == "workflow":
         _check_takes(component)
         _drop_repeats(component, "take")
@@ -179,6 +180,13 @@ def _check_script(process: Component, last_section: list[Tree]) -> None:
     elif not any(isinstance(statement, Literal | Broken) for statement in process.section(*process.sections)):
         message = f"{_title(process.declaration)} has no script"
         process.module.report(MALFORMED, process.declaration.at, message, "add a script:, shell: or exec: section")
+
+
+def _drop_variables(process: Component) -> None:
+    """Among ports in the syntax without types, an assignment is no port."""
+    if any(as_call(port)[0] in _QUALIFIERS for port in process.section("input") or process.section("output")):
+        for name in ("input", "output"):
+            process.sections[name] = [port for port in process.section(name) if not isinstance(port, Assign)]
 
 
 def _check_takes(workflow: Component) -> None:

@@ -4,13 +4,26 @@ import re
 from typing import NamedTuple
 
 from sapporo_ext.structure.nextflow.config import Settings, text_of
-from sapporo_ext.structure.nextflow.syntax import Assign, Block, Chain, Declaration, Include, dotted, flattened
+from sapporo_ext.structure.nextflow.syntax import (
+    Assign,
+    Block,
+    Chain,
+    Choice,
+    Declaration,
+    Include,
+    Loop,
+    Tree,
+    dotted,
+    flattened,
+)
 
 _NEWEST = (9999, 0)
+# The strict parser is the default from the release after this one.
+_BEFORE_STRICT = (25, 10)
 
 
 class Dialect(NamedTuple):
-    """`release` is the year and month of the oldest Nextflow that the workflow says it runs on."""
+    """`release` is the year and month of the oldest Nextflow that the workflow says or shows it runs on."""
 
     dsl1: bool
     release: tuple[int, int]
@@ -21,8 +34,7 @@ class Dialect(NamedTuple):
 
     @property
     def allows_repeated_section(self) -> bool:
-        """The strict parser, which refuses one, is the default from 26.04."""
-        return self.release < (26, 4)
+        return self.release <= _BEFORE_STRICT
 
 
 def read_dialect(body: Block, settings: Settings) -> Dialect:
@@ -33,7 +45,17 @@ def read_dialect(body: Block, settings: Settings) -> Dialect:
     if dsl1 or preview:
         return Dialect(dsl1, (0, 0))
     version = re.search(r"(\d{1,4})\.(\d{1,2})", text_of(settings.get("manifest.nextflowVersion")))
-    return Dialect(False, (int(version[1]), int(version[2])) if version else _NEWEST)
+    release = (int(version[1]), int(version[2])) if version else _NEWEST
+    return Dialect(False, release if all(map(_is_strict, body)) else min(release, _BEFORE_STRICT))
+
+
+def _is_strict(statement: Tree) -> bool:
+    """Whether the strict parser, which takes only declarations at the top level, takes this there."""
+    if isinstance(statement, Assign):
+        return all(dotted(target).startswith(("params.", "nextflow.")) for target in statement.targets)
+    if isinstance(statement, Declaration):
+        return statement.keyword not in ("import", "class")
+    return not isinstance(statement, Chain | Choice | Loop)
 
 
 def _looks_like_dsl1(body: Block) -> bool:

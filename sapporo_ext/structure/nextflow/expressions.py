@@ -92,15 +92,20 @@ class ExpressionParser(Cursor, ABC):
 
     def closure(self) -> Function:
         stop = self.partners[self.index]
+        arrow = self.parameters_end()
         at = self.take().at
-        arrow = self.index
+        names = self.parameters(arrow)[0] if arrow else ("it",)
+        return Function(at, "", names, self.statements(stop))
+
+    def parameters_end(self) -> int | None:
+        """The index of the `->` of the closure that comes next, if it has one."""
+        stop, arrow = self.partners[self.index], self.index + 1
         while self.tokens[arrow].kind in _PARAMETER_PARTS:
             arrow = self.partners.get(arrow, arrow) + 1
-        if self.tokens[arrow].kind == "=" and self.token.kind != "def":
+        if self.tokens[arrow].kind == "=" and self.peek().kind != "def":
             while arrow < stop and self.tokens[arrow].kind != "->" and not self._starts_new_line(arrow):
                 arrow = self.partners.get(arrow, arrow) + 1
-        names = self.parameters(arrow)[0] if self.tokens[arrow].kind == "->" else ("it",)
-        return Function(at, "", names, self.statements(stop))
+        return arrow if self.tokens[arrow].kind == "->" else None
 
     def _starts_new_line(self, index: int) -> bool:
         return self.tokens[index].starts_line and self.tokens[index - 1].kind != ","

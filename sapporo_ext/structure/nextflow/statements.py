@@ -96,7 +96,14 @@ class StatementParser(CommandParser):
                 return self._case()
             case "assert" | "import" | "package" | "@":
                 return self._aside()
+            case "{" if self._is_bare_block():
+                return Choice(token.at, (), (self.block(),))
         return self._declaration() or self.command(self.expression())
+
+    def _is_bare_block(self) -> bool:
+        """Braces at the start of a statement, as in `case 1: {`, are run unless they are plainly a closure."""
+        after = self.tokens[self.partners[self.index] + 1]
+        return after.kind not in (".", "(") and self.parameters_end() is None
 
     def _recover(self, start: int, stop: int) -> None:
         failed = self.index

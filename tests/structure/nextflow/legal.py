@@ -19,6 +19,10 @@ CALLS = {
     "call_without_brackets": ("MAKE>A", "MAKE()\nA MAKE.out"),
     "list_and_map_arguments": ("", "PAIR([[id: 'x'], []], [:])"),
     "variable_named_like_its_process": ("A>B", "A = A(1)\nB(A)"),
+    "variable_among_the_outputs": (
+        "P>A",
+        "A(P(1))\n---\nprocess P {\ninput: val x\noutput: val x\ndef n = 1\nscript: 'true'\n}",
+    ),
     "alias": ("A>AGAIN", "AGAIN(A(1))\n---\ninclude { A as AGAIN } from './steps.nf'"),
     "path_from_project": ("A>X", 'X(A(1))\n---\ninclude { A as X } from "${projectDir}/steps" addParams(k: 1)'),
 }
@@ -61,6 +65,10 @@ CONTROL = {
     "elvis": ("A>C", "x = params.unset ?: A(1)\nC(x)"),
     "switch": ("A>C B>C", "switch (params.on) {\ncase true: x = A(1); break\ndefault: x = B(1)\n}\nC(x)"),
     "switch_falls_through": ("A>B", "x = 1\nswitch (params.on) {\ncase true: x = A(1)\ndefault: B(x)\n}"),
+    "cases_in_braces": (
+        "A>C B>C",
+        "switch (params.on) {\ncase true: { x = A(1); break }\ndefault: { x = B(1) }\n}\nC(x)",
+    ),
     "try": ("A>B", "try { x = A(1) } catch (IOException | Error e) { throw e } finally { }\nB(x)"),
     "for": ("A>C B>C", "x = Channel.empty()\nfor (one in [A(1), B(1)]) { x = x.mix(one) }\nC(x)"),
     "each": ("A>C B>C", "x = Channel.empty()\n[A(1), B(1)].each { x = x.mix(it) }\nC(x)"),
@@ -108,7 +116,8 @@ GROOVY = {
     "counted_loops": ("A>B", "for (int i = 0; i < 2; i++) { continue }\nwhile (false) { break }\nB(A(1))"),
     "class_and_import": (
         "A>B",
-        "B(A(new Point(x: 1).x))\n---\nimport groovy.json.JsonSlurper\n@groovy.transform.Canonical\nclass Point { int x }",
+        "B(A(new Point(x: 1).x))\n---\nimport groovy.json.JsonSlurper\n"
+        "@groovy.transform.Canonical\nclass Point { int x }",
     ),
     "handlers": ("A>B", 'B(A(1))\n---\nworkflow.onComplete { log.debug "done: $workflow.success" }'),
 }

@@ -78,6 +78,10 @@ WARNINGS = {
     "fault_in_a_workflow_that_nothing_calls": ("argument-count", "A(1)" + EMITS.format("PAIR(1)")),
     "include_from_a_parameter": ("import-not-read", 'X(1)\n---\ninclude { X } from "./${params.tool}"'),
     "unknown_output_under_a_condition": ("unknown-output", "if (params.on) A(TWO(1).middle)"),
+    "repeated_section_in_a_script_for_the_old_parser": (
+        "malformed-definition",
+        "P()\n---\nlog.info 'start'\nprocess P {\nscript: x = 1\nscript: ''\n}",
+    ),
     "repeated_take": ("malformed-definition", "SUB(1)" + EMITS.format("take:\nx\nx\nmain: A(x)")),
     "repeated_emit": ("malformed-definition", "B(SUB())" + EMITS.format("x = A(1)\nemit:\nx\nx")),
 }
