@@ -1,5 +1,5 @@
-# shellcheck shell=bash
-# What the scripts in this folder share.
+#!/usr/bin/env bash
+# What the scripts in this folder share. They source it.
 
 # Usage: retry COMMAND...
 # Gives three tries to a command that depends on the network, or on a daemon's own time limits.
