@@ -5,12 +5,8 @@ import os
 from urllib.parse import urlsplit
 
 from sapporo_ext.base.errors import ForbiddenError, InputError
+from sapporo_ext.base.fetch import is_loopback
 from sapporo_ext.base.settings import Settings
-
-
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host.lower().rstrip(".") == "localhost"
 
 
 def check_exposure(settings: Settings, auth: bool) -> None:

@@ -90,15 +90,10 @@ def _is_our_run(crate: Crate) -> bool:
     return crate.dialect is Dialect.OURS and crate.state is not None
 
 
-def _stated(version: str | None) -> str | None:
-    """Sources that state no version are given one made of their checksums, which their files say better."""
-    return None if not version or version.startswith("sha256:") else version
-
-
 def _workflow(expected: Crate, actual: Crate) -> _Found:
     a, b = expected.workflow, actual.workflow
     found = _fact("workflow", expected.language, actual.language, "language") or [] if a and b else []
-    found += _fact("workflow", _stated(expected.about.version), _stated(actual.about.version), "version") or []
+    found += _fact("workflow", expected.about.version, actual.about.version, "version") or []
     if not a or not b:
         return found or None
     if found and found[0].name == "language":

@@ -1,6 +1,10 @@
 """The vocabulary of our crates: profiles, contexts, and the terms that RO-Crate does not have."""
 
 METADATA_NAME = "ro-crate-metadata.json"
+PREVIEW_NAME = "ro-crate-preview.html"
+# The profiles want a version and a licence of every crate. These stand in for one that is not stated.
+CONTENT_VERSION = "sha256:"
+NO_LICENSE = "#no-license"
 ROOT_ID = "./"
 
 FORMAT_VERSION = 1

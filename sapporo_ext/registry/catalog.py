@@ -4,11 +4,11 @@ import re
 from urllib.parse import unquote, urlsplit
 
 from sapporo_ext.base.errors import InputError, NotFoundError
-from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.base.fetch import is_loopback, without_credentials
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import STORED, TRS_PATH, find_file
 from sapporo_ext.runs.catalog import Registered
-from sapporo_ext.structure.sources.links import is_loopback, trs_versions
+from sapporo_ext.structure.sources.links import trs_versions
 
 _VERSION = re.compile(
     rf"{TRS_PATH}/tools/(?P<id>[^/]+)/versions/(?P<version>[^/]+)"

@@ -98,9 +98,7 @@ def _said(crate: Crate, recipe: Recipe, user: User) -> About:
         about,
         name=fit_name(about.name or "") or "workflow",
         identifier=about.identifier if RUN_ID.fullmatch(about.identifier or "") else str(uuid.uuid4()),
-        # A crate stands in a checksum for a version that is not stated, and a link for such a licence.
-        version=about.version if about.version and not about.version.startswith("sha256:") else "1.0.0",
-        license=None if about.license == "#license" else about.license,
+        version=about.version or "1.0.0",
         authors=about.authors or ((Person(user.shown_name),) if user.name else ()),
     )
 

@@ -73,7 +73,7 @@ class FieldReader:
         """A list of names, as JSON or with commas between."""
         value = self._document(name) or []
         names = value.split(",") if isinstance(value, str) else value
-        if not isinstance(names, list) or not all(isinstance(item, str) for item in names):
+        if not isinstance(names, list | tuple) or not all(isinstance(item, str) for item in names):
             self.faults.append(f"{name} must be a list of names")
             return ()
         return tuple(item.strip() for item in names)

@@ -18,9 +18,9 @@ def test_the_zip_holds_what_the_metadata_names_and_nothing_else(tmp_path):
     archive = zipfile.ZipFile(io.BytesIO(b"".join(stream_zip(crate_files(tmp_path)))))
     first, *names = archive.namelist()
     assert first == "ro-crate-metadata.json"
-    assert set(map(quote, names)) == set(crate.ids(crate.root, "hasPart"))
+    assert set(map(quote, names)) == {*crate.ids(crate.root, "hasPart"), "ro-crate-preview.html"}
     assert {f"outputs/report/{ODD_NAME}", "files/db/empty/"} <= set(names)
-    for name in names:
+    for name in set(names) - {"ro-crate-preview.html"}:
         assert name.endswith("/") or hashlib.sha256(archive.read(name)).hexdigest() == crate[quote(name)]["sha256"]
 
 

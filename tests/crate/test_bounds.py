@@ -46,7 +46,12 @@ def test_inputs_of_the_host_and_large_ones_are_described_and_not_packed(tmp_path
         (8, host.as_uri()),
         (5, "https://example.org/large"),
     ]
-    assert {name for name, _ in crate_files(root)} == {"ro-crate-metadata.json", "README.md", "files/main.cwl"}
+    assert {name for name, _ in crate_files(root)} == {
+        "ro-crate-metadata.json",
+        "ro-crate-preview.html",
+        "README.md",
+        "files/main.cwl",
+    }
 
 
 def test_outputs_that_cannot_be_read_cost_only_themselves(tmp_path):

@@ -3,6 +3,8 @@
 import csv
 import hashlib
 import json
+import os
+import shlex
 import subprocess
 import zipfile
 from functools import cache
@@ -27,8 +29,7 @@ DATA = {f"../data/{name}": (EXAMPLE / "data" / name).read_bytes() for name in ("
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    launchers = shipped_folder("run_scripts") / "operator"
-    with Server(tmp_path_factory.mktemp("server"), "--no-task-containers", "--engine-dir", launchers) as started:
+    with Server(tmp_path_factory.mktemp("server"), "--no-task-containers") as started:
         yield started
 
 
@@ -152,8 +153,22 @@ def test_a_failed_run_names_the_step_and_quotes_it(server, name):
     assert any(said in run.crate.task(task["name"])["error"] for task in failed)
 
 
-def test_toil_is_added_by_its_launcher_and_its_crate_has_no_steps(server):
-    needs.program("toil-cwl-runner")
+@pytest.fixture
+def server_with_toil(tmp_path):
+    """Toil opens a port on every interface and looks for a route to the outside, so it gets a network of its own."""
+    isolated = [needs.program("unshare"), "--map-root-user", "--net"]
+    if subprocess.run([*isolated, "true"], capture_output=True).returncode:
+        needs.lacking("this account cannot make a network namespace")
+    toil = tmp_path / "toil-cwl-runner"
+    toil.write_text(f'#!/bin/sh\nexec {shlex.join([*isolated, needs.program(toil.name)])} "$@"\n')
+    toil.chmod(0o755)
+    flags = ["--no-task-containers", "--engine-dir", shipped_folder("run_scripts") / "operator"]
+    with Server(tmp_path, *flags, env={"PATH": f"{tmp_path}:{os.environ['PATH']}"}) as started:
+        yield started
+
+
+def test_toil_is_added_by_its_launcher_and_its_crate_has_no_steps(server_with_toil):
+    server = server_with_toil
     assert "toil" in server.json("/service-info")["workflow_engine_versions"]
     files = {"main.cwl": WRAPPER % "copy.cwl", "copy.cwl": COPY, "my words.txt": "words\n"}
     run = run_and_fetch(server, files, {"text": "my words.txt"}, workflow_engine="toil")

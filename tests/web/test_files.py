@@ -1,5 +1,6 @@
 """The pages that stand alone: a crate's preview, and the report of `compare --html`."""
 
+import json
 import zipfile
 from dataclasses import replace
 from itertools import pairwise
@@ -31,8 +32,10 @@ PREVIEW = "ro-crate-preview.html"
 def test_a_preview_tells_what_was_run_on_what_and_what_came_out(tmp_path, visit):
     write_run_crate(full_record(tmp_path))
     assert verify_crate(tmp_path).passed
-    assert "<script" not in (tmp_path / PREVIEW).read_text()
     page = visit((tmp_path / PREVIEW).as_uri(), java_script_enabled=False)
+    copy = page.locator("script")
+    assert copy.get_attribute("type") == "application/ld+json"
+    assert json.loads(copy.text_content()) == json.loads((tmp_path / "ro-crate-metadata.json").read_text())
     expect(page.locator(".titled")).to_have_text("CallingComplete")
     expect(page.locator("#setup")).to_contain_text("Josiah Carberry (Brown University)")
     expect(page.locator("#setup")).to_contain_text("quay.io/biocontainers/bcftools:1.21")

@@ -16,6 +16,7 @@ from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 
 _TONES = (*map(tone, TELLING_FIRST), tone(None))
 _MAX_FORMATS = 8
+_MAX_COPY_BYTES = 4 * 2**20
 
 # A run's job imports this while its engine works, so compiling here adds nothing to the run's time.
 for _name in environment().list_templates(extensions=["html"]):
@@ -34,9 +35,11 @@ class Selection:
     step: str = ""
 
 
-def preview_html(crate: Crate) -> str:
+def preview_html(crate: Crate, metadata: bytes = b"") -> str:
     """`ro-crate-preview.html`. It is made from the metadata alone, so it tells nothing that the metadata withholds."""
-    return render("crate.html", **crate_view(crate, Selection(), quote))
+    # RO-Crate 1.1 wants a copy of the metadata in the page. With no `<` in it, no text can end its element.
+    copy = metadata.decode().replace("<", "\\u003c") if len(metadata) <= _MAX_COPY_BYTES else ""
+    return render("crate.html", json_ld=copy, **crate_view(crate, Selection(), quote))
 
 
 def crate_view(

@@ -6,6 +6,7 @@ from typing import Any
 from sapporo_ext.base.records import About, Image, Language, Person, Software
 from sapporo_ext.crate.read.entities import Entities, Entity, has_type, is_absolute, is_number, text, texts
 from sapporo_ext.crate.read.files import Files
+from sapporo_ext.crate.terms import CONTENT_VERSION, NO_LICENSE
 
 _LANGUAGE_NAMES = {"common workflow language": Language.CWL, "workflow description language": Language.WDL}
 
@@ -19,7 +20,7 @@ def person(entities: Entities, entity: Entity) -> Person | None:
 
 def software(entity: Entity) -> Software | None:
     name = text(entity, "name")
-    return Software(name, text(entity, "softwareVersion", "version"), text(entity, "url")) if name else None
+    return Software(name, _stated_version(entity), text(entity, "url")) if name else None
 
 
 def images(entities: Entities, action: Entity) -> tuple[Image, ...]:
@@ -37,20 +38,32 @@ def about(entities: Entities, workflow: Entity, action: Entity) -> About:
     root = entities.root
     authors = entities.linked(workflow, "author") or entities.linked(workflow, "creator")
     people = (person(entities, author) for author in authors or entities.linked(root, "author"))
-    terms = text(workflow, "license") or text(root, "license")
     words = texts(workflow, "keywords") or texts(root, "keywords")
     return About(
         name=text(workflow, "name") or text(root, "name"),
         description=text(workflow, "description"),
         identifier=text(workflow, "identifier", "yevisId"),
-        version=text(workflow, "version"),
-        license=terms and terms.rpartition("spdx.org/licenses/")[2],
+        version=_stated_version(workflow),
+        license=_license(entities, workflow) or _license(entities, root),
         authors=tuple(filter(None, people)),
         keywords=tuple(word.strip() for listed in words for word in listed.split(",") if word.strip()),
         source=text(workflow, "isBasedOn", "url")
         or (workflow["@id"] if is_absolute(workflow.get("@id", "")) else None),
         test_id=text(action, "testId"),
     )
+
+
+def _license(entities: Entities, entity: Entity) -> str | None:
+    """An SPDX id, a URL, or the terms in words."""
+    terms = text(entity, "license")
+    if not terms or terms == NO_LICENSE:
+        return None
+    return entities.label(entity, "license") if terms.startswith("#") else terms.rpartition("spdx.org/licenses/")[2]
+
+
+def _stated_version(entity: Entity) -> str | None:
+    version = text(entity, "softwareVersion", "version")
+    return None if version and version.startswith(CONTENT_VERSION) else version
 
 
 def language(entity: Entity) -> str | None:

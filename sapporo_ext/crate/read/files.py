@@ -38,6 +38,7 @@ class Files:
     def __init__(self, entities: Entities, dialect: Dialect) -> None:
         self._entities, self._dialect = entities, dialect
         self._listed = 0
+        self._inside: dict[str, dict[str, CrateFile]] = {}
         self.by_id = {entity["@id"]: self._read(entity) for entity in entities.of_type("File", "MediaObject")}
 
     def of(self, entity: Entity) -> CrateFile | None:
@@ -45,9 +46,24 @@ class Files:
 
     def below(self, starts: Iterable[Entity]) -> tuple[CrateFile, ...]:
         """The files among some entities and inside those that are folders or collections, each once."""
-        found: list[CrateFile] = []
+        found: dict[str, CrateFile] = {}
+        for start in starts:
+            if file := self.of(start):
+                found[file.id] = file
+                continue
+            # Every task of a scatter may read the same large folder.
+            if start["@id"] not in self._inside:
+                self._inside[start["@id"]] = self._walk(start)
+            found.update(self._inside[start["@id"]])
+            self._listed += len(self._inside[start["@id"]])
+            if self._listed > _MAX_LISTED:
+                raise LimitError(f"{self._entities.source}: its folders list more than {_MAX_LISTED:,} files in all")
+        return tuple(found.values())
+
+    def _walk(self, start: Entity) -> dict[str, CrateFile]:
+        found: dict[str, CrateFile] = {}
         seen: set[str] = set()
-        waiting = list(starts)[::-1]
+        waiting = [start]
         while waiting:
             entity = waiting.pop()
             self._listed += 1
@@ -55,13 +71,11 @@ class Files:
                 continue
             seen.add(entity["@id"])
             if file := self.of(entity):
-                found.append(file)
+                found[file.id] = file
             elif entity is not self._entities.root:
                 keys = ("value",) if has_type(entity, "PropertyValue") else ("mainEntity", "hasPart")
                 waiting += [part for key in keys for part in self._entities.linked(entity, key)][::-1]
-        if self._listed > _MAX_LISTED:
-            raise LimitError(f"{self._entities.source}: its folders list more than {_MAX_LISTED:,} files in all")
-        return tuple(found)
+        return found
 
     def as_outputs(self, files: Iterable[CrateFile]) -> tuple[CrateFile, ...]:
         """The files, each with a name `outputs/<path>` of its own."""

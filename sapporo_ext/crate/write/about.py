@@ -4,6 +4,7 @@ import re
 
 from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import About, Person
+from sapporo_ext.crate.terms import NO_LICENSE
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
 
 README_NAME = "README.md"
@@ -63,7 +64,7 @@ def add_license(draft: Draft, terms: str | None) -> Link:
     """RO-Crate requires a licence, so the lack of one is stated too."""
     if not terms:
         unknown = "No licence was given for this crate. Ask its author before reusing it."
-        return link(draft.add("#license", "CreativeWork", name="Not specified", description=unknown))
+        return link(draft.add(NO_LICENSE, "CreativeWork", name="Not specified", description=unknown))
     if _SPDX_ID.fullmatch(terms) and not terms.startswith("LicenseRef-"):
         return link(draft.add(f"https://spdx.org/licenses/{terms}", "CreativeWork", name=terms, identifier=terms))
     is_address = is_url(terms) and not re.search(r"\s", terms)

@@ -18,8 +18,6 @@ from sapporo_ext.crate.write.draft import Draft, Entity, link
 from sapporo_ext.crate.write.redaction import Redactor
 from sapporo_ext.features.terms import TERMS as FEATURES
 
-PREVIEW_NAME = "ro-crate-preview.html"
-
 # Made by us or redacted already. A short secret would match in these by chance, and hiding it would break them.
 _VERBATIM = frozenset({
     "@id", "@type", "sha256", "sha512", "contentDigest", "contentSketch", "dateModified", "datePublished", "startTime",
@@ -32,11 +30,11 @@ _FEATURE_FAMILIES = ("type", "column")
 
 def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
     """Write the crate to a folder, a `.zip` or a `.json`. `in_place` says that its files are in that folder already."""
-    draft.add(PREVIEW_NAME, "CreativeWork", name="This crate as a web page", about=link(draft.root))
+    draft.add(terms.PREVIEW_NAME, "CreativeWork", name="This crate as a web page", about=link(draft.root))
     document = _document(draft)
     metadata = msgspec.json.format(msgspec.json.encode(document), indent=1) + b"\n"
     if in_place or target.suffix.lower() != ".json" or target.is_dir():
-        draft.payload[PREVIEW_NAME] = _preview(document).encode()
+        draft.payload[terms.PREVIEW_NAME] = _preview(document, metadata).encode()
     if not in_place:
         write_entries([(terms.METADATA_NAME, metadata), *draft.payload.items()], target)
         return
@@ -46,11 +44,11 @@ def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
     write_atomic(target / terms.METADATA_NAME, metadata)
 
 
-def _preview(document: dict[str, Any]) -> str:
+def _preview(document: dict[str, Any], metadata: bytes) -> str:
     """No page is worth a crate: one that cannot be made says so instead."""
     store = NoStore("a preview is made from the metadata alone")
     try:
-        return preview_html(read_crate(Entities(document, terms.METADATA_NAME), store))
+        return preview_html(read_crate(Entities(document, terms.METADATA_NAME), store), metadata)
     except Exception as error:
         warning = f"This page could not be made ({type(error).__name__}); {terms.METADATA_NAME} has all the facts."
         return preview_html(Crate("", Dialect.OURS, store, name="RO-Crate", warnings=(warning,)))

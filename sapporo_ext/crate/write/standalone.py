@@ -20,7 +20,7 @@ from sapporo_ext.features import ScanOptions
 from sapporo_ext.structure.model import Definition, Port, Structure
 
 _COMPANIONS = (README_NAME, "LICENSE", "LICENSE.md", "LICENSE.txt", "CITATION.cff")
-_RESERVED = (terms.METADATA_NAME, "ro-crate-preview.html", DIAGRAM_NAME)
+_RESERVED = (terms.METADATA_NAME, terms.PREVIEW_NAME, DIAGRAM_NAME)
 # The words by which the languages name types, in the order in which they settle a compound type.
 _TYPES = (
     ("record map pair object struct tuple", "PropertyValue"),

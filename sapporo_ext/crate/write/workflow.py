@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 
 from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import About, Language
+from sapporo_ext.crate.terms import CONTENT_VERSION
 from sapporo_ext.crate.write.about import add_license, add_person
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.graphs.model import Graph
@@ -106,4 +107,4 @@ def describe_graph(draft: Draft, workflow: Entity, graph: Graph) -> list[str]:
 def _content_version(sources: Sequence[Entity]) -> str:
     """Sources that state no version are known by their content, as a commit is."""
     checksums = "".join(sorted(source.get("sha256", "") for source in sources))
-    return "sha256:" + (checksums if len(sources) == 1 else hashlib.sha256(checksums.encode()).hexdigest())[:12]
+    return CONTENT_VERSION + (checksums if len(sources) == 1 else hashlib.sha256(checksums.encode()).hexdigest())[:12]

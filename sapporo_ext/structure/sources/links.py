@@ -1,11 +1,10 @@
 """From the link that a person copies to the URLs at which a workflow's entry file may be."""
 
-import ipaddress
 import re
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.base.fetch import is_loopback, without_credentials
 from sapporo_ext.base.records import Language
 from sapporo_ext.structure.sources.entry import USUAL_NAMES
 from sapporo_ext.structure.sources.languages import language_of_name
@@ -34,14 +33,6 @@ def trs_versions(url: str) -> list[str]:
         raise InputError(f"{without_credentials(url)!r} must be trs://HOST/ID/VERSION, with `#` in an id written %23")
     scheme = "http" if is_loopback(parts.hostname) else "https"
     return [f"{scheme}://{parts.netloc}{path}/tools/{tool}/versions/{version}" for path in _TRS_PATHS]
-
-
-def is_loopback(host: str) -> bool:
-    """Whether a host's name or address is this machine's own."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def entry_urls(url: str, language: Language | None) -> list[str]:
