@@ -29,7 +29,7 @@ def inspect_workflow(
     offline: bool | None = None,
     validate: bool = True,
 ) -> Structure:
-    """The graphs, parts and findings of the workflow at `path`: a file, `file.cwl#id` or a folder.
+    """The graphs, parts and findings of the workflow at `path`: a file, `file#name` or a folder.
 
     Nothing of the workflow is executed. With `within`, no file outside that folder is read, and unless `offline` is
     False no import by URL is followed. A fault in the workflow is a diagnostic; an InputError means that there is

@@ -5,6 +5,7 @@ from typer.testing import CliRunner
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.cli.app import build_app
+from tests.structure.nextflow.scripts import STEPS, script
 from tests.structure.sites import serving
 from tests.structure.test_snakemake import FILES
 from tests.structure.written import write
@@ -94,3 +95,18 @@ def test_only_some_processes_are_shown_and_stay_joined(folder):
     result = inspect(folder, "--json", "--only", "align,fa*", "--only", "nothing")
     assert process_edges(result) == {"align > fast"}
     assert result.stderr == "warning: --only nothing names nothing in this workflow\n"
+
+
+def test_the_crate_of_a_nextflow_pipeline_has_its_parts_and_its_manifest(tmp_path):
+    config = "manifest { author = 'First Author'; description = 'Counts'; keywords = 'rna'; license = 'MIT' }"
+    main = script("B(SUB())\n---\nworkflow SUB { emit: MAKE() }")
+    write(tmp_path, {"main.nf": main, "steps.nf": STEPS, "nextflow.config": config})
+    assert inspect(tmp_path, "-o", tmp_path / "out").exit_code == 0
+    entities = {
+        one["@id"]: one for one in json.loads((tmp_path / "out/crate/ro-crate-metadata.json").read_text())["@graph"]
+    }
+    assert {"steps.nf", "nextflow.config", "#process/MAKE", "#process/B", "#subworkflow/SUB"} <= entities.keys()
+    assert entities["main.nf"]["image"] == {"@id": "workflow-diagram.svg"}
+    assert (entities["./"]["description"], entities["./"]["keywords"]) == ("Counts", "rna")
+    assert "First Author" in {one.get("name") for one in entities.values()}
+    assert validate(tmp_path / "out/crate", "workflow-ro-crate") == []

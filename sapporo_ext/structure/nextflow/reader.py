@@ -17,11 +17,12 @@ from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, Reading, TooL
 from sapporo_ext.structure.nextflow.includes import load
 from sapporo_ext.structure.nextflow.interpreter import Interpreter
 from sapporo_ext.structure.nextflow.modules import Module
+from sapporo_ext.structure.nextflow.names import kind_of, step_named
 from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
 from sapporo_ext.structure.nextflow.values import UNKNOWN, Step
 from sapporo_ext.structure.nextflow.wiring import Wiring
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.reading import Sources, did_you_mean
 
 _PARTIAL = "the graph shows what was read up to there"
 
@@ -39,7 +40,10 @@ def read(sources: Sources) -> Structure:
     frame = Interpreter(Reading(sources, wiring, dialect, defaults), entry, entry.scope, entry.scope)
     try:
         load(frame, entry)
-        _draw(frame)
+        if sources.entry_point:
+            _start(frame, _named_workflow(frame, sources.entry_point))
+        else:
+            _draw(frame)
         _check_unreached(frame)
     except RecursionError:
         entry.report("too-deep", 0, "calls and the code in them are nested too deeply to follow", _PARTIAL)
@@ -82,6 +86,16 @@ def _draw(frame: Frame) -> None:
     if not any(component.kind == "workflow" for component in own):
         for process in own:
             call(frame, process.declaration.at, Step((), process.declaration.name, process), [UNKNOWN])
+
+
+def _named_workflow(frame: Frame, name: str) -> Component:
+    """The workflow that `main.nf#name` starts from, as with Nextflow's `-entry`."""
+    steps = filter(None, (step_named(frame, known) for known in frame.module.definitions if known))
+    workflows = {step.name: step.component for step in steps if step.component and kind_of(step) == "workflow"}
+    if name not in workflows:
+        hint = did_you_mean(name, workflows, f"it has {', '.join(list(workflows)[:12]) or 'none with a name'}")
+        raise InputError(f"{frame.module.name} has no workflow {name}; {hint}")
+    return workflows[name]
 
 
 def _start(frame: Frame, workflow: Component) -> None:

@@ -4,11 +4,12 @@ import json
 
 import pytest
 
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Person, Software
 from sapporo_ext.graphs.metrics import measure
 from sapporo_ext.structure import Port, inspect_workflow, to_json
 from tests.structure.nextflow.scripts import STEPS, joined, read
-from tests.structure.written import edges, findings, inspected
+from tests.structure.written import edges, findings, inspected, write
 
 DSL1 = '''
 #!/usr/bin/env nextflow
@@ -199,6 +200,13 @@ def test_a_file_without_an_entry_shows_its_outermost_workflows(tmp_path):
     main = STEPS + "workflow INNER { A(MAKE()) }\nworkflow OUTER { INNER() }\nworkflow OTHER { take: x\n main: B(x) }"
     nodes = inspected(tmp_path, {"main.nf": main}).process.nodes
     assert {node.id for node in nodes} == {"OUTER:INNER:MAKE", "OUTER:INNER:A", "OTHER:B"}
+
+
+def test_a_name_after_the_file_picks_the_workflow_to_start_from(tmp_path):
+    path = write(tmp_path, {"main.nf": STEPS + "workflow { A(1) }\nworkflow OTHER { B(MAKE()) }"})
+    assert edges(inspect_workflow(f"{path}#OTHER").process) == {"OTHER:MAKE > OTHER:B"}
+    with pytest.raises(InputError, match="has no workflow OTHR; did you mean OTHER"):
+        inspect_workflow(f"{path}#OTHR")
 
 
 def test_the_manifest_the_schema_and_the_directives_describe_the_workflow(tmp_path):
