@@ -15,6 +15,7 @@ from sapporo_ext.structure.nextflow.values import (
     UNKNOWN,
     Channel,
     Data,
+    Either,
     Outputs,
     Routine,
     Source,
@@ -134,7 +135,9 @@ def _match_inputs(frame: Frame, at: int, name: str, callee: Component, arguments
         if len(given) != len(arguments):
             hint += " (each output of a call counts as one argument)"
         message = f"{callee.kind} {name} takes {_count(wanted)}, but is given {len(given)}"
-        frame.report("argument-count", at, message, hint)
+        # The condition that picks one of several definitions may also pick the call. Trying each is one condition.
+        is_picked = isinstance(frame.module.definitions.get(name), Either) and frame.conditions > 1
+        frame.report("argument-count", at, message, hint, sure=not is_picked)
     return [Value(sources_of(arguments))] * wanted
 
 

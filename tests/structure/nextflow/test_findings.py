@@ -82,6 +82,11 @@ WARNINGS = {
         "malformed-definition",
         "P()\n---\nlog.info 'start'\nprocess P {\nscript: x = 1\nscript: ''\n}",
     ),
+    "call_that_fits_one_of_two_includes": (
+        "argument-count",
+        "if (params.on) X(1)\n---\n"
+        "if (params.on) { include { A as X } from './steps' } else { include { PAIR as X } from './steps' }",
+    ),
     "repeated_take": ("malformed-definition", "SUB(1)" + EMITS.format("take:\nx\nx\nmain: A(x)")),
     "repeated_emit": ("malformed-definition", "B(SUB())" + EMITS.format("x = A(1)\nemit:\nx\nx")),
 }
