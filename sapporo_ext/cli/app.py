@@ -1,5 +1,7 @@
 """The `sapporo-ext` command: its table of commands, and the one place where errors become exit codes."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -53,9 +55,17 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _spare_the_collector() -> None:
+    """What a command builds lives to its end. Searching that for garbage, then and at exit, is a fifth of its time."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     """Run the command named in `sys.argv`."""
     named = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    if named != ("serve",):
+        _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the report.
         sys.stdout.reconfigure(errors="backslashreplace")

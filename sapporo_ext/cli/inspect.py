@@ -1,7 +1,5 @@
 """`sapporo-ext inspect`."""
 
-import atexit
-import gc
 import json
 import os
 import sys
@@ -57,7 +55,6 @@ def command(
 
     Exit status 1 means that the workflow has errors.
     """
-    _spare_the_collector()
     from sapporo_ext.structure import report, to_json
     from sapporo_ext.structure.export import View, unmatched, write_graphs
 
@@ -84,12 +81,6 @@ def command(
         print(f"Wrote the graphs and the crate to {output}", file=sys.stderr)
     if structure.errors:
         raise typer.Exit(1)
-
-
-def _spare_the_collector() -> None:
-    """Syntax trees live to the end, so searching them for garbage, then and at exit, is a fifth of the time lost."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
 
 
 def _patterns(given: list[str] | None) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,9 @@ def test_wes_client(server, project):
     assert server.get(json.loads(printed)["copy"]["location"]).text == "hello\n"
 
 
-def test_toil(server, project):
+def test_toil(server, project, monkeypatch):
+    # The client asks cwltool for the files to attach.
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=":")
     runner = needs.program("toil-wes-cwl-runner")
     printed = call(runner, f"--wes_endpoint={server.url}", "--quiet", "wf/main.cwl", "in/job.json", cwd=project)
     assert server.get(json.loads(printed)["copy"]["location"]).text == "hello\n"

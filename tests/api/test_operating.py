@@ -91,9 +91,7 @@ def test_behind_a_proxy_with_a_json_log(tmp_path):
         assert "/wes/ga4gh/wes/v1/openapi.json" in server.get("/ui/").text
         assert server.get(server.url.removesuffix("/wes") + "/runs").status_code == 404
     events = [json.loads(line) for line in server.log.splitlines()]
-    assert {"message": "run accepted", "run_id": log["run_id"]}.items() <= next(
-        e for e in events if "run_id" in e
-    ).items()
+    assert ("run accepted", log["run_id"]) in [(event["message"], event.get("run_id")) for event in events]
 
 
 def test_a_replaced_setting_of_sapporo_names_its_replacement(tmp_path):
