@@ -77,11 +77,11 @@ def against_peer(peer: Path, entries: list[Path], scratch: Path, repeats: int) -
         ours = (*SAPPORO_EXT, "inspect", entry)
         theirs = (peer.absolute(), entry, "--output-dir", scratch / "theirs")
         commands = theirs, (*ours, "--json"), (*ours, "-o", scratch / "ours")
-        other, printed, written = (one.cpu for one in measure(*commands, repeats=repeats, cwd=scratch))
+        other, printed, written = (one.wall for one in measure(*commands, repeats=repeats, cwd=scratch))
         ratios.append((other / printed, other / written))
         rows.append((entry.parent.name, other, printed, written, *ratios[-1]))
     rows.append(("Median", "", "", "", *map(statistics.median, zip(*ratios, strict=True))))
-    header = ("Pipeline", "BioFlow-Insight CPU s", "--json CPU s", "-o CPU s", "Over --json", "Over -o")
+    header = ("Pipeline", "BioFlow-Insight, s", "--json, s", "-o, s", "Over --json", "Over -o")
     return markdown_table(header, rows)
 
 
@@ -111,13 +111,14 @@ def main() -> None:
     parser.add_argument("--peer", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--stages", type=int, nargs="*", default=[1, 100, 400, 1600])
+    parser.add_argument("--graphviz", action="store_true", help="let both tools draw their PNG pictures")
     options = parser.parse_args()
     if bool(options.entries) != bool(options.peer):
         parser.error("--peer and entry files go together")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         # Graphviz would take most of the time of both tools, and BioFlow-Insight calls GitHub through curl.
-        silence(("dot", "curl"), scratch / "bin")
+        silence(("curl",) if options.graphviz else ("dot", "curl"), scratch / "bin")
         if options.peer:
             print(against_peer(options.peer, options.entries, scratch, options.repeats), end="\n\n")
         if options.stages:

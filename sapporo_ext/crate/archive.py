@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import stat
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -129,13 +130,24 @@ def _is_packable(path: str, *, folder: bool) -> bool:
 
 def _add_to_zip(archive: Any, name: str, source: Path | bytes) -> None:
     # Level 0 rather than "stored": readers that stream, as Java's does, refuse stored entries of unknown length.
-    level = 0 if name.lower().endswith(_COMPRESSED) else 1
+    level = 1 if _may_shrink(name, source) else 0
     if name.endswith("/"):
         archive.mkdir(name)
     elif isinstance(source, bytes):
         archive.add(source, name, compress_level=level)
     else:
         archive.add_path(source, name, recurse=False, compress_level=level)
+
+
+def _may_shrink(name: str, source: Path | bytes) -> bool:
+    """Deflating what is compressed already is slow and gains nothing, so a large file is sampled in its middle."""
+    if name.lower().endswith(_COMPRESSED):
+        return False
+    if isinstance(source, bytes) or (size := source.stat().st_size) < 16 * _CHUNK:
+        return True
+    with source.open("rb") as stream:
+        stream.seek(size // 2)
+        return len(zlib.compress(stream.read(_CHUNK), 1)) < 0.9 * _CHUNK
 
 
 def _content(source: Path | bytes) -> bytes:

@@ -7,6 +7,7 @@ rules win, and it follows the page's `color-scheme`. There are no ids, so a page
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from html import escape
 
 from sapporo_ext.graphs import style
@@ -45,8 +46,7 @@ def render_svg(
     `implied` says whether to draw implied edges: by default only a crowded graph loses them, and then says so.
     """
     shown, note = style.pictured(graph, implied)
-    sizes = {node.id: _size(node) for node in shown.nodes}
-    layout = lay_out(shown, sizes, lambda name: _text_width(style.shorten(name), _TITLE_SIZE + 1), direction)
+    layout = _laid_out(shown, direction)
     width = max(layout.width, _text_width(note, _TITLE_SIZE) + 40)
     height = layout.height + (_NOTE_HEIGHT if note else 0)
     parts = [
@@ -68,6 +68,13 @@ def render_svg(
         "</svg>\n",
     ]
     return "\n".join(parts)
+
+
+@lru_cache(maxsize=8)
+def _laid_out(graph: Graph, direction: Direction | None) -> Layout:
+    """Kept, since a crate draws its graph twice, and a run's page each time that a step changes colour."""
+    sizes = {node.id: _size(node) for node in graph.nodes}
+    return lay_out(graph, sizes, lambda name: _text_width(style.shorten(name), _TITLE_SIZE + 1), direction)
 
 
 def _text(text: str) -> str:

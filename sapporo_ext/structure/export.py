@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import get_args
 
@@ -55,13 +57,18 @@ def unmatched(structure: Structure, patterns: tuple[str, ...]) -> list[str]:
 def write_graphs(structure: Structure, folder: Path, view: View) -> Iterator[str]:
     """Write `structure.json`, each graph in each form, and an overview. Yields why a PNG was left out."""
     folder.mkdir(parents=True, exist_ok=True)
-    write_atomic(folder / "structure.json", json.dumps(to_json(structure), indent=2) + "\n")
-    write_atomic(folder / "overview.svg", view.render(overview(structure.process), "svg"))
-    for name, graph in structure.graphs.items():
-        for form in get_args(Form):
-            path = folder / f"{name}.{form}"
-            try:
-                write_atomic(path, view.render(graph, form))
-            except UnavailableError as error:
-                path.unlink(missing_ok=True)  # It would show an earlier state of the workflow.
-                yield f"{path.name} was not drawn: {error}" if can_render_png() else str(error)
+    graphs = structure.graphs
+    with ThreadPoolExecutor(len(graphs)) as pool:
+        # Graphviz is a process of its own, so it draws while the other forms are made.
+        pictures = {folder / f"{name}.png": pool.submit(view.render, graph, "png") for name, graph in graphs.items()}
+        write_atomic(folder / "structure.json", json.dumps(to_json(structure), indent=2) + "\n")
+        write_atomic(folder / "overview.svg", view.render(overview(structure.process), "svg"))
+        for (name, graph), form in product(graphs.items(), get_args(Form)):
+            if form != "png":
+                write_atomic(folder / f"{name}.{form}", view.render(graph, form))
+    for path, picture in pictures.items():
+        try:
+            write_atomic(path, picture.result())
+        except UnavailableError as error:
+            path.unlink(missing_ok=True)  # It would show an earlier state of the workflow.
+            yield f"{path.name} was not drawn: {error}" if can_render_png() else str(error)

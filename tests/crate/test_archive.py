@@ -68,3 +68,12 @@ def test_a_copy_replaces_an_earlier_crate_and_no_other_file(tmp_path):
     with pytest.raises(ConflictError, match=r"old\.txt: this file is in the way"):
         copy_crate(tmp_path / "old", target)
     assert (target / "outputs/new.txt").exists()
+
+
+def test_large_files_are_zipped_whole_and_shrunk_where_they_can_be(tmp_path):
+    (tmp_path / "noise").write_bytes(noise := hashlib.shake_128().digest(2**23))
+    (tmp_path / "text").write_bytes(b"ACGT" * 2**21)
+    zipped = b"".join(stream_zip((name, tmp_path / name) for name in ("noise", "text")))
+    archive = zipfile.ZipFile(io.BytesIO(zipped))
+    assert archive.read("noise") == noise
+    assert archive.getinfo("text").compress_size < 2**17

@@ -1,10 +1,13 @@
 """The Jinja environment of every page. All that a template prints is escaped."""
 
+import pickle
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 
 import jinja2
+from jinja2.bccache import Bucket
 
 from sapporo_ext import __version__
 from sapporo_ext.base.fetch import is_url
@@ -36,12 +39,33 @@ def environment(*folders: Path) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_bytecode_cache(),
     )
     made.filters.update(size=size, duration=duration, moment=moment, number="{:,}".format, counted=counted)
     made.filters.update(state_word=state_word, tone=tone, language=lambda name: _LANGUAGES.get(name, name))
     made.tests["url"] = lambda text: bool(text) and is_url(text)
     made.globals.update(version=__version__, style_sheet=(_TEMPLATES / "page.css").read_text(encoding="utf-8"))
     return made
+
+
+class _BytecodeCache(jinja2.FileSystemBytecodeCache):
+    """Jinja's own, in a temporary folder that only this user can enter. Without it a page is slower, and no worse."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+def _bytecode_cache() -> jinja2.BytecodeCache | None:
+    """Compiling the templates would take a tenth of a second of every command that writes a crate."""
+    try:
+        return _BytecodeCache(pattern=f"sapporo-ext-{__version__}-%s")
+    except (OSError, RuntimeError):
+        return None
 
 
 def render(template: str, *folders: Path, **values: object) -> str:
