@@ -123,3 +123,11 @@ def test_a_snakefile_s_inputs_are_attached_and_its_old_outputs_are_not(tmp_path)
     rule = 'rule a:\n    input: "data/{s}.txt"\n    output:\n        "out/{s}.txt"\n    shell: "cp {input} {output}"\n'
     write(tmp_path, {"workflow/Snakefile": rule, "data/a.txt": "", "out/a.txt": ""})
     assert {name for name, _ in gather(Wanted(str(tmp_path))).attachments} == {"workflow/Snakefile", "data/a.txt"}
+
+
+def test_a_folder_that_a_nextflow_default_names_is_attached(tmp_path):
+    defaults = {"qc": "$baseDir/qc", "outdir": "$baseDir/old", "db": "${projectDir}/db", "reads": "$baseDir/fq/*"}
+    source = "".join(f'params.{name} = "{value}"\n' for name, value in defaults.items()) + "workflow {}"
+    write(tmp_path, {"main.nf": source} | dict.fromkeys(["qc/logo", "old/a", "db/large", "fq/a"], ""))
+    submission = gather(Wanted(str(tmp_path), overrides={"db": "none"}))
+    assert {name for name, _ in submission.attachments} == {"main.nf", "qc/logo", "fq/a"}

@@ -27,7 +27,6 @@ from sapporo_ext.structure import sources
 from sapporo_ext.structure.reading import absolute, split_fragment
 
 _DECLARING = (Language.CWL, Language.WDL)
-_FOR_RESULTS = re.compile(r"out|result|work|te?mp|cache|publish|log", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -202,8 +201,9 @@ def _choose_base(wanted: Wanted, entry: Path | None, language: Language | None, 
 def _undeclared(params: dict[str, Any], marked: dict[str, Any], own: list[Path], base: Path) -> Iterator[Path]:
     bases = list(dict.fromkeys([base, *(path.parent for path in own[:1])]))
     found = [path for source in own for path in mentioned.in_source(source, bases)]
+    found += [path for source in own for path in mentioned.project_defaults(source, own[0].parent, params)]
     for name, value in params.items():
-        if not _FOR_RESULTS.search(name) and not any(iter_files(marked.get(name))):
+        if not mentioned.FOR_RESULTS.search(name) and not any(iter_files(marked.get(name))):
             found += [path for text in iter_texts(value) for path in mentioned.matches(text, base)]
     places = (named_place(file) for file in iter_files(marked))
     inputs = [base / place for place in places if place and not host_path(place) and ":" not in place]

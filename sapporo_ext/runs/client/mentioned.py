@@ -2,18 +2,20 @@
 
 import glob
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import InputError
 
+FOR_RESULTS = re.compile(r"out|result|work|te?mp|cache|publish|log|trace", re.IGNORECASE)
 _SHEETS = (".csv", ".tsv", ".txt", ".list", ".yaml", ".yml", ".json")
 _INDEXES = (".fai", ".gzi", ".bai", ".crai", ".csi", ".tbi", ".idx", ".dict", ".amb", ".ann", ".bwt", ".pac", ".sa")
 _MAX_TEXT_BYTES = 2**20
 _CELL = re.compile(r"""[^\t\n,;"'\[\]]+""")
 _QUOTED = re.compile(r"""["']([^"'\n]+)["']""")
 _PROJECT = re.compile(r"^\$\{?(?:projectDir|baseDir|launchDir)\}?/")
+_DEFAULT = re.compile(r"""(\w+) *= *(?:file\( *)?"\$\{?(?:projectDir|baseDir)\}?/([^"\n$]+)["]""")
 _PRODUCTS = re.compile(r"(?m)^([ \t]+)(?:output|log|benchmark):.*(?:\n(?:\1[ \t].*)?$)*")
 
 
@@ -47,6 +49,13 @@ def in_source(file: Path, bases: Sequence[Path]) -> Iterator[Path]:
     quoted = {_PROJECT.sub("", found) for found in _QUOTED.findall(text)}
     # A pattern with no folder is more likely to be a process's output.
     return (path for path in _files({one for one in quoted if one[:1] not in "*{$"}, bases) if path not in products)
+
+
+def project_defaults(file: Path, project: Path, given: Container[str]) -> Iterator[Path]:
+    """What a Nextflow source assigns from its project, folders included, unless it is for results or was `given`."""
+    for name, pattern in _DEFAULT.findall(_text(file)):
+        if name not in given and not FOR_RESULTS.search(f"{name} {pattern}"):
+            yield from matches(pattern, project)
 
 
 def _files(patterns: set[str], bases: Sequence[Path]) -> Iterator[Path]:
