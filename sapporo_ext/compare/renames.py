@@ -19,7 +19,7 @@ _STAMP = re.compile(
 _TOKEN = re.compile(r"(?<![A-Za-z0-9])[A-Za-z0-9]{6,128}(?![A-Za-z0-9])")
 _HASH = re.compile(r"(?=.*\d)(?=.*[a-f])[0-9a-f]+")
 # What people write: words, numbers, and the likes of NA12878, rep2 and L001R1.
-_NAMED = re.compile(r"(?:[A-Z]?[a-z]{2,}+|\d++|[A-Z]++)++|[a-z]\d+|.*[a-z][aeiouy][a-z]{2}.*")
+_NAMED = re.compile(r"(?>(?:[A-Z]?[a-z]{2,}+|\d++|[A-Z]++)+)|[a-z]\d+|.*[a-z][aeiouy][a-z]{2}.*")
 _MAX_TOKENS = 12
 
 

@@ -20,9 +20,9 @@ BINARY_FORMATS = frozenset({*_MAGIC.values(), formats.CRAM, formats.PLINK})
 
 _CELL = rb"[^\t\n]*\t"
 _NUMBER = rb"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?"
-_PREAMBLE = re.compile(rb"(?:\s*\n|#.*\n|(?:track|browser)[ \t].*\n)*+")
+_PREAMBLE = re.compile(rb"(?>(?:\s*\n|#.*\n|(?:track|browser)[ \t].*\n)*)")
 _SAM_HEADER = re.compile(rb"@(?:HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t")
-_VCF_HEADER = re.compile(rb"##fileformat=VCF|(?:##.*\n)*+#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
+_VCF_HEADER = re.compile(rb"##fileformat=VCF|(?>(?:##.*\n)*)#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
 _TRACK_TYPE = re.compile(rb"^track[ \t].*\btype=[\"']?(bedGraph|wiggle_0)", re.MULTILINE | re.IGNORECASE)
 _GTF_ATTRIBUTES = re.compile(rb'(?:%b){8}\s*(?:\w+ "[^"\n]*";|gene_id )' % _CELL)
 _GFF3_ATTRIBUTES = re.compile(rb"(?:%b){8}\w+=" % _CELL)
@@ -30,7 +30,7 @@ _FEATURE = re.compile(rb"(?:%b){3}\d+\t\d+\t%b[-+.?]\t[012.][\t\n]" % (_CELL, _C
 # The shapes of first records that leave no doubt.
 _RECORDS = {
     formats.SAM: re.compile(rb"%b\d+\t%b\d+\t\d+\t(?:\*|(?:\d+[MIDNSHP=X])+)\t%b\d+\t-?\d+\t" % (_CELL, _CELL, _CELL)),
-    formats.FASTQ: re.compile(rb"@.*\n(?:[A-Za-z.*-]*+\n)++\+|@.*\n[ACGTUN]{1000}"),
+    formats.FASTQ: re.compile(rb"@.*\n(?>(?:[A-Za-z.*-]*+\n)+)\+|@.*\n[ACGTUN]{1000}"),
     formats.FASTA: re.compile(rb">.*\n\s*+(?:[A-Z*.-]++|[ACGTUNRYKMSWBDHVacgtunrykmswbdhv.-]++)[ \t]*(?:\n|\Z)"),
     formats.WIG: re.compile(rb"(?:fixed|variable)Step\s+\w+="),
 }

@@ -37,5 +37,7 @@ def stocked(tmp_path_factory):
 
 @pytest.fixture
 def data(stocked, tmp_path):
-    """A data folder with a copy of that registry."""
-    return shutil.copytree(stocked.server.data / "registry", tmp_path / "data/registry").parent
+    """A data folder with a copy of those two workflows, and of none that a test has added since."""
+    for workflow in (stocked.copy["id"], stocked.shout["id"]):
+        shutil.copytree(stocked.server.data / "registry" / workflow, tmp_path / "data/registry" / workflow)
+    return tmp_path / "data"

@@ -14,7 +14,7 @@ from sapporo_ext.features.tally import MalformedError, Tally, quoted
 
 _SPACE = b" \t\r\n"
 _NEXT = b"\n>"
-_COMMENTS = re.compile(rb"(?:\s+|[;#].*\n)*+")
+_COMMENTS = re.compile(rb"(?>(?:\s+|[;#].*\n)*)")
 
 
 def read(source: Source) -> Reading:

@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _NOT_NUMERIC = re.compile(r"[^0-9.eE+-]")
 _DECIMAL_COMMA = re.compile(r"(?:^|;)[-+]?[0-9]+(?:\.[0-9]{3})*,[0-9]+(?:[eE][-+]?[0-9]+)?(?:;|$)", re.MULTILINE)
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?")
-_COMMENTS = re.compile(r"(?:#.*\n|[ \t,;]*\n|sep=.\n)*+")
+_COMMENTS = re.compile(r"(?>(?:#.*\n|[ \t,;]*\n|sep=.\n)*)")
 _QUOTED = re.compile(r'"[^"]*"')
 _LARGEST = 1e150
 _EXACT_FROM = 1000

@@ -19,7 +19,7 @@ _VALUE_ENDS = frozenset({NAME, NUMBER, STRING, ")", "]", "}", "++", "--"})
 
 _BLANK = r"[^\S\n]+|\\[ \t]*\n|//[^\n]*|/\*.*?\*/|\A\s*\#![^\n]*|\ufeff"
 _TOKEN = re.compile(
-    rf"""(?:{_BLANK})*+(\n(?:\s+|{_BLANK}|(?<=\n)\#![^\n]*)*+)?(?:
+    rf"""(?>(?:{_BLANK})*)(\n(?>(?:\s+|{_BLANK}|(?<=\n)\#![^\n]*)*))?(?:
      ((?:[^\W\d]|\$(?!/))[\w$]*)
     |(\d(?:[xX]\w*|[\d_]*(?:\.\d[\d_]*)?(?:[eE][-+]?\d+)?\w*))
     |('''|\"\"\"|['"]|\$/|/\*?)
@@ -31,12 +31,12 @@ _TOKEN = re.compile(
 # Each pattern stops at the closing quote, or at an interpolation that needs the lexer to find its end.
 _PLAIN = r"""\$\{[^{}"'/\n]*\}|\$(?!\{)"""
 _STRING_BODIES = {
-    "'": re.compile(r"(?:[^'\\\n]+|\\.)*+", re.DOTALL),
-    "'''": re.compile(r"(?:[^'\\]+|\\.|'(?!'')|'(?='''))*+", re.DOTALL),
-    '"': re.compile(rf'(?:[^"\\$\n]+|\\.|{_PLAIN})*+', re.DOTALL),
-    '"""': re.compile(rf'(?:[^"\\$]+|\\.|"(?!"")|"(?=""")|{_PLAIN})*+', re.DOTALL),
-    "/": re.compile(rf"(?:[^/\\$]+|\\/?|{_PLAIN})*+"),
-    "$/": re.compile(r"(?:[^/$]+|\$[$/]?|/(?!\$))*+"),
+    "'": re.compile(r"(?>(?:[^'\\\n]+|\\.)*)", re.DOTALL),
+    "'''": re.compile(r"(?>(?:[^'\\]+|\\.|'(?!'')|'(?='''))*)", re.DOTALL),
+    '"': re.compile(rf'(?>(?:[^"\\$\n]+|\\.|{_PLAIN})*)', re.DOTALL),
+    '"""': re.compile(rf'(?>(?:[^"\\$]+|\\.|"(?!"")|"(?=""")|{_PLAIN})*)', re.DOTALL),
+    "/": re.compile(rf"(?>(?:[^/\\$]+|\\/?|{_PLAIN})*)"),
+    "$/": re.compile(r"(?>(?:[^/$]+|\$[$/]?|/(?!\$))*)"),
 }
 
 

@@ -11,13 +11,14 @@ MAX_DEPTH = 100
 # Since Python 3.12 the fields of an f-string may hold its own kind of quote, and line breaks.
 _FIELD = r"\{[^{}]{0,500}+\}"
 _F_STRING = "|".join(
-    rf"(?:[fF][rR]?|[rR][fF]){quote}(?!{quote * 2})(?:[^{quote}{{\\\n]|\\.|\{{\{{|{_FIELD})*+{quote}" for quote in "\"'"
+    rf"(?:[fF][rR]?|[rR][fF]){quote}(?!{quote * 2})(?>(?:[^{quote}{{\\\n]|\\.|\{{\{{|{_FIELD})*){quote}"
+    for quote in "\"'"
 )
 _TOKEN = re.compile(
-    r'''(?P<text>"""(?:[^"\\]|\\.|"(?!""))*+"""|\'\'\'(?:[^'\\]|\\.|'(?!''))*+\'\'\')'''
+    r'''(?P<text>"""(?>(?:[^"\\]|\\.|"(?!""))*)"""|\'\'\'(?>(?:[^'\\]|\\.|'(?!''))*)\'\'\')'''
     rf"|(?P<formatted>{_F_STRING})"
     r'''|(?P<endless>""".*|\'\'\'.*)'''
-    r"""|(?P<short>"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+')"""
+    r"""|(?P<short>"(?>(?:[^"\\\n]|\\.)*)"|'(?>(?:[^'\\\n]|\\.)*)')"""
     r"""|(?P<unclosed>["'][^\n]*)"""
     r"|(?P<skip>\#[^\n]*|\\\n|[ \t\f]+)|(?P<open>[(\[{])|(?P<close>[)\]}])|(?P<newline>\n)"
     r"""|\w+|.""",

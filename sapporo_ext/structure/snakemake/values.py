@@ -15,7 +15,7 @@ from typing import Any, TypeAlias, Union
 MAX_ALTERNATIVES = 300
 MAX_PATH = 1000
 HOLE = re.compile("[\U000f0000-\U000ffffd]")
-WILDCARD = re.compile(r"\{\s*(\w+)\s*(?:,\s*((?:[^{}]|\{\d+(?:,\d*)?\})*+))?\}")
+WILDCARD = re.compile(r"\{\s*(\w+)\s*(?:,\s*((?>(?:[^{}]|\{\d+(?:,\d*)?\})*)))?\}")
 
 _FIELD = re.compile(r"\{\{|\}\}|\{(\w*)([^{}]*)\}")
 _FIRST_HOLE, _HOLES = 0xF0000, 0xFFFE

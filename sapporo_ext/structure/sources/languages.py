@@ -14,7 +14,7 @@ _SUFFIXES = {
     ".snakefile": Language.SMK,
 }
 _CWL_VERSION = r"""\bcwlVersion["']?[ \t]*:\s*["']?(?:cwl:)?([\w.-]+)"""
-_WDL_VERSION = r"\A(?:\s|#[^\n]*+)*+version[ \t]+([\w.-]+)"
+_WDL_VERSION = r"\A(?>(?:\s|#[^\n]*+)*)version[ \t]+([\w.-]+)"
 _NEXTFLOW_SECTION = r"^[ \t]*(?:process[ \t]+\w+|workflow(?:[ \t]+\w+)?)\s*\{"
 # In the order in which they are tried: a sign that fits two languages comes after those that fit one.
 _SIGNS = (

@@ -129,7 +129,7 @@ def _snakemake(name: str, text: str) -> Iterator[Reference]:
     for statement in syntax.walk(syntax.parse(text)[0]):
         keyword = statement.keyword[0]
         if keyword in ("include", "snakefile", "configfile", "pepfile", "script", "notebook", "conda", "report", "cwl"):
-            written = re.fullmatch(r"""\w+\s*:(?:\s|#.*\n)*+r?["']([^"'{\n]+)["'],?""", statement.block)
+            written = re.fullmatch(r"""\w+\s*:(?>(?:\s|#.*\n)*)r?["']([^"'{\n]+)["'],?""", statement.block)
             if written and keyword in ("configfile", "pepfile"):
                 yield Reference(written[1], (WORK_FOLDER + written[1],), "source")
             elif written and keyword in ("include", "snakefile"):
