@@ -7,7 +7,8 @@ ARG BASE_IMAGE=debian:bookworm-slim
 FROM ${BASE_IMAGE} AS dependencies
 # Engines start task containers with the `docker` command. Debian 12 packs it with the daemon, which is left out.
 RUN apt-get update \
-    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends ca-certificates procps python3-venv \
+    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
+        ca-certificates nodejs procps python3-venv \
     && cd /tmp \
     && { apt-get download docker-cli 2>/dev/null || apt-get download docker.io; } \
     && dpkg-deb --fsys-tarfile docker*.deb | tar -x -C / ./usr/bin/docker \

@@ -115,9 +115,13 @@ def note(text: str) -> None:
     _append("notes.txt", text)
 
 
-def report_missing_image(image: str, reason: object) -> None:
+def report_fault(text: str) -> None:
     """Say that the machine, and not the workflow, is why the run fails."""
-    (ENGINE / "fault.txt").write_text(missing_image(image, reason), encoding="utf-8")
+    (ENGINE / "fault.txt").write_text(text, encoding="utf-8")
+
+
+def report_missing_image(image: str, reason: object) -> None:
+    report_fault(missing_image(image, reason))
 
 
 class Results:

@@ -1,12 +1,15 @@
 """What is particular to CWL: declared inputs, secondary files and steps inside steps."""
 
 import json
+import shutil
+import sysconfig
 
 import pytest
 
 from sapporo_ext.engines.cwltool import ENGINE
 from sapporo_ext.runs.client.gathering import Wanted, gather
 from tests.engines import driver
+from tests.support.needs import lacking, program
 
 
 def file(location, *secondary):
@@ -69,6 +72,7 @@ def test_a_broken_document_is_left_for_cwltool_to_refuse(tmp_path, text):
 
 
 def test_a_task_is_named_for_the_steps_and_scatters_around_it(tmp_path):
+    program("node")
     workflow = """
         cwlVersion: v1.2
         class: Workflow
@@ -103,6 +107,34 @@ def test_a_task_is_named_for_the_steps_and_scatters_around_it(tmp_path):
         "each[1]/say": ("each/say", ("echo", "B")),
     }
     assert run.output_texts() == {"said/0/said.txt": "A\n", "said/1/said.txt": "B\n"}
+
+
+def say_without_node(tmp_path, monkeypatch, expression):
+    tool = {
+        "cwlVersion": "v1.2",
+        "class": "CommandLineTool",
+        "requirements": {"InlineJavascriptRequirement": {}},
+        "inputs": {"word": "string"},
+        "outputs": {"said": "stdout"},
+        "stdout": "said.txt",
+        "arguments": [shutil.which("echo"), expression],
+    }
+    monkeypatch.setenv("PATH", str(tmp_path))
+    if shutil.which("node", path=sysconfig.get_path("scripts")):
+        lacking("node is installed beside Python, where it cannot be hidden")
+    return driver.run(ENGINE, tmp_path / "run", {"t.cwl": json.dumps(tool)}, "t.cwl", {"word": "a"})
+
+
+def test_a_workflow_that_asks_for_javascript_and_uses_none_needs_no_node(tmp_path, monkeypatch):
+    run = say_without_node(tmp_path, monkeypatch, "$(inputs.word)")
+    assert (run.output_texts(), run.collected.system_fault) == ({"said.txt": "a\n"}, None)
+
+
+def test_javascript_without_node_is_a_fault_of_the_machine(tmp_path, monkeypatch):
+    run = say_without_node(tmp_path, monkeypatch, "$(inputs.word.toUpperCase())")
+    assert run.exit_code != 0
+    assert "Install the package nodejs" in run.collected.system_fault
+    assert "Traceback" not in run.log
 
 
 def test_an_input_that_a_tool_hands_on_in_its_own_output_object_is_an_output(tmp_path):
