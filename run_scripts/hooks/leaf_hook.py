@@ -13,8 +13,8 @@ from sapporo_ext.base.errors import InputError, SapporoError  # noqa: E402
 from sapporo_ext.base.files import write_atomic  # noqa: E402
 from sapporo_ext.leaf.build import Builder, cores  # noqa: E402
 from sapporo_ext.leaf.cache import Cache  # noqa: E402
+from sapporo_ext.leaf.execute import Failure, Logs, Result, users_traceback  # noqa: E402
 from sapporo_ext.leaf.modules import find_module  # noqa: E402
-from sapporo_ext.leaf.running import Failure, Logs, Result, users_traceback  # noqa: E402
 from sapporo_ext.leaf.steps import Step, bind  # noqa: E402
 
 

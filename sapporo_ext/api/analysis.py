@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sapporo_ext.api.call import current
-from sapporo_ext.runs.reading import crate_metadata
+from sapporo_ext.runs.storage.run_files import crate_metadata
+from sapporo_ext.web.call import current
 
 if TYPE_CHECKING:
     from sapporo_ext.compare import Comparison
@@ -36,7 +36,7 @@ def comparison_of(a: str, b: str, **options: Any) -> "Comparison":
 
 
 def inspect_workflow() -> Any:
-    from sapporo_ext.runs.inspecting import inspect_submission
+    from sapporo_ext.runs.admission.inspection import inspect_submission
     from sapporo_ext.structure import to_json
 
     call = current()

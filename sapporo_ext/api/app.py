@@ -16,12 +16,12 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from sapporo_ext import __version__
-from sapporo_ext.api import pages
 from sapporo_ext.api.auth import Authenticator
 from sapporo_ext.api.gate import Gate
 from sapporo_ext.api.origins import Origins
 from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.runs.service import Service
+from sapporo_ext.web import routes
 
 # The gate checks credentials and reads bodies, and every error rises to it.
 _MIDDLEWARES = [SwaggerUIMiddleware, RoutingMiddleware, RequestValidationMiddleware, ContextMiddleware]
@@ -44,7 +44,7 @@ def create_app(service: Service, authenticator: Authenticator) -> ASGIApp:
     connexion.app.url_map.merge_slashes = False
     for name in _DOCUMENTS:
         connexion.add_api(_document(name), name=name)
-    connexion.app.register_blueprint(pages.blueprint)
+    connexion.app.register_blueprint(routes.blueprint)
     origins = Origins(service.settings)
     app: ASGIApp = Gate(connexion, service, authenticator, origins)
     if origins.allowed:

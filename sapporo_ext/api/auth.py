@@ -5,16 +5,14 @@ from typing import TYPE_CHECKING
 
 from starlette.concurrency import run_in_threadpool
 
-from sapporo_ext.api.sessions import Sessions
 from sapporo_ext.api.tokens import PREFIX, Tokens
 from sapporo_ext.base.errors import UnauthorizedError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.users import OPERATOR, User
+from sapporo_ext.web.sessions import Sessions
 
 if TYPE_CHECKING:
     from sapporo_ext.api.oidc import Provider
-
-NO_CREDENTIALS = "this server needs a token: send `Authorization: Bearer TOKEN`, or the token as a Basic password"
 
 
 class Authenticator:

@@ -10,8 +10,8 @@ from starlette.responses import FileResponse, Response, StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
 from sapporo_ext.crate.archive import Entry, stream_zip
-from sapporo_ext.runs.folder import RunFolder
-from sapporo_ext.runs.reading import log_file
+from sapporo_ext.runs.storage.folder import RunFolder
+from sapporo_ext.runs.storage.run_files import log_file
 
 # A report keeps its scripts, but in an origin of its own, from which the service can be neither read nor changed.
 _SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-popups allow-downloads"}

@@ -5,13 +5,13 @@ from typing import Any
 
 import flask
 
-from sapporo_ext.api.call import current
 from sapporo_ext.api.downloads import file_reply, log_reply, zip_reply
 from sapporo_ext.api.replies import output_url
 from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.crate.archive import crate_files
-from sapporo_ext.runs import reading
-from sapporo_ext.runs.folder import RunFolder
+from sapporo_ext.runs.storage import run_files
+from sapporo_ext.runs.storage.folder import RunFolder
+from sapporo_ext.web.call import current
 
 
 def get_stdout(run_id: str) -> flask.Response:
@@ -26,12 +26,12 @@ def get_stderr(run_id: str) -> flask.Response:
 
 def get_task_stdout(run_id: str, task_id: str) -> flask.Response:
     folder = _folder(run_id)
-    return current().send(log_reply(folder, reading.task_of(folder, task_id).stdout))
+    return current().send(log_reply(folder, run_files.task_of(folder, task_id).stdout))
 
 
 def get_task_stderr(run_id: str, task_id: str) -> flask.Response:
     folder = _folder(run_id)
-    return current().send(log_reply(folder, reading.task_of(folder, task_id).stderr))
+    return current().send(log_reply(folder, run_files.task_of(folder, task_id).stderr))
 
 
 def list_outputs(run_id: str, download: bool, name: str = "") -> Any:
@@ -40,7 +40,7 @@ def list_outputs(run_id: str, download: bool, name: str = "") -> Any:
 
 def get_output(run_id: str, path: str, download: bool) -> Any:
     folder = _folder(run_id)
-    found = reading.output_path(folder, path)
+    found = run_files.output_path(folder, path)
     if found.is_dir():
         return _folder_reply(folder, found, download, found.name)
     return current().send(file_reply(found, download_as=found.name if download else None))
@@ -48,7 +48,7 @@ def get_output(run_id: str, path: str, download: bool) -> Any:
 
 def get_crate(run_id: str, download: bool) -> flask.Response:
     folder = _folder(run_id)
-    metadata = reading.crate_metadata(folder)
+    metadata = run_files.crate_metadata(folder)
     if download:
         return current().send(zip_reply(crate_files(folder.root), f"{run_id}.crate"))
     return current().send(file_reply(metadata, "application/ld+json"))
@@ -57,7 +57,7 @@ def get_crate(run_id: str, download: bool) -> flask.Response:
 def get_crate_file(run_id: str, path: str, download: bool) -> Any:
     """Only what the crate holds is served: the rest of the run folder is the service's own."""
     folder = _folder(run_id)
-    reading.crate_metadata(folder)
+    run_files.crate_metadata(folder)
     files, name = dict(crate_files(folder.root)), path.strip("/")
     if name in files:
         return current().send(file_reply(files[name], download_as=Path(name).name if download else None))
@@ -73,7 +73,7 @@ def _folder(run_id: str) -> RunFolder:
 
 
 def _folder_reply(folder: RunFolder, below: Path | None, download: bool, name: str) -> Any:
-    call, files = current(), reading.output_files(folder, below)
+    call, files = current(), run_files.output_files(folder, below)
     if download:
         return call.send(zip_reply(files, name.removesuffix(".zip")[:200] or f"{folder.run_id}.outputs"))
     url = call.run_url(folder.run_id)

@@ -14,19 +14,19 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sapporo_ext.api import metrics
-from sapporo_ext.api.auth import NO_CREDENTIALS, Authenticator, secret_in
+from sapporo_ext.api.auth import Authenticator, secret_in
 from sapporo_ext.api.bodies import read_body
-from sapporo_ext.api.call import SCOPE_KEY, Call
 from sapporo_ext.api.downloads import send_reply
-from sapporo_ext.api.errors import JsonReply, error_reply
+from sapporo_ext.api.errors import JsonReply, describe, error_reply
 from sapporo_ext.api.origins import Origins
-from sapporo_ext.api.pages.visit import Visit
 from sapporo_ext.base.errors import NotFoundError, UnauthorizedError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.registry.trs import TRS_PATH
 from sapporo_ext.runs.service import WES_PATH, Service
-from sapporo_ext.runs.store import remove_tree
+from sapporo_ext.runs.storage.store import remove_tree
 from sapporo_ext.runs.users import User
+from sapporo_ext.web.call import NO_CREDENTIALS, SCOPE_KEY, Call
+from sapporo_ext.web.visit import Visit
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +77,10 @@ class Gate:
             if status:
                 raise
             trs = path.removeprefix(self._root).startswith(TRS_PATH)
-            reply = Visit(call, scope).failed(error, inner) if _PAGES.match(inner) else error_reply(error, trs=trs)
+            if _PAGES.match(inner):
+                reply = Visit(call, scope).failed(error, *describe(error), inner)
+            else:
+                reply = error_reply(error, trs=trs)
             await reply(scope, receive, send_noted)
         finally:
             if call.scratch:

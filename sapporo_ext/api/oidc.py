@@ -7,9 +7,9 @@ import time
 import jwt
 
 from sapporo_ext.base.errors import InputError, UnauthorizedError, UnavailableError
-from sapporo_ext.base.fetch import read_url
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.users import OIDC_PREFIX, User
+from sapporo_ext.sources.http import read_url
 
 # No HS256 and no "none": the keys are public, so only a signature by a private key proves anything.
 _ALGORITHMS = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")

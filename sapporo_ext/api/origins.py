@@ -5,8 +5,8 @@ import os
 from urllib.parse import urlsplit
 
 from sapporo_ext.base.errors import ForbiddenError, InputError
-from sapporo_ext.base.fetch import is_loopback
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.base.urls import is_loopback
 
 
 def check_exposure(settings: Settings, auth: bool) -> None:

@@ -13,13 +13,13 @@ import flask
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from sapporo_ext.api.call import Call, current
 from sapporo_ext.api.errors import JsonReply, describe
 from sapporo_ext.api.trs import base_url
 from sapporo_ext.base.errors import BusyError, InputError, NotFoundError, SapporoError
 from sapporo_ext.registry import Version, trs
-from sapporo_ext.runs.fields import FieldReader
-from sapporo_ext.runs.store import remove_tree
+from sapporo_ext.runs.admission.fields import FieldReader
+from sapporo_ext.runs.storage.store import remove_tree
+from sapporo_ext.web.call import Call, current
 
 _MAX_GOING = 16
 _MAX_KEPT = 200
@@ -64,7 +64,7 @@ _starting = threading.Lock()
 
 
 def add_version(wait: bool) -> Any:
-    from sapporo_ext.registry.adding import check_may_register
+    from sapporo_ext.registry.add import check_may_register
 
     call = current()
     check_may_register(call.service, call.user)
@@ -96,10 +96,10 @@ def get_registration(registration_id: str) -> flask.Response:
 
 
 def _work_for(call: Call) -> _Work:
-    from sapporo_ext.registry import adding
-    from sapporo_ext.registry.findings import Findings
+    from sapporo_ext.registry import add
     from sapporo_ext.registry.from_run import register_run
-    from sapporo_ext.registry.origin import Origin, open_url
+    from sapporo_ext.registry.metadata.origin import Origin, open_url
+    from sapporo_ext.registry.metadata.problems import Problems
 
     service, user, settings = call.service, call.user, call.service.settings_for(call.user)
     fields = FieldReader(call.submission.fields, settings.document_limits)
@@ -116,8 +116,8 @@ def _work_for(call: Call) -> _Work:
         else:
             text = given if isinstance(given, str) else json.dumps(given, indent=2, ensure_ascii=False)
             name, origin = "metadata", Origin(settings, uploads=call.submission.attachments)
-        client = adding.ServerClient(service, user, call.service_url)
-        return adding.add_version(call.registry, text, Findings(name), origin, lambda _: nullcontext(client), user, say)
+        client = add.ServerClient(service, user, call.service_url)
+        return add.add_version(call.registry, text, Problems(name), origin, lambda _: nullcontext(client), user, say)
 
     return (lambda _: register_run(service, run_id, about, user)) if run_id else from_metadata
 

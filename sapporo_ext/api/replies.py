@@ -7,8 +7,8 @@ import msgspec
 
 from sapporo_ext.base.records import State, Task
 from sapporo_ext.base.values import FileObject, map_files
-from sapporo_ext.runs.folder import DamagedRunError, RunFolder, Status
-from sapporo_ext.runs.index import Summary
+from sapporo_ext.runs.storage.folder import DamagedRunError, RunFolder, Status
+from sapporo_ext.runs.storage.index import Summary
 
 
 def run_summary(run: Summary) -> dict[str, Any]:

@@ -6,11 +6,11 @@ from typing import Any
 import flask
 
 from sapporo_ext.api import replies
-from sapporo_ext.api.call import current
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import State
-from sapporo_ext.runs.index import Filter
-from sapporo_ext.runs.reading import task_of, tasks_of
+from sapporo_ext.runs.storage.index import Filter
+from sapporo_ext.runs.storage.run_files import task_of, tasks_of
+from sapporo_ext.web.call import current
 
 MAX_PAGE_SIZE = 1000
 

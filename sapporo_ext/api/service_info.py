@@ -8,14 +8,14 @@ import flask
 
 from sapporo_ext import __version__
 from sapporo_ext.api import metrics
-from sapporo_ext.api.call import current
 from sapporo_ext.base.errors import ForbiddenError, InputError, UnavailableError
-from sapporo_ext.base.fetch import without_credentials
+from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.registry.catalog import RegistryCatalog
-from sapporo_ext.runs.allow_list import REGISTERED
-from sapporo_ext.runs.fields import FieldReader
+from sapporo_ext.runs.admission.allow_list import REGISTERED
+from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.service import WES_PATH
+from sapporo_ext.web.call import current
 
 # Yevis's client looks for the last of these.
 _WES_VERSIONS = ("1.1.0", "1.0.0", "sapporo-wes-1.0.1")

@@ -6,13 +6,13 @@ from urllib.parse import urlencode
 
 import flask
 
-from sapporo_ext.api.call import current
 from sapporo_ext.api.downloads import file_reply, zip_reply
 from sapporo_ext.api.service_info import identity
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.crate.archive import crate_files
 from sapporo_ext.crate.terms import METADATA_NAME
 from sapporo_ext.registry import File, Version, trs
+from sapporo_ext.web.call import current
 
 _TEXT = "text/plain; charset=utf-8"
 _PLAIN = ("PLAIN_", "PLAIN-")
@@ -111,7 +111,7 @@ def get_test_crate(tool_id: str, version_id: str, test_id: str, download: bool) 
 
 
 def get_workflow_crate(tool_id: str, version_id: str) -> flask.Response:
-    from sapporo_ext.registry.export import write_version_crate
+    from sapporo_ext.registry.publish.export import write_version_crate
 
     call, version = current(), _version(tool_id, version_id)
     target = call.scratch_folder() / trs.WORKFLOW_CRATE_NAME

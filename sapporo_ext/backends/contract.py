@@ -10,9 +10,6 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image
 from sapporo_ext.engines.contract import Engine
 
-RUN_LABEL = "sapporo-ext.run"
-"""Every container of a run carries this label, with the run's id as its value."""
-
 
 @dataclass(frozen=True)
 class Job:
@@ -56,7 +53,7 @@ class Launch:
 
 
 @dataclass(frozen=True)
-class Place:
+class Platform:
     """Where an engine will run. `notes` go to the run's `system_logs`."""
 
     os: str
@@ -79,10 +76,8 @@ class Running(Protocol):
         """End it and all that it started: SIGTERM, then SIGKILL. Also called after it has exited."""
 
 
-class Backend(Protocol):
-    """A back end, made from the settings. It raises UnavailableError, saying what to do, when it is down."""
-
-    # Called by the server.
+class JobControl(Protocol):
+    """What the server asks of a back end. It raises UnavailableError, saying what to do, when it is down."""
 
     def check(self) -> str:
         """One line on what was found, such as the daemon's version."""
@@ -105,12 +100,14 @@ class Backend(Protocol):
     def sweep(self, layout: RunLayout) -> None:
         """Remove the processes and containers that a dead job left."""
 
-    # Called by the job.
+
+class JobRuntime(Protocol):
+    """What a run's job asks of the back end on which it executes."""
 
     def own_handle(self) -> str:
         """What `submit` returned for this very job, for a server that was killed before it could store that."""
 
-    def place(self, engine: Engine) -> Place:
+    def place(self, engine: Engine) -> Platform:
         """Describe where the engine will run."""
 
     def launch(self, launch: Launch) -> Running:
@@ -121,3 +118,7 @@ class Backend(Protocol):
 
     def image_digest(self, name: str) -> str | None:
         """The digest of an image that a task used."""
+
+
+class Backend(JobControl, JobRuntime, Protocol):
+    """A back end, made from the settings."""

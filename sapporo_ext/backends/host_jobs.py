@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from sapporo_ext.backends.contract import Job, JobStatus, Phase
-from sapporo_ext.backends.environment import job_environment
+from sapporo_ext.backends.variables import job_environment
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.base.settings import Settings
 

@@ -3,11 +3,11 @@
 import codecs
 import json
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.limits import DEFAULT_LIMITS, DocumentLimits, too_deep
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,18 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
-
-
-@dataclass(frozen=True)
-class DocumentLimits:
-    """How large a parsed document may be."""
-
-    max_bytes: int = 64 * 2**20
-    max_depth: int = 100
-    max_alias_nodes: int = 1_000_000
-
-
-DEFAULT_LIMITS = DocumentLimits()
 
 
 def detect_encoding(head: bytes) -> str:
@@ -87,11 +75,6 @@ def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMI
         data = _parse_yaml(text, source, limits, error)
     _check_values(data, source, limits)
     return data
-
-
-def too_deep(source: str, limits: DocumentLimits) -> LimitError:
-    """The refusal of a document that is nested beyond the limit."""
-    return LimitError(f"{source}: nested deeper than the limit of {limits.max_depth} levels")
 
 
 def _parse_yaml(text: str, source: str, limits: DocumentLimits, json_error: ValueError) -> Any:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sapporo_ext.base.documents import DocumentLimits
-from sapporo_ext.base.fetch import FetchPolicy
+from sapporo_ext.base.limits import DocumentLimits
+from sapporo_ext.base.urls import FetchPolicy
 
 T = TypeVar("T")
 MIB = 2**20

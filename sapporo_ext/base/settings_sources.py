@@ -14,8 +14,8 @@ import msgspec
 
 from sapporo_ext.base.documents import parse_document, read_document
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.base.urls import is_url
 
 FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from sapporo_ext.base.documents import DEFAULT_LIMITS, DocumentLimits, too_deep
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.limits import DEFAULT_LIMITS, DocumentLimits, too_deep
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {

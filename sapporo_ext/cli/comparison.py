@@ -92,7 +92,7 @@ def conclude(
 ) -> None:
     """Write the reports, print one, and raise `CheckFailedError` if the policy's `fail_under` is not reached."""
     from sapporo_ext.base.files import write_atomic
-    from sapporo_ext.compare.reports.wording import headline, shortfall
+    from sapporo_ext.compare.reports.sentences import headline, shortfall
 
     for path in reports or ():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -93,8 +93,8 @@ def _inspected(workflow: str, language: str | None, offline: bool) -> Iterator[t
     from tempfile import TemporaryDirectory
     from urllib.parse import unquote
 
-    from sapporo_ext.base.fetch import is_url, without_credentials
     from sapporo_ext.base.records import Language
+    from sapporo_ext.base.urls import is_url, without_credentials
     from sapporo_ext.structure import inspect_workflow
     from sapporo_ext.structure.sources import fetch_workflow
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError
-from sapporo_ext.cli import options, running
-from sapporo_ext.cli.running import printable, say
+from sapporo_ext.cli import options, run_options
+from sapporo_ext.cli.run_options import printable, say
 
 if TYPE_CHECKING:
     from sapporo_ext.base.settings import Settings
-    from sapporo_ext.registry.findings import Findings
-    from sapporo_ext.registry.testing import Outcome
+    from sapporo_ext.registry.metadata.problems import Problems
+    from sapporo_ext.registry.version_tests import Outcome
 
 command = typer.Typer(help="Share workflows with proof that they reproduce.", no_args_is_help=True)
 
@@ -36,7 +36,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file that is there.")] = False,
 ) -> None:
     """Draft a metadata file: the language, the imported files, the licence, the README and a test."""
-    from sapporo_ext.registry.drafting import blanks, draft_metadata, write_draft
+    from sapporo_ext.registry.metadata.draft import blanks, draft_metadata, write_draft
 
     if output.suffix.lower() not in ("", ".yml", ".yaml", ".json") or output.is_dir():
         raise InputError(f"{output}: name a file that ends in .yml, .yaml or .json")
@@ -57,14 +57,14 @@ def validate(
     config: options.Config = None,
 ) -> None:
     """Report every fault of metadata and of its workflow, with its place. Nothing is executed."""
-    from sapporo_ext.registry import validation
-    from sapporo_ext.registry.findings import Findings
-    from sapporo_ext.registry.origin import open_metadata
+    from sapporo_ext.registry.metadata import validation
+    from sapporo_ext.registry.metadata.origin import open_metadata
+    from sapporo_ext.registry.metadata.problems import Problems
 
     settings, reports, faults = _settings(None, config), [], 0
     for source in sources or ["."]:
         text, name, origin = open_metadata(source, settings, offline=offline)
-        findings = Findings(name)
+        findings = Problems(name)
         metadata = validation.validate(validation.read_metadata(text, findings, origin), findings, origin)
         faults += (errors := len(findings.of("error")))
         found = list(map(asdict, findings.all()))
@@ -85,36 +85,37 @@ def run_tests(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Keep each test's crate in DIR/TEST_ID.")
     ] = None,
-    force: running.Force = False,
+    force: run_options.Force = False,
     engine: Annotated[str | None, typer.Option(metavar="NAME", help="The language's default if left out.")] = None,
     server: options.Server = None,
     token: options.Token = None,
     backend: options.Backend = None,
     config: options.Config = None,
     as_json: options.Json = False,
-    quiet: running.Quiet = False,
+    quiet: run_options.Quiet = False,
 ) -> None:
     """Run each test, and grade its outputs against its expected crate. This executes the workflow's code."""
     from sapporo_ext.crate.archive import copy_crate
-    from sapporo_ext.registry import testing, validation
-    from sapporo_ext.registry.findings import Findings
-    from sapporo_ext.registry.origin import open_metadata
+    from sapporo_ext.registry import version_tests
+    from sapporo_ext.registry.metadata import validation
+    from sapporo_ext.registry.metadata.origin import open_metadata
+    from sapporo_ext.registry.metadata.problems import Problems
 
     if output and len(sources or ()) > 1:
         raise InputError("-o keeps the crates of one metadata file; give one at a time")
-    venue, settings, results = running.Venue(server, token, backend, config), _settings(None, config), []
+    venue, settings, results = run_options.Venue(server, token, backend, config), _settings(None, config), []
     for source in sources or ["."]:
         own = server and source.startswith(server.rstrip("/") + "/")
         text, name, origin = open_metadata(source, settings, token=token if own else None)
-        findings = Findings(name)
+        findings = Problems(name)
         with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
             metadata = validation.read_metadata(text, findings, origin)
             prepared = validation.prepare(metadata, findings, origin, Path(scratch).resolve())
             cases = metadata.workflow.testing
-            kept = {case.id: running.crate_target(output / case.id, force) for case in cases if output}
+            kept = {case.id: run_options.crate_target(output / case.id, force) for case in cases if output}
             _warn(findings, untested=not cases)
             with venue.client(Path(scratch).resolve()) as client:
-                outcomes = testing.run_tests(prepared, client, (lambda _: None) if quiet else say, engine)
+                outcomes = version_tests.run_tests(prepared, client, (lambda _: None) if quiet else say, engine)
             for outcome in outcomes:
                 if output and outcome.crate.is_dir():
                     copy_crate(outcome.crate, kept[outcome.result.id])
@@ -144,23 +145,23 @@ def add(
     backend: options.Backend = None,
     config: options.Config = None,
     as_json: options.Json = False,
-    quiet: running.Quiet = False,
+    quiet: run_options.Quiet = False,
 ) -> None:
     """Validate, test and store a version, all or nothing. A server may be using the data folder meanwhile."""
     from sapporo_ext.base.records import About, Person
-    from sapporo_ext.cli import registering
+    from sapporo_ext.cli import registry_add
 
     people = tuple(map(Person, author or ()))
     about = About(name=name, version=version, license=licence, authors=people, identifier=workflow_id)
     if (run and source) or (not run and about != About()):
         raise InputError("give METADATA, or else --run with its --name, --version, --license, --author and --id")
-    running.Venue(server, token, backend, config, data_dir).settings()
-    venue, settings = running.Venue(server, token, backend, config), _settings(data_dir, config)
+    run_options.Venue(server, token, backend, config, data_dir).settings()
+    venue, settings = run_options.Venue(server, token, backend, config), _settings(data_dir, config)
     if run:
-        added = registering.add_run(run, about, venue, settings)
+        added = registry_add.add_run(run, about, venue, settings)
     else:
-        added = registering.add_metadata(source or ".", venue, settings, (lambda _: None) if quiet else say)
-    print(json.dumps(added, indent=2) if as_json else printable("\n".join(registering.describe(added))))
+        added = registry_add.add_metadata(source or ".", venue, settings, (lambda _: None) if quiet else say)
+    print(json.dumps(added, indent=2) if as_json else printable("\n".join(registry_add.describe(added))))
 
 
 @command.command()
@@ -172,8 +173,8 @@ def export(
 ) -> None:
     """Write the registry as a static TRS, with a Workflow RO-Crate zip of each version."""
     from sapporo_ext.registry import Registry, trs
-    from sapporo_ext.registry.export import export as write_tree
-    from sapporo_ext.registry.export import version_folder
+    from sapporo_ext.registry.publish.export import export as write_tree
+    from sapporo_ext.registry.publish.export import version_folder
 
     data = _settings(data_dir, config).data_path
     if not data.is_dir():
@@ -199,8 +200,8 @@ def deposit(
 ) -> None:
     """Archive a verified version on Zenodo, and print its DOI. This cannot be undone, but is safe to repeat."""
     from sapporo_ext.registry import Registry
-    from sapporo_ext.registry.deposit import deposit as archive
-    from sapporo_ext.registry.zenodo import ZenodoClient
+    from sapporo_ext.registry.publish.deposit import deposit as archive
+    from sapporo_ext.registry.publish.zenodo import ZenodoClient
 
     registry = Registry(_settings(data_dir, config).data_path)
     workflow_id, _, named = workflow_id.partition("/")
@@ -221,7 +222,7 @@ def _settings(data_dir: str | None, config: Path | None) -> "Settings":
     return replace(load_settings({"data_dir": data_dir}, config), auth=False)
 
 
-def _warn(findings: "Findings", *, untested: bool) -> None:
+def _warn(findings: "Problems", *, untested: bool) -> None:
     for warning in findings.of("warning"):
         say(f"warning: {warning}")
     if untested:
@@ -229,7 +230,7 @@ def _warn(findings: "Findings", *, untested: bool) -> None:
 
 
 def _print_outcome(outcome: "Outcome") -> None:
-    from sapporo_ext.cli.registering import describe_test
+    from sapporo_ext.cli.registry_add import describe_test
     from sapporo_ext.compare import as_text
 
     if outcome.comparison and not outcome.result.passed:

@@ -13,7 +13,7 @@ import typer
 from sapporo_ext.base.errors import CheckFailedError, InputError
 from sapporo_ext.base.records import State
 from sapporo_ext.cli import comparison as shared
-from sapporo_ext.cli import options, running
+from sapporo_ext.cli import options, run_options
 from sapporo_ext.cli.comparison import Form
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ def command(
     test: Annotated[
         str | None, typer.Option(metavar="ID", help="Run this test of a registered version, rather than all.")
     ] = None,
-    output: running.Output = None,
-    force: running.Force = False,
+    output: run_options.Output = None,
+    force: run_options.Force = False,
     inputs: Annotated[
         list[str] | None,
         typer.Option("--input", metavar="NAME=PATH", help="Supply an input that was not packed; may be repeated."),
@@ -57,32 +57,32 @@ def command(
     form: shared.Format = Form.TEXT,
     reports: shared.Reports = None,
     full: shared.Full = False,
-    in_place: running.InPlace = False,
+    in_place: run_options.InPlace = False,
     server: options.Server = None,
     token: options.Token = None,
     backend: options.Backend = None,
     data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="The data folder that holds ID/VERSION.")] = None,
     config: options.Config = None,
-    quiet: running.Quiet = False,
+    quiet: run_options.Quiet = False,
 ) -> None:
     """Run a crate's workflow again from the crate alone, or a registered version's tests, then compare.
 
     This executes the workflow's code: look at a stranger's crate with --dry-run first. Exits 1 below Level 2, unless
     --fail-under says otherwise. The new crate is kept only with -o.
     """
-    from sapporo_ext.runs.client.gathering import read_assignments, read_overrides
     from sapporo_ext.runs.client.replay import Supplied
+    from sapporo_ext.runs.client.submission import read_assignments, read_overrides
 
     flags = {"all_outputs": all_outputs, "published_rule": published_rule, "pair_renamed": pair_renamed}
     policy = shared.choose_policy(policy_file, threshold=threshold, fail_under=fail_under, **flags)
     overrides = flags | {"threshold": policy.threshold if threshold else None, "fail_under": fail_under}
     shared.check_reports(reports)
-    venue, form = running.Venue(server, token, backend, config), Form.JSON if as_json else form
+    venue, form = run_options.Venue(server, token, backend, config), Form.JSON if as_json else form
     paths = {name: Path(path) for name, path in read_assignments(inputs or (), "--input").items()}
     supplied = Supplied(paths, read_overrides(param or ()))
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sapporo-ext-"))).resolve()
-        kept = running.crate_target(output, force) if output else None
+        kept = run_options.crate_target(output, force) if output else None
         trials = _Source(source, venue, supplied, stack, scratch / "restored").trials(test, data_dir, in_place)
         if len(trials) > 1 and (output or reports or form is not Form.TEXT):
             raise InputError(
@@ -94,7 +94,7 @@ def command(
         graded = [(trial, chosen or policy) for trial, chosen in zip(trials, own, strict=True)]
         if not dry_run:
             conclude = partial(shared.conclude, form=form, reports=reports, full=full)
-            _run_all(graded, venue, kept, scratch, (lambda _: None) if quiet else running.say, conclude)
+            _run_all(graded, venue, kept, scratch, (lambda _: None) if quiet else run_options.say, conclude)
 
 
 @dataclass(frozen=True)
@@ -102,14 +102,14 @@ class _Source:
     """What is to be reproduced. Its files go to `folder`, and stay open as long as `stack` does."""
 
     name: str
-    venue: running.Venue
+    venue: run_options.Venue
     supplied: "Supplied"
     stack: ExitStack
     folder: Path
 
     def trials(self, test: str | None, data_dir: str | None, in_place: bool) -> list[_Trial]:
         from sapporo_ext.crate.read import open_crate
-        from sapporo_ext.registry.reproducing import names_version
+        from sapporo_ext.registry.reproduce import names_version
         from sapporo_ext.runs.client.replay import read_recipe, rebuild, whole_crate
 
         if names_version(self.name):
@@ -122,10 +122,10 @@ class _Source:
 
     def _tests(self, test: str | None, data_dir: str | None) -> Iterator[_Trial]:
         from sapporo_ext.crate.read import open_crate
-        from sapporo_ext.registry.reproducing import fetch_version, version_urls
-        from sapporo_ext.registry.testing import policy_of, submission_for
-        from sapporo_ext.runs.client.gathering import Gatherer
+        from sapporo_ext.registry.reproduce import fetch_version, version_urls
+        from sapporo_ext.registry.version_tests import policy_of, submission_for
         from sapporo_ext.runs.client.remote import RemoteClient
+        from sapporo_ext.runs.client.submission import Gatherer
 
         if self.supplied.inputs:
             raise InputError("--input is for a crate; give a registered version another file with --param NAME=PATH")
@@ -152,7 +152,7 @@ class _Source:
 
 def _run_all(
     trials: list[tuple[_Trial, "Policy"]],
-    venue: running.Venue,
+    venue: run_options.Venue,
     kept: Path | None,
     scratch: Path,
     say: Callable[[str], None],
@@ -160,20 +160,20 @@ def _run_all(
 ) -> None:
     """Each is run though one fails, unless a run is cancelled."""
     from sapporo_ext.crate.read import open_crate
-    from sapporo_ext.registry.testing import grade
-    from sapporo_ext.runs.client.following import carry_out
+    from sapporo_ext.registry.version_tests import grade
+    from sapporo_ext.runs.client.follow import carry_out
 
     faults: list[str] = []
     for trial, policy in trials:
         target = kept or scratch / "ro-crate-metadata.json"
-        with venue.client(running.nearest_folder(target)) as client:
+        with venue.client(run_options.nearest_folder(target)) as client:
             finished = carry_out(client, trial.submission, target, say)
         for line in finished.system_logs:
-            running.say(line)
+            run_options.say(line)
         try:
             with open_crate(target) as again:
                 conclude(grade(trial.expected, again if kept else replace(again, source="the new run"), policy))
-            running.check_complete(finished, kept=bool(kept))
+            run_options.check_complete(finished, kept=bool(kept))
         except CheckFailedError as error:
             faults += error.faults
         if finished.state is State.CANCELED:
@@ -185,12 +185,12 @@ def _run_all(
 def _announce(crate: "Crate", submission: "Submission", place: str) -> None:
     fields = submission.fields
     engine = fields.get("workflow_engine") or f"the {fields['workflow_type']} engine"
-    running.say(f"About to execute {fields['workflow_url']} with {engine} on {place}.")
-    running.say(f"  files: {len(submission.attachments):,} restored from {crate.source}, and checked")
+    run_options.say(f"About to execute {fields['workflow_url']} with {engine} on {place}.")
+    run_options.say(f"  files: {len(submission.attachments):,} restored from {crate.source}, and checked")
     for label, items in (
         ("parameters", list(fields["workflow_params"])),
         ("engine parameters", [" ".join(pair).strip() for pair in fields["workflow_engine_parameters"].items()]),
         ("images", [image.name for image in crate.images]),
     ):
         if items:
-            running.say(f"  {label}: {', '.join(items)}")
+            run_options.say(f"  {label}: {', '.join(items)}")

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sapporo_ext.cli import options, running
+from sapporo_ext.cli import options, run_options
 
 if TYPE_CHECKING:
-    from sapporo_ext.runs.client.following import Finished
+    from sapporo_ext.runs.client.follow import Finished
 
 _MAX_OUTPUTS = 30
 _MAX_FEATURES = 3
@@ -22,8 +22,8 @@ def _repeated(flag: str, metavar: str, meaning: str) -> object:
 def command(
     workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A file, a folder or a URL.")],
     params: Annotated[Path | None, typer.Argument(metavar="[PARAMS]", help="A JSON or YAML file.")] = None,
-    output: running.Output = None,
-    force: running.Force = False,
+    output: run_options.Output = None,
+    force: run_options.Force = False,
     param: options.Params = None,
     workflow_type: Annotated[
         str | None, typer.Option("--type", metavar="CWL|WDL|NFL|SMK|LEAF", help="Told from the file if left out.")
@@ -36,23 +36,23 @@ def command(
     resume: Annotated[
         str | None, typer.Option(metavar="RUN_ID", help="Reuse the cache of a run on the server or in --data-dir.")
     ] = None,
-    in_place: running.InPlace = False,
+    in_place: run_options.InPlace = False,
     server: options.Server = None,
     token: options.Token = None,
     backend: options.Backend = None,
     data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="Keep the run's folder here, to resume.")] = None,
     config: options.Config = None,
     as_json: options.Json = False,
-    quiet: running.Quiet = False,
+    quiet: run_options.Quiet = False,
 ) -> None:
     """Run one workflow and save its crate. No server is needed.
 
     The files that the workflow and its parameters refer to are found and attached.
     """
-    from sapporo_ext.runs.client.following import carry_out
-    from sapporo_ext.runs.client.gathering import Wanted, gather, read_assignments, read_overrides
+    from sapporo_ext.runs.client.follow import carry_out
+    from sapporo_ext.runs.client.submission import Wanted, gather, read_assignments, read_overrides
 
-    venue = running.Venue(server, token, backend, config, data_dir)
+    venue = run_options.Venue(server, token, backend, config, data_dir)
     overrides = read_overrides(param or ())
     submission = gather(
         Wanted(workflow, params, overrides, workflow_type, attach or (), venue.in_place_bytes(in_place))
@@ -65,13 +65,13 @@ def command(
         "resume_from": resume,
     }
     submission.fields.update({name: value for name, value in given.items() if value})
-    target = running.crate_target(output, force)
-    with venue.client(running.nearest_folder(target)) as client:
-        finished = carry_out(client, submission, target, (lambda _: None) if quiet else running.say)
+    target = run_options.crate_target(output, force)
+    with venue.client(run_options.nearest_folder(target)) as client:
+        finished = carry_out(client, submission, target, (lambda _: None) if quiet else run_options.say)
     for line in finished.system_logs:
-        running.say(line)
+        run_options.say(line)
     _print_result(finished, as_json)
-    running.check_complete(finished)
+    run_options.check_complete(finished)
 
 
 def _print_result(finished: "Finished", as_json: bool) -> None:
@@ -87,7 +87,7 @@ def _print_result(finished: "Finished", as_json: bool) -> None:
         for file in shown:
             features = ", ".join(f"{name} {value:,.10g}" for name, value in list(file.stats.items())[:_MAX_FEATURES])
             line = f"{file.name:{width}}  {file.format_name or '':6} {file.size or 0:>13,} bytes  {features}"
-            print(running.printable(line).rstrip())
+            print(run_options.printable(line).rstrip())
         if len(crate.outputs) > len(shown):
             print(f"and {len(crate.outputs) - len(shown):,} more")
     print(f"crate: {finished.crate}")

@@ -1,6 +1,6 @@
 """The reproducibility scale: grade one run's outputs against another's, and say why they differ."""
 
-from sapporo_ext.compare.comparing import compare
+from sapporo_ext.compare.comparison import compare
 from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level
 from sapporo_ext.compare.policy import Policy, load_policy
 from sapporo_ext.compare.reports import as_json, as_junit, as_markdown, as_text

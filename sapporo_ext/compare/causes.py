@@ -7,11 +7,11 @@ from typing import Any
 
 from sapporo_ext.base.records import Image, Language, Software
 from sapporo_ext.base.values import is_file_object
-from sapporo_ext.compare.grading import agree, first_changed_line, grade
+from sapporo_ext.compare.grades import agree, first_changed_line, grade
 from sapporo_ext.compare.model import Causes, Difference, GraphChanges
-from sapporo_ext.compare.pairing import Pair, pair_changed
+from sapporo_ext.compare.pairs import Pair, pair_changed
+from sapporo_ext.compare.parameters import as_text, leaves
 from sapporo_ext.compare.policy import DEFAULT_THRESHOLD, Limits
-from sapporo_ext.compare.values import as_text, leaves
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask, Dialect
 
 _Found = list[Difference] | None

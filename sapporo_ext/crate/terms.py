@@ -48,6 +48,7 @@ OWN_TERMS = {
     "crateFormatVersion": "The version of the conventions that sapporo-ext followed in writing this crate.",
     "compression": "How a file is compressed. Its format and features are those of the content.",
     "contentDigest": "A digest of a file's records that ignores headers, compression, line wrapping and order.",
+    "contentFingerprint": "Digests and samples of a file's records and fields, for telling where two files differ.",
     "contentSketch": "A fixed-size sample of the identities of a file's records, for estimating overlap.",
     "warnings": "What could not be read or packed, and why.",
     "imports": "The other source files of a workflow.",

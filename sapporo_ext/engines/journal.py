@@ -12,7 +12,7 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.files import write_atomic
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
-from sapporo_ext.engines.following import Follower, follow
+from sapporo_ext.engines.tail import Follower, follow
 
 JOURNAL = "tasks.jsonl"
 

@@ -12,19 +12,19 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Language, Task
 from sapporo_ext.base.values import is_file_object
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
-from sapporo_ext.engines.cwl_inputs import mark_cwl_files
-from sapporo_ext.engines.cwl_values import from_cwl, to_cwl
-from sapporo_ext.engines.launching import (
+from sapporo_ext.engines.cwltool.file_objects import from_cwl, to_cwl
+from sapporo_ext.engines.cwltool.inputs import mark_cwl_files
+from sapporo_ext.engines.launchers import (
     find_program,
     read_engine_file,
     reported_version,
     scratch_environment,
     write_engine_file,
 )
+from sapporo_ext.engines.miniwdl.inputs import mark_wdl_files
 from sapporo_ext.engines.options import LEAVES_RUN, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
-from sapporo_ext.engines.wdl_values import mark_wdl_files
 from sapporo_ext.engines.working_copy import WorkingCopy
 
 _HEADER = re.compile(r"^#[ \t]*(workflow_type|version|install|url|drop)[ \t]*:[ \t]*(.*?)[ \t]*$", re.M | re.I)

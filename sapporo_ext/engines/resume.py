@@ -8,9 +8,9 @@ from pathlib import Path
 
 from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.engines.cloning import clone_tree
+from sapporo_ext.engines.clone import clone_tree
 from sapporo_ext.engines.contract import Plan
-from sapporo_ext.engines.launching import write_engine_file
+from sapporo_ext.engines.launchers import write_engine_file
 
 # How `Results` in the hooks writes the run's folder.
 _RUN = "<run>"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.engines.cloning import clone_tree
+from sapporo_ext.engines.clone import clone_tree
 
 
 class WorkingCopy:

@@ -1,7 +1,26 @@
 """What the scan finds out about a file."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
+
+
+class Shape(StrEnum):
+    """The kind of record that a format holds. Two files of one shape can be compared, whatever their formats."""
+
+    VARIANTS = "variants"
+    ALIGNMENTS = "alignments"
+    READS = "reads"
+    SEQUENCES = "sequences"
+    INTERVALS = "intervals"
+    SIGNAL = "signal"
+    TABLE = "table"
+    MATRIX = "matrix"
+    VALUES = "values"
+    TREE = "tree"
+    TEXT = "text"
+    PICTURE = "picture"
+    CONTAINER = "container"
 
 
 @dataclass(frozen=True)
@@ -24,7 +43,7 @@ class ScanOptions:
 
 @dataclass(frozen=True)
 class FileFacts:
-    """`stats` is flat and keyed by crate term. `digest` and `sketch` are text that starts with its version."""
+    """`stats` is flat and keyed by crate term. `digest`, `sketch` and `fingerprint` start with their version."""
 
     path: Path
     size: int
@@ -39,3 +58,4 @@ class FileFacts:
     digest: str | None = None
     sketch: str | None = None
     warnings: tuple[str, ...] = ()
+    fingerprint: str | None = None

@@ -17,6 +17,8 @@ from sapporo_ext.base.documents import detect_encoding
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.features import detect, formats, streams
 from sapporo_ext.features.bytewise import keep_freed_memory
+from sapporo_ext.features.content import open_blocks
+from sapporo_ext.features.fingerprints import encode_fingerprint
 from sapporo_ext.features.model import FileFacts, Format
 from sapporo_ext.features.readers import reader_for
 from sapporo_ext.features.readers.contract import Reading, Source
@@ -29,8 +31,6 @@ MAX_EMBEDDED = 10 * 1024
 LARGE_FILE = 8 * 2**20
 # About as many pieces as can be tallied in the time that workers take to start.
 _LOCAL_PIECES = 8
-# The formats in which a row that is cut short can be valid all the same.
-_DELIMITERS = {formats.CSV: b","} | dict.fromkeys((formats.TSV, formats.BED, formats.GFF, formats.GTF), b"\t")
 
 
 @dataclass
@@ -84,7 +84,8 @@ class Scanner:
             text=_decoded(file.head) if embed else None,
             stats={key: _rounded(value) for key, value in reading.stats.items()} if reading else {},
             digest=reading.tally.digest(reading.kind) if reading and reading.has_digest else None,
-            sketch=reading.tally.sketch(reading.kind) if reading and self._content else None,
+            sketch=reading.tally.sketch(reading.kind) if reading and reading.has_sketch and self._content else None,
+            fingerprint=encode_fingerprint(reading.fingerprint) if reading and reading.fingerprint else None,
             warnings=(*found.warnings, *(reading.warnings if reading else ())),
         )
 
@@ -102,11 +103,11 @@ class Scanner:
                 # The workers start, and import the reader, while this process does.
                 self.pool.prepare(_import_reader, found.format)
             if found.format and (reader := reader_for(found.format)):
-                reading = reader(Source(path, found.format, blocks, lambda: self.pool, local))
+                reading = reader(Source(path, found.format, blocks, lambda: self.pool, local, self._content))
                 # Damage behind the last record, such as a wrong checksum, puts the records in doubt too.
                 _drain(blocks)
-                if text and found.format in _DELIMITERS:
-                    text.require_whole_row(_DELIMITERS[found.format])
+                if text and (delimiter := formats.declaration_of(found.format).delimiter):
+                    text.require_whole_row(delimiter)
                 found.reading = reading
             elif text or compression:
                 _drain(blocks)
@@ -123,6 +124,14 @@ class Scanner:
                 found.warnings.append(cause)
         found.line_count = text.line_count if text else None
         return found
+
+
+def identify_file(path: Path) -> Format | None:
+    """The format of a file, from its start and its name."""
+    found = _Findings(formats.by_name(path.name))
+    with suppress(MalformedError), open_blocks(path) as blocks:
+        _identify(next(blocks, b""), blocks, found)
+    return found.format
 
 
 def _import_reader(known: Format) -> None:

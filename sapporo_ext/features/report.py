@@ -21,6 +21,7 @@ def as_json(facts: FileFacts) -> dict[str, Any]:
         "stats": facts.stats,
         "contentDigest": facts.digest,
         "sketch": facts.sketch,
+        "fingerprint": facts.fingerprint,
         "warnings": list(facts.warnings),
     }
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from sapporo_ext.features import sketch
 
 if TYPE_CHECKING:
-    from sapporo_ext.features.readers.spans import Hashes
+    import numpy as np
+    from numpy.typing import NDArray
 
 DIGEST_VERSION = "v1"
 _MANY_IDENTITIES = 20_000
@@ -54,7 +55,7 @@ class Tally:
         return cls(len(identities), sum(contents), array("Q", identities))
 
     @classmethod
-    def of_arrays(cls, identities: "Hashes", contents: "Hashes") -> "Tally":
+    def of_arrays(cls, identities: "NDArray[np.uint64]", contents: "NDArray[np.uint64]") -> "Tally":
         """The same, from NumPy arrays."""
         return cls(len(identities), int(contents.sum()), array("Q", identities.tobytes()))
 

@@ -5,7 +5,7 @@ import subprocess
 
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.graphs import style
-from sapporo_ext.graphs.bundling import is_dot
+from sapporo_ext.graphs.bundles import is_dot
 from sapporo_ext.graphs.layout import Direction
 from sapporo_ext.graphs.model import Graph, Node
 

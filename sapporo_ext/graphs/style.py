@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from sapporo_ext.graphs.bundling import bundle
+from sapporo_ext.graphs.bundles import bundle
 from sapporo_ext.graphs.model import Graph, Node
 from sapporo_ext.graphs.transform import hide_implied
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 from html import escape
 
 from sapporo_ext.graphs import style
-from sapporo_ext.graphs.bundling import is_dot
+from sapporo_ext.graphs.bundles import is_dot
 from sapporo_ext.graphs.layout import Box, Direction, Layout, Route, lay_out
 from sapporo_ext.graphs.model import Graph, Node
 

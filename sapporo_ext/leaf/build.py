@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from sapporo_ext.base.errors import CheckFailedError, InputError
 from sapporo_ext.leaf.cache import Cache, Record, Stamp
-from sapporo_ext.leaf.running import Child, Failure, Logs, Result, call, unpack
+from sapporo_ext.leaf.execute import Child, Failure, Logs, Result, call, unpack
 from sapporo_ext.leaf.steps import Bound, Step
 
 

@@ -17,7 +17,7 @@ _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _JUMPS = frozenset((*dis.hasjrel, *dis.hasjabs))
 
 
-class Reading(NamedTuple):
+class FunctionCode(NamedTuple):
     """`meaning` changes only with the code. `source` is as it was written, and empty where Python has not kept it."""
 
     meaning: str
@@ -28,10 +28,10 @@ class Reading(NamedTuple):
 
 
 # Kept by identity, with the code to hold its id: the file may be edited while the old function is still in use.
-_readings: dict[int, tuple[CodeType, Reading]] = {}
+_readings: dict[int, tuple[CodeType, FunctionCode]] = {}
 
 
-def read_code(code: CodeType) -> Reading:
+def read_code(code: CodeType) -> FunctionCode:
     """The syntax tree is used where the source is at hand and is what was compiled; the bytecode otherwise."""
     if id(code) not in _readings:
         inner = list(_nested(code))
@@ -45,7 +45,7 @@ def read_code(code: CodeType) -> Reading:
         if not meaning or code not in compiled:
             meaning = _instructions(code)
         names = tuple(sorted({name for found in inner for name in found.co_names}))
-        reading = Reading(meaning, source, operands("LOAD_GLOBAL", "LOAD_NAME"), names, operands("IMPORT_NAME"))
+        reading = FunctionCode(meaning, source, operands("LOAD_GLOBAL", "LOAD_NAME"), names, operands("IMPORT_NAME"))
         _readings[id(code)] = code, reading
     return _readings[id(code)][1]
 

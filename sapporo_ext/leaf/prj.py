@@ -12,10 +12,10 @@ from typing import Any
 
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.leaf import modules
-from sapporo_ext.leaf.binding import suggestion
 from sapporo_ext.leaf.build import Builder, cores
 from sapporo_ext.leaf.cache import Cache, Stamp
-from sapporo_ext.leaf.running import Failure, Result, pack
+from sapporo_ext.leaf.execute import Failure, Result, pack
+from sapporo_ext.leaf.names import suggestion
 from sapporo_ext.leaf.steps import Step, bind
 
 __all__ = ["Project", "project"]
@@ -186,13 +186,13 @@ class Project:
 
     def export(self, file: PathName, layout: str = "LR") -> Path:
         """Write the graph as DOT, and as `<file>.pdf` if Graphviz is installed. A name that ends in `.svg` gets SVG."""
-        from sapporo_ext.leaf.publishing import export
+        from sapporo_ext.leaf.protocol import export
 
         return export(self._builder(), Path(file), layout)
 
     def publish(self, name: PathName = "", odir: PathName = "", layout: str = "LR") -> Path:
         """Write the protocol as `<odir>/<name>.html`, by default in `html/`. A name with `.html` is the path itself."""
-        from sapporo_ext.leaf.publishing import publish
+        from sapporo_ext.leaf.protocol import publish
 
         title = os.fspath(name) or modules.short_name(self.module)
         path = Path(odir, title) if title.endswith(".html") else Path(odir or "html", f"{title}.html")

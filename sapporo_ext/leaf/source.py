@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from inspect import Parameter, Signature
 
-from sapporo_ext.leaf import binding
+from sapporo_ext.leaf import names
 from sapporo_ext.leaf.lgl import LglError, LglGraph, LglNode, parse_lgl
 
 __all__ = ["Pipeline", "PipelineNode", "Problem", "RootParameter", "read_pipeline"]
@@ -82,19 +82,19 @@ def read_pipeline(text: str, variable: str | None = None) -> Pipeline:
     except (ValueError, RecursionError, MemoryError) as error:
         return Pipeline(problems=(Problem("syntax", 1, 1, f"not readable as Python: {error}"),))
     strings = {name: "".join(str(part.value) for part in parts) for name, parts in module.strings.items()}
-    named = [name for name in ([variable] if variable else binding.VARIABLES) if name in module.definitions]
-    found = named[:1] or binding.candidates(strings, module.signatures)
+    named = [name for name in ([variable] if variable else names.VARIABLES) if name in module.definitions]
+    found = named[:1] or names.candidates(strings, module.signatures)
     if len(found) != 1:
-        return Pipeline(problems=(Problem("no-graph", 1, 1, binding.no_single_graph(found)),))
+        return Pipeline(problems=(Problem("no-graph", 1, 1, names.no_single_graph(found)),))
     if found[0] not in strings:
         message = f"{found[0]} is not a plain string, so its graph is known only when the module runs"
         return Pipeline(problems=(Problem("no-graph", module.definitions[found[0]].lineno, 1, message, certain=False),))
     places = module.places(found[0])
     try:
-        graph = binding.fold_copies(parse_lgl(strings[found[0]]), module.signatures)
+        graph = names.fold_copies(parse_lgl(strings[found[0]]), module.signatures)
     except LglError as error:
         return Pipeline(found[0], problems=(Problem("syntax", *places[error.offset], error.reason),))
-    faults = [f for f in binding.faults(graph, module.signatures) if f.code != "undefined" or not module.imports_all]
+    faults = [f for f in names.faults(graph, module.signatures) if f.code != "undefined" or not module.imports_all]
     inputs = graph.inputs()
     return Pipeline(
         found[0],
@@ -164,7 +164,7 @@ class _Module:
         return [*places, (line, column)]
 
     def describe(self, node: LglNode, inputs: tuple[str, ...], place: tuple[int, int]) -> PipelineNode:
-        function = binding.target(node, self.signatures)
+        function = names.target(node, self.signatures)
         found = self.definitions.get(function)
         doc = ast.get_docstring(found) if isinstance(found, _Function) else None
         name, line = node.id.partition("#")[0], found.lineno if found else None
@@ -173,10 +173,10 @@ class _Module:
     def parameters(self, graph: LglGraph) -> Iterator[RootParameter]:
         inputs = graph.inputs()
         for node in (node for node in graph.nodes if not inputs[node.id]):
-            name = binding.target(node, self.signatures)
+            name = names.target(node, self.signatures)
             if name in self._values:
                 yield RootParameter(node.id, node.id, default=ast.unparse(self._values[name]))
-            for found in binding.keywords(self.signatures.get(name)).values():
+            for found in names.keywords(self.signatures.get(name)).values():
                 kind = "" if found.annotation is Parameter.empty else str(found.annotation)
                 default = None if found.default is Parameter.empty else str(found.default)
                 yield RootParameter(found.name, node.id, kind, default)

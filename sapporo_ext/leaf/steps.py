@@ -10,7 +10,7 @@ from typing import Any
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.graphs.order import flow_order
-from sapporo_ext.leaf import binding
+from sapporo_ext.leaf import names
 from sapporo_ext.leaf.fingerprint import Fingerprints
 from sapporo_ext.leaf.lgl import LglError, LglGraph, LglNode, parse_lgl
 from sapporo_ext.leaf.modules import file_of, short_name, source_text
@@ -70,26 +70,22 @@ def bind(
     namespace = vars(module)
     variable = variable or _find_variable(module)
     if not isinstance(text := namespace.get(variable), str):
-        raise InputError(
-            f"{short_name(module)} has no string named {variable}{binding.suggestion(variable, namespace)}"
-        )
+        raise InputError(f"{short_name(module)} has no string named {variable}{names.suggestion(variable, namespace)}")
     try:
         graph = parse_lgl(text)
-        targets = {binding.target(node, namespace) for node in graph.nodes}
+        targets = {names.target(node, namespace) for node in graph.nodes}
         signatures = {name: _signature(value) if name in targets else None for name, value in namespace.items()}
-        graph = binding.fold_copies(graph, signatures)
-        errors = [LglError(fault.message, text, fault.offset) for fault in binding.faults(graph, signatures)]
+        graph = names.fold_copies(graph, signatures)
+        errors = [LglError(fault.message, text, fault.offset) for fault in names.faults(graph, signatures)]
     except LglError as error:
         errors = [error]
     if errors:
         raise InputError(*_placed(errors, module, variable, line_offset))
     fingerprints, inputs, nodes = Fingerprints(module), graph.inputs(), {node.id: node for node in graph.nodes}
     steps, known = {}, set()
-    for name in flow_order(binding.drawing(graph)):
-        target = namespace[binding.target(nodes[name], namespace)]
-        takes = (
-            {} if inputs[name] else binding.keywords(_signature(inspect.unwrap(target)) if callable(target) else None)
-        )
+    for name in flow_order(names.drawing(graph)):
+        target = namespace[names.target(nodes[name], namespace)]
+        takes = {} if inputs[name] else names.keywords(_signature(inspect.unwrap(target)) if callable(target) else None)
         known |= {*takes, *([] if inputs[name] else [name])}
         call, given = (partial(target), {}) if inputs[name] and callable(target) else _root(name, target, takes, params)
         required = (key for key, found in takes.items() if found.default is found.empty and key not in given)
@@ -99,7 +95,7 @@ def bind(
         steps[name] = Step(nodes[name], inputs[name], target, call, code, given, reads, lacks)
     if unknown := [key for key in params if key not in known]:
         listed = f"; the root nodes take {', '.join(sorted(known))}"
-        raise InputError(*(f"unknown parameter {key}{binding.suggestion(key, known) or listed}" for key in unknown))
+        raise InputError(*(f"unknown parameter {key}{names.suggestion(key, known) or listed}" for key in unknown))
     return Bound(module, graph, steps, fingerprints)
 
 
@@ -146,9 +142,9 @@ def _find_variable(module: ModuleType) -> str:
     strings = {
         name: value for name, value in vars(module).items() if isinstance(value, str) and not name.startswith(hidden)
     }
-    found = binding.candidates(strings, vars(module))
+    found = names.candidates(strings, vars(module))
     if len(found) != 1:
-        raise InputError(f"{short_name(module)}: {binding.no_single_graph(found)}")
+        raise InputError(f"{short_name(module)}: {names.no_single_graph(found)}")
     return found[0]
 
 

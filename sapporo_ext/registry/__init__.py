@@ -3,7 +3,7 @@
 This exports what a reader needs, and loads quickly. `adding.add_version` and `from_run.register_run` write.
 """
 
-from sapporo_ext.registry.metadata import Author, Case, File, Metadata, Zenodo
+from sapporo_ext.registry.metadata.model import Author, Case, File, Metadata, Zenodo
 from sapporo_ext.registry.model import CaseChange, CaseResult, Change, Grade, Version, Workflow
 from sapporo_ext.registry.store import Registry
 

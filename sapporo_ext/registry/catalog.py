@@ -4,7 +4,7 @@ import re
 from urllib.parse import unquote, urlsplit
 
 from sapporo_ext.base.errors import InputError, NotFoundError
-from sapporo_ext.base.fetch import is_loopback, without_credentials
+from sapporo_ext.base.urls import is_loopback, without_credentials
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import STORED, TRS_PATH, find_file
 from sapporo_ext.runs.catalog import Registered

@@ -17,9 +17,8 @@ from sapporo_ext.crate.archive import copy_crate
 from sapporo_ext.crate.read import Crate, open_crate
 from sapporo_ext.crate.verify import verify_crate
 from sapporo_ext.crate.write.workflow import merge_about
-from sapporo_ext.registry.adding import check_may_register, store
-from sapporo_ext.registry.findings import Findings
-from sapporo_ext.registry.metadata import (
+from sapporo_ext.registry.add import check_may_register, store
+from sapporo_ext.registry.metadata.model import (
     ENGINE_PARAMS,
     OTHER,
     PARAMS,
@@ -32,17 +31,18 @@ from sapporo_ext.registry.metadata import (
     File,
     Metadata,
 )
+from sapporo_ext.registry.metadata.origin import Origin
+from sapporo_ext.registry.metadata.problems import Problems
+from sapporo_ext.registry.metadata.rules import check_metadata, fit_name
+from sapporo_ext.registry.metadata.validation import prepare
 from sapporo_ext.registry.model import README_NAME, Version, case_folder
-from sapporo_ext.registry.origin import Origin
-from sapporo_ext.registry.rules import check_metadata, fit_name
 from sapporo_ext.registry.store import Registry
-from sapporo_ext.registry.testing import passing
-from sapporo_ext.registry.validation import prepare
+from sapporo_ext.registry.version_tests import passing
 from sapporo_ext.runs.client.replay import read_recipe
-from sapporo_ext.runs.folder import RUN_ID
-from sapporo_ext.runs.reading import crate_metadata
 from sapporo_ext.runs.recipe import Recipe
 from sapporo_ext.runs.service import Service
+from sapporo_ext.runs.storage.folder import RUN_ID
+from sapporo_ext.runs.storage.run_files import crate_metadata
 from sapporo_ext.runs.users import User
 
 _GITHUB = "https://github.com/"
@@ -69,7 +69,7 @@ def register_crate(registry: Registry, source: str | Path, about: About, user: U
             copy_crate(given.folder(), draft / "crate")
         with open_crate(draft / "crate") as crate:
             _check_run(crate, recipe)
-            layout, findings = _Layout(crate, recipe, draft), Findings()
+            layout, findings = _Layout(crate, recipe, draft), Problems()
             metadata = check_metadata(layout.metadata(merge_about(about, _said(crate, recipe, user))), findings)
             result = passing(metadata.workflow.testing[0].id, crate.run_id or "", crate)
         findings.check()

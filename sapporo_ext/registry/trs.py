@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.base.records import Image, Language
-from sapporo_ext.registry.metadata import PARAMS, File
+from sapporo_ext.registry.metadata.model import PARAMS, File
 from sapporo_ext.registry.model import README_NAME, STRUCTURE_NAME, Version, Workflow, segment
 
 TRS_PATH = "/ga4gh/trs/v2"

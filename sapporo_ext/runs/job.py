@@ -22,11 +22,11 @@ from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import State
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Engine, Plan
-from sapporo_ext.runs.folder import RunFolder, Staged, Status
-from sapporo_ext.runs.packaging import Packager
+from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
+from sapporo_ext.runs.execution.package import Packager
+from sapporo_ext.runs.execution.stage import fetch_sources, host_inputs, plan_for, stage
 from sapporo_ext.runs.secrets import Secrets, public_request, with_declared_secrets
-from sapporo_ext.runs.staging import fetch_sources, host_inputs, plan_for, stage
-from sapporo_ext.runs.verdict import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
+from sapporo_ext.runs.storage.folder import RunFolder, Staged, Status
 
 _POLL_SECONDS = 0.1
 _RESERVE_BYTES = 4 * 2**20

@@ -11,11 +11,12 @@ from urllib.parse import urljoin
 import msgspec
 
 from sapporo_ext.base.errors import InputError, LimitError, NotFoundError
-from sapporo_ext.base.fetch import OPEN_POLICY, FetchPolicy, download, read_url, without_credentials
 from sapporo_ext.base.records import Language
-from sapporo_ext.runs.attachments import clean_name, mark_if_script
+from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, without_credentials
+from sapporo_ext.runs.admission.attachments import clean_name, mark_if_script
+from sapporo_ext.sources.http import download, read_url
 from sapporo_ext.structure import sources
-from sapporo_ext.structure.reading import MAX_SOURCE_BYTES, MAX_SOURCES
+from sapporo_ext.structure.source_text import MAX_SOURCE_BYTES, MAX_SOURCES
 from sapporo_ext.structure.sources.links import trs_versions
 
 METADATA_NAME = "yevis-metadata.json"

@@ -11,8 +11,8 @@ import msgspec
 
 from sapporo_ext.base.documents import read_document
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import credentials_in, without_credentials
 from sapporo_ext.base.files import replacing
+from sapporo_ext.base.urls import credentials_in, without_credentials
 from sapporo_ext.base.values import iter_files, iter_texts
 from sapporo_ext.runs.request import RunRequest
 

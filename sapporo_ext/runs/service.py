@@ -15,17 +15,17 @@ from sapporo_ext.backends import make_backend
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import BusyError, ConflictError, InputError, NotFoundError, SapporoError
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.runs.admission import Admission
+from sapporo_ext.runs.admission.admit import Admission
+from sapporo_ext.runs.admission.engine_choice import InstalledEngines
+from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.catalog import Catalog
-from sapporo_ext.runs.fields import FieldReader
-from sapporo_ext.runs.folder import RunFolder, Status
-from sapporo_ext.runs.index import Filter, Summary
-from sapporo_ext.runs.installed import InstalledEngines
+from sapporo_ext.runs.execution.scheduler import Scheduler
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
-from sapporo_ext.runs.scheduler import Scheduler
 from sapporo_ext.runs.secrets import HIDDEN
-from sapporo_ext.runs.store import UNFINISHED, RunStore, remove_tree
+from sapporo_ext.runs.storage.folder import RunFolder, Status
+from sapporo_ext.runs.storage.index import Filter, Summary
+from sapporo_ext.runs.storage.store import UNFINISHED, RunStore, remove_tree
 from sapporo_ext.runs.users import OPERATOR, User
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from pathlib import Path
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Language
 from sapporo_ext.structure.model import Structure
-from sapporo_ext.structure.reading import Sources, split_fragment
+from sapporo_ext.structure.source_text import Sources, split_fragment
 from sapporo_ext.structure.sources.entry import find_entry
 from sapporo_ext.structure.sources.languages import detect
 

@@ -5,7 +5,7 @@ from sapporo_ext.graphs.model import Node
 from sapporo_ext.leaf.source import read_pipeline
 from sapporo_ext.structure.model import Definition, Port, Structure
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.source_text import Sources
 
 # By the code of a pipeline's problem.
 _FAULTS = {

@@ -8,7 +8,7 @@ from sapporo_ext.base.records import About, Language
 from sapporo_ext.graphs.model import Edge, Graph, Node, NodeKind
 from sapporo_ext.graphs.transform import contract, make_graph
 from sapporo_ext.structure.model import Definition, Port, Structure
-from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.source_text import Sources
 from sapporo_ext.structure.sources.languages import language_version
 
 # A few subworkflows that each call the next twice make a graph of any size.

@@ -4,7 +4,7 @@ from markdown_it import MarkdownIt
 from markdown_it.token import Token
 from markupsafe import Markup
 
-from sapporo_ext.base.fetch import is_url
+from sapporo_ext.base.urls import is_url
 
 MAX_CHARACTERS = 200_000
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])

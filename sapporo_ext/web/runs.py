@@ -13,9 +13,9 @@ from sapporo_ext.base.records import Language, Software, State, Task
 from sapporo_ext.crate.read import Crate, CrateTask, Dialect, open_crate
 from sapporo_ext.crate.read.stores import NoStore
 from sapporo_ext.graphs.model import Graph
-from sapporo_ext.runs.folder import RunFolder
-from sapporo_ext.runs.index import Summary
-from sapporo_ext.runs.reading import crate_metadata, log_file, tasks_of
+from sapporo_ext.runs.storage.folder import RunFolder
+from sapporo_ext.runs.storage.index import Summary
+from sapporo_ext.runs.storage.run_files import crate_metadata, log_file, tasks_of
 
 _TAIL_LINES = 500
 _TAIL_BYTES = 2**16

@@ -3,8 +3,8 @@
 import subprocess
 import uuid
 
-from sapporo_ext.backends.contract import RUN_LABEL
 from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.environments.contract import RUN_LABEL
 from tests.support import needs
 
 TASK_IMAGE = "debian:bookworm-slim"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from sapporo_ext.backends.docker_probe import docker_socket
+from sapporo_ext.environments.docker.address import docker_socket
 from tests.backends.helpers import TASK_IMAGE, containers_of, image_id, need_docker, output_of
 from tests.backends.workflows import (
     ENGINES,

@@ -6,14 +6,14 @@ import pytest
 
 from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Phase
-from sapporo_ext.backends.docker_config import limits
-from sapporo_ext.backends.docker_daemon import digest_of
-from sapporo_ext.backends.docker_probe import docker_host
-from sapporo_ext.backends.slurm_commands import QueuedJob
-from sapporo_ext.backends.slurm_resources import resource_faults, sbatch_options
-from sapporo_ext.backends.slurm_states import status_of
+from sapporo_ext.backends.docker.config import limits
+from sapporo_ext.backends.slurm.commands import QueuedJob
+from sapporo_ext.backends.slurm.resources import resource_faults, sbatch_options
+from sapporo_ext.backends.slurm.states import status_of
 from sapporo_ext.base.errors import InputError, UnavailableError
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.environments.docker.address import docker_host
+from sapporo_ext.environments.docker.daemon import digest_of
 from tests.backends.helpers import new_layout
 
 
@@ -105,6 +105,6 @@ def test_a_job_that_slurm_has_forgotten_is_explained_by_its_output(tmp_path, mon
 
 
 def test_a_host_without_slurm_is_told_so(tmp_path, monkeypatch):
-    monkeypatch.setattr("sapporo_ext.backends.slurm_commands.search_path", lambda: str(tmp_path))
+    monkeypatch.setattr("sapporo_ext.backends.slurm.commands.search_path", lambda: str(tmp_path))
     with pytest.raises(UnavailableError, match="sbatch is not on PATH"):
         make_backend(Settings(backend="slurm")).check()

@@ -1,7 +1,8 @@
 import pytest
 
 from sapporo_ext.base.errors import LimitError
-from sapporo_ext.base.fetch import FetchPolicy, download, without_credentials
+from sapporo_ext.base.urls import FetchPolicy, without_credentials
+from sapporo_ext.sources.http import download
 from tests.support.web import web_server
 
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from sapporo_ext.crate.read import open_crate
-from sapporo_ext.runs.client.gathering import Wanted, gather
+from sapporo_ext.runs.client.submission import Wanted, gather
 from tests.support.command import COMMAND, sapporo_ext
 from tests.support.processes import long_pause, sleepers
 from tests.support.server import Server, wait_until

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sapporo_ext.compare import Finding, as_text, compare
-from sapporo_ext.compare.grading import grade
+from sapporo_ext.compare.grades import grade
 from sapporo_ext.compare.policy import Limits
 from sapporo_ext.compare.records import estimate
 from sapporo_ext.crate import pack_folder

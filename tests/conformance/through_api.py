@@ -10,8 +10,8 @@ import requests
 
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.values import map_files
-from sapporo_ext.runs.client.gathering import Wanted, gather
 from sapporo_ext.runs.client.remote import RemoteClient
+from sapporo_ext.runs.client.submission import Wanted, gather
 from sapporo_ext.runs.service import WES_PATH
 
 

@@ -7,7 +7,7 @@ import sysconfig
 import pytest
 
 from sapporo_ext.engines.cwltool import ENGINE
-from sapporo_ext.runs.client.gathering import Wanted, gather
+from sapporo_ext.runs.client.submission import Wanted, gather
 from tests.engines import driver
 from tests.support.needs import lacking, program
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.graphs.bundling import bundle, is_dot
+from sapporo_ext.graphs.bundles import bundle, is_dot
 from sapporo_ext.graphs.model import Edge, Graph, Node
 from sapporo_ext.graphs.serial import from_json, to_json
 from sapporo_ext.graphs.transform import collapse, contract, hide_implied, leave_out, make_graph, overview

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.registry import github
-from sapporo_ext.registry.findings import Findings
-from sapporo_ext.registry.licences import licence_of
-from sapporo_ext.registry.parsing import parse_metadata
-from sapporo_ext.registry.rules import check_metadata, orcid_fault
+from sapporo_ext.registry.metadata.licences import licence_of
+from sapporo_ext.registry.metadata.parser import parse_metadata
+from sapporo_ext.registry.metadata.problems import Problems
+from sapporo_ext.registry.metadata.rules import check_metadata, orcid_fault
 from sapporo_ext.registry.store import in_order
+from sapporo_ext.sources import github
 from tests.registry import made
 from tests.support.server import EXAMPLE
 from tests.support.web import web_server
@@ -172,7 +172,7 @@ def test_any_value_in_any_place_gives_findings_and_no_crash(data):
             break
         holder = holder[key]
     holder[key] = data.draw(VALUES)
-    findings = Findings("m")
+    findings = Problems("m")
     with pytest.raises(InputError, match=r"^m[:,]"):
         check_metadata(parse_metadata(json.dumps(document), findings), findings)
         findings.check()

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import State
-from sapporo_ext.runs.attachments import base_for, clean_name, place_of
-from sapporo_ext.runs.folder import RunFolder, Status
-from sapporo_ext.runs.index import Filter, Index, Summary
+from sapporo_ext.runs.admission.attachments import base_for, clean_name, place_of
+from sapporo_ext.runs.storage.folder import RunFolder, Status
+from sapporo_ext.runs.storage.index import Filter, Index, Summary
 
 NAMES = st.lists(st.sampled_from(["..", ".", "", "a", "_", "é b", "\\", "C:", "\0"]), max_size=6).map("/".join)
 STATES = st.sampled_from([State.QUEUED, State.RUNNING, State.COMPLETE, State.CANCELED])

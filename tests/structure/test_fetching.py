@@ -5,9 +5,9 @@ from urllib.parse import quote
 import pytest
 
 from sapporo_ext.base.errors import ForbiddenError, InputError, LimitError, NotFoundError
-from sapporo_ext.base.fetch import FetchPolicy
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language
+from sapporo_ext.base.urls import FetchPolicy
 from sapporo_ext.structure.sources import fetch_workflow
 from tests.structure.sites import serving
 from tests.structure.test_sources import WORKFLOWS

@@ -6,9 +6,9 @@ import uuid
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.records import State, Task, TaskState
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.runs.folder import FORMAT_VERSION, Entry, Status, run_folder
-from sapporo_ext.runs.recording import write_crate
+from sapporo_ext.runs.execution.record import write_crate
 from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.storage.folder import FORMAT_VERSION, Entry, Status, run_folder
 from sapporo_ext.structure import inspect_workflow
 from tests.crate.made_runs import SAM, VCF, put
 

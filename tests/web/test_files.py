@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.records import TaskState
 from sapporo_ext.crate import pack_folder, write_run_crate, write_workflow_crate
-from sapporo_ext.crate.preview.drawing import draw
+from sapporo_ext.crate.preview.diagram import draw
 from sapporo_ext.crate.preview.timeline import timeline_of
 from sapporo_ext.crate.read import Crate, CrateTask, Dialect
 from sapporo_ext.crate.run_record import CrateOptions

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sapporo_ext.compare.model import Comparison, Feature, FileGrade, Finding, GraphChanges, Parting
-from sapporo_ext.compare.reports.wording import headline
+from sapporo_ext.compare.reports.sentences import headline
 from sapporo_ext.crate.read import Crate
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 from xml.etree import ElementTree
 
 from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level, ValueGrade
-from sapporo_ext.compare.reports import wording
+from sapporo_ext.compare.reports import sentences
 from sapporo_ext.features.report import printable
 
 _SUITE = "sapporo-ext compare"
@@ -24,7 +24,7 @@ def as_junit(comparison: Comparison) -> str:
         if file.finding is Finding.EXTRA:
             ElementTree.SubElement(_case(suite, file.id), "skipped", message=file.reason)
     if not comparison.graded:
-        ElementTree.SubElement(_case(suite, "outputs"), "failure", message=wording.headline(comparison))
+        ElementTree.SubElement(_case(suite, "outputs"), "failure", message=sentences.headline(comparison))
     ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, _explanation(comparison)))
     for element in (root, suite):
         paths = {"tests": "testcase", "failures": "testcase/failure", "skipped": "testcase/skipped"}
@@ -42,12 +42,12 @@ def _case(suite: ElementTree.Element, name: str) -> ElementTree.Element:
 def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, *, failed: bool) -> None:
     if isinstance(output, FileGrade):
         case, reason = _case(suite, output.id), output.reason
-        features = [] if output.level is Level.FULLY_REPRODUCED else wording.telling_features(output, full=False)
+        features = [] if output.level is Level.FULLY_REPRODUCED else sentences.telling_features(output, full=False)
     else:
         case, reason, features = _case(suite, output.name), f"{output.expected} → {output.actual or 'missing'}", []
     message = printable(f"Level {output.level} ({output.level.label}). {reason}")
     rows = (
-        f"{label}: {a or '-'} → {b} {change}".rstrip() for label, a, b, change in map(wording.feature_row, features)
+        f"{label}: {a or '-'} → {b} {change}".rstrip() for label, a, b, change in map(sentences.feature_row, features)
     )
     text = "\n".join([message, *map(printable, rows)])
     if failed:
@@ -57,6 +57,6 @@ def _add_output(suite: ElementTree.Element, output: FileGrade | ValueGrade, *, f
 
 
 def _explanation(comparison: Comparison) -> list[str]:
-    partings = (f"Step {parting.step}: {wording.parting_lead(parting)}" for parting in comparison.partings)
-    causes = (f"{label}: {text}" for label, text in wording.cause_rows(comparison))
-    return [wording.headline(comparison), *comparison.warnings, *partings, *causes]
+    partings = (f"Step {parting.step}: {sentences.parting_lead(parting)}" for parting in comparison.partings)
+    causes = (f"{label}: {text}" for label, text in sentences.cause_rows(comparison))
+    return [sentences.headline(comparison), *comparison.warnings, *partings, *causes]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sapporo_ext.compare.model import Comparison, FileGrade, Level
 from sapporo_ext.compare.phrases import count
-from sapporo_ext.compare.reports import wording
+from sapporo_ext.compare.reports import sentences
 from sapporo_ext.features.report import printable
 
 # As character references, these start no markup and no link, and mention nobody.
@@ -17,14 +17,14 @@ def as_markdown(comparison: Comparison, *, full: bool = False) -> str:
     """The report. Long lists are cut short unless `full`."""
     most = None if full else _MAX_ITEMS
     blocks = [*_summary(comparison), *_why(comparison, most)]
-    for level, files in wording.sections(comparison):
+    for level, files in sentences.sections(comparison):
         title = f"Level {level}: {level.label} ({count(len(files), 'file')})"
         blocks += _section(title, _files(level, files, most), folded=level >= Level.ACCEPTABLE_DIFFERENCES)
-    if rows := wording.value_rows(comparison):
+    if rows := sentences.value_rows(comparison):
         blocks += _section("Output values", _side_by_side("Output", rows, most), folded=False)
     if comparison.multiqc:
-        table = _side_by_side("Statistic", wording.multiqc_rows(comparison, full=full), most)
-        blocks += _section("MultiQC", [wording.multiqc_summary(comparison), *table], folded=True)
+        table = _side_by_side("Statistic", sentences.multiqc_rows(comparison, full=full), most)
+        blocks += _section("MultiQC", [sentences.multiqc_summary(comparison), *table], folded=True)
     return "\n\n".join(blocks) + "\n"
 
 
@@ -47,43 +47,43 @@ def _section(title: str, blocks: Iterable[str], *, folded: bool) -> list[str]:
 
 
 def _summary(comparison: Comparison) -> Iterator[str]:
-    yield f"## {wording.headline(comparison)}"
+    yield f"## {sentences.headline(comparison)}"
     rows = (
-        (str(level), level.label, f"{len(comparison.at(level)):,}", wording.level_note(comparison, level))
+        (str(level), level.label, f"{len(comparison.at(level)):,}", sentences.level_note(comparison, level))
         for level in reversed(Level)
     )
     yield _table(("Level", "Meaning", "Files", ""), rows, numbers=[2])
     sides = (("Expected", comparison.expected), ("Actual", comparison.actual))
-    lines = [f"- **{label}:** {_text(crate.source)} · {_text(wording.run_summary(crate))}" for label, crate in sides]
-    lines.append(f"- **Grading:** {wording.scope(comparison)}")
+    lines = [f"- **{label}:** {_text(crate.source)} · {_text(sentences.run_summary(crate))}" for label, crate in sides]
+    lines.append(f"- **Grading:** {sentences.scope(comparison)}")
     yield "\n".join(lines + [f"- **Warning:** {_text(warning)}" for warning in comparison.warnings])
 
 
 def _why(comparison: Comparison, most: int | None) -> Iterator[str]:
     for number, parting in enumerate(comparison.partings[:most]):
         yield f"### {'They also part' if number else 'The runs first part'} at step {_text(parting.step)}"
-        yield _text(wording.parting_lead(parting))
-        yield "\n".join(f"- {_text(detail)}" for detail in wording.parting_details(parting, most and 3))
-    rows = wording.cause_rows(comparison)
+        yield _text(sentences.parting_lead(parting))
+        yield "\n".join(f"- {_text(detail)}" for detail in sentences.parting_details(parting, most and 3))
+    rows = sentences.cause_rows(comparison)
     if rows or comparison.causes.same:
         yield "### What differs between the runs"
-        shown = rows[:most] + wording.topic_rows(comparison)
+        shown = rows[:most] + sentences.topic_rows(comparison)
         yield "\n".join(f"- **{label}:** {_text(text)}" for label, text in shown)
         yield from _more(rows, most)
 
 
 def _files(level: Level, files: Sequence[FileGrade], most: int | None) -> Iterator[str]:
     if level in (Level.NOT_REPRODUCED, Level.FULLY_REPRODUCED):
-        yield _table(("File", "Reason"), ((_text(wording.file_title(file)), file.reason) for file in files[:most]))
+        yield _table(("File", "Reason"), ((_text(sentences.file_title(file)), file.reason) for file in files[:most]))
     else:
         for file in files[:most]:
-            yield f"**{_text(wording.file_title(file).strip())}**: {_text(file.reason)}"
-            features = wording.telling_features(file, full=most is None)
-            yield from _side_by_side("Feature", wording.feature_rows(features), None)
+            yield f"**{_text(sentences.file_title(file).strip())}**: {_text(file.reason)}"
+            features = sentences.telling_features(file, full=most is None)
+            yield from _side_by_side("Feature", sentences.feature_rows(features), None)
     yield from _more(files, most)
 
 
-def _side_by_side(title: str, rows: Sequence[tuple[wording.Row, bool]], most: int | None) -> list[str]:
+def _side_by_side(title: str, rows: Sequence[tuple[sentences.Row, bool]], most: int | None) -> list[str]:
     cells = (
         (*map(_text, row[:3]), f"**{_text(row[3])}** ✗" if beyond and row[3] else _text(row[3]))
         for row, beyond in rows[:most]

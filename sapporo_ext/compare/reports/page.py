@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from sapporo_ext.compare.model import Comparison, Level
-from sapporo_ext.compare.reports import wording
-from sapporo_ext.crate.preview.drawing import draw
-from sapporo_ext.crate.preview.templating import render
+from sapporo_ext.compare.reports import sentences
+from sapporo_ext.crate.preview.diagram import draw
+from sapporo_ext.crate.preview.jinja import render
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -26,7 +26,7 @@ def comparison_view(comparison: Comparison, *, full: bool) -> dict[str, Any]:
     reached = next((level for level in reversed(Level) if level >= 2 and comparison.reaches(level)), 1)
     return {
         "comparison": comparison,
-        "wording": wording,
+        "sentences": sentences,
         "levels": [(level, comparison.at(level)) for level in reversed(Level)],
         "reached": int(reached) if comparison.graded else 0,
         "drawing": draw(graph, lit, ("parted", "reached", "pending")) if lit else None,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level
 from sapporo_ext.compare.phrases import count, shorten
-from sapporo_ext.compare.reports import wording
+from sapporo_ext.compare.reports import sentences
 from sapporo_ext.features.report import printable
 
 _BOLD, _DIM, _RED, _GREEN, _YELLOW, _CYAN = "1", "2", "31", "32", "33", "36"
@@ -22,17 +22,17 @@ def as_text(comparison: Comparison, *, full: bool = False, colour: bool = False,
     page = _Page(full, colour, width)
     _summary(page, comparison)
     _why(page, comparison)
-    for level, files in wording.sections(comparison):
+    for level, files in sentences.sections(comparison):
         page.heading(f"Level {level}: {level.label} ({count(len(files), 'file')})", _COLOURS[level])
         _files(page, level, files)
-    if rows := wording.value_rows(comparison):
+    if rows := sentences.value_rows(comparison):
         page.heading("Output values" + ("" if comparison.policy.all_outputs else " (graded only with --all)"))
         page.table(page.first(rows), 2)
         page.more(rows)
     if comparison.multiqc:
         page.heading("MultiQC")
-        page.say(wording.multiqc_summary(comparison), 2)
-        rows = wording.multiqc_rows(comparison, full=full)
+        page.say(sentences.multiqc_summary(comparison), 2)
+        rows = sentences.multiqc_rows(comparison, full=full)
         page.table(page.first(rows), 2)
         page.more(rows)
     return "\n".join(page.lines) + "\n"
@@ -61,7 +61,7 @@ class _Page:
     def heading(self, text: str, style: str = "") -> None:
         self.lines += ["", self.paint(text, f"{_BOLD};{style}".rstrip(";"))]
 
-    def table(self, rows: Sequence[tuple[wording.Row, bool]], indent: int) -> None:
+    def table(self, rows: Sequence[tuple[sentences.Row, bool]], indent: int) -> None:
         """Values side by side. A row that is beyond its threshold is marked, also without colour."""
         if not rows:
             return
@@ -83,20 +83,20 @@ class _Page:
 
 def _summary(page: _Page, comparison: Comparison) -> None:
     lowest = min((output.level for output in comparison.graded), default=Level.NOT_REPRODUCED)
-    page.say(wording.headline(comparison), style=f"{_BOLD};{_COLOURS[lowest]}")
+    page.say(sentences.headline(comparison), style=f"{_BOLD};{_COLOURS[lowest]}")
     page.lines.append("")
     total = len(comparison.files)
     for level in reversed(Level) if total else ():
         number = len(comparison.at(level))
         bar = "█" * -(-number * _BAR // total)
         line = f"Level {level}  {level.label:<24}  {number:>{len(f'{total:,}')},}  {bar}"
-        line = f"{line} {wording.level_note(comparison, level)}".rstrip()
+        line = f"{line} {sentences.level_note(comparison, level)}".rstrip()
         page.lines.append("  " + page.paint(line, _COLOURS[level] if number else _DIM))
     page.lines += [""] * bool(total)
     for label, crate in (("Expected  ", comparison.expected), ("Actual    ", comparison.actual)):
         page.say(crate.source, 2, _CYAN, label)
-        page.say(wording.run_summary(crate), 2 + len(label))
-    page.say(wording.scope(comparison), 2, label="Grading   ")
+        page.say(sentences.run_summary(crate), 2 + len(label))
+    page.say(sentences.scope(comparison), 2, label="Grading   ")
     for warning in comparison.warnings:
         page.say(warning, 2, _YELLOW, "Warning   ")
 
@@ -104,11 +104,11 @@ def _summary(page: _Page, comparison: Comparison) -> None:
 def _why(page: _Page, comparison: Comparison) -> None:
     for number, parting in enumerate(page.first(comparison.partings)):
         page.heading(f"{'They also part' if number else 'The runs first part'} at step {parting.step}")
-        page.say(wording.parting_lead(parting), 2)
-        for detail in wording.parting_details(parting, None if page.full else 3):
+        page.say(sentences.parting_lead(parting), 2)
+        for detail in sentences.parting_details(parting, None if page.full else 3):
             page.say(detail, 2, label="- ")
     page.more(comparison.partings)
-    rows, topics = wording.cause_rows(comparison), wording.topic_rows(comparison)
+    rows, topics = sentences.cause_rows(comparison), sentences.topic_rows(comparison)
     if not rows and not comparison.causes.same:
         return
     page.heading("What differs between the runs" if rows else "Nothing recorded differs in how the runs were set up")
@@ -134,12 +134,12 @@ def _files(page: _Page, level: Level, files: Sequence[FileGrade]) -> None:
         return
     for number, file in enumerate(page.first(files)):
         if level is Level.FULLY_REPRODUCED:
-            page.say(wording.file_title(file), 2)
+            page.say(sentences.file_title(file), 2)
             continue
         tabled = page.full or level is Level.UNACCEPTABLE_DIFFERENCES or number < _MAX_TABLES
         page.lines += [""] * bool(number)
-        page.say(wording.file_title(file), 2, _BOLD)
+        page.say(sentences.file_title(file), 2, _BOLD)
         page.say(file.reason, 4)
         if tabled:
-            page.table(wording.feature_rows(wording.telling_features(file, full=page.full)), 6)
+            page.table(sentences.feature_rows(sentences.telling_features(file, full=page.full)), 6)
     page.more(files)

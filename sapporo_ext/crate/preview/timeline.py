@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 from sapporo_ext.base.records import TaskState
-from sapporo_ext.crate.preview.templating import duration, instant
+from sapporo_ext.crate.preview.jinja import duration, instant
 from sapporo_ext.crate.read import Crate, CrateTask
 
 TELLING_FIRST = (TaskState.FAILED, TaskState.RUNNING, TaskState.CANCELED, TaskState.COMPLETE, TaskState.CACHED)

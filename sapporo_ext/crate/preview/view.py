@@ -9,8 +9,8 @@ from urllib.parse import quote
 from sapporo_ext.base.records import State, TaskState
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.preview import listings
-from sapporo_ext.crate.preview.drawing import draw
-from sapporo_ext.crate.preview.templating import environment, render, tone
+from sapporo_ext.crate.preview.diagram import draw
+from sapporo_ext.crate.preview.jinja import environment, render, tone
 from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, task_seconds, timeline_of
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sapporo_ext.base.records import About, Image, Language, Person, Software
 from sapporo_ext.crate.read.entities import Entities, Entity, has_type, is_absolute, is_number, text, texts
-from sapporo_ext.crate.read.files import Files
+from sapporo_ext.crate.read.files import FileReader
 from sapporo_ext.crate.terms import CONTENT_VERSION, NO_LICENSE
 
 _LANGUAGE_NAMES = {"common workflow language": Language.CWL, "workflow description language": Language.WDL}
@@ -80,7 +80,7 @@ def named_values(entities: Entities, entity: Entity, key: str) -> dict[str, Any]
     return {name: item.get("value", "") for item in items if (name := text(item, "name"))}
 
 
-def bound_values(entities: Entities, files: Files, action: Entity, key: str) -> dict[str, Any]:
+def bound_values(entities: Entities, files: FileReader, action: Entity, key: str) -> dict[str, Any]:
     """What an action's inputs or results say of their parameters, for crates that do not hold the values whole."""
     bound: dict[str, Any] = {}
     for item in entities.linked(action, key):

@@ -13,7 +13,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import State
 from sapporo_ext.crate.read import context
 from sapporo_ext.crate.read.entities import Entities, Entity, has_type, integer, text, texts
-from sapporo_ext.crate.read.files import Files
+from sapporo_ext.crate.read.files import FileReader
 from sapporo_ext.crate.read.model import Crate, CrateFile, Dialect
 from sapporo_ext.crate.read.stores import Store
 from sapporo_ext.crate.read.tasks import action_status, read_graph, read_tasks
@@ -35,7 +35,7 @@ def read_crate(entities: Entities, store: Store) -> Crate:
     runs = _runs(entities, workflow)
     run = runs[-1] if runs else next(entities.of_type("TestResult"), {})
     dialect = _dialect(entities, run)
-    files = Files(entities, dialect)
+    files = FileReader(entities, dialect)
     written_in = entities.first(workflow, "programmingLanguage")
     crate = Crate(
         source=entities.source,
@@ -97,13 +97,13 @@ def _state(run: Entity) -> State | None:
     return _STATES.get(action_status(run)) or (State.EXECUTOR_ERROR if integer(run, "exitCode") else None)
 
 
-def _parts(entities: Entities, files: Files) -> list[CrateFile]:
+def _parts(entities: Entities, files: FileReader) -> list[CrateFile]:
     """A crate of data alone has its files for outputs."""
     parts = files.below(entities.linked(entities.root, "hasPart"))
     return [file for file in parts if not file.name.startswith("ro-crate-")]
 
 
-def _with_run(crate: Crate, entities: Entities, files: Files, runs: list[Entity], workflow: Entity) -> Crate:
+def _with_run(crate: Crate, entities: Entities, files: FileReader, runs: list[Entity], workflow: Entity) -> Crate:
     run = runs[-1]
     counted = [run] if workflow else runs
     organizer = next(entities.of_type("OrganizeAction"), {})
@@ -141,7 +141,7 @@ def _with_run(crate: Crate, entities: Entities, files: Files, runs: list[Entity]
     )
 
 
-def _with_test(crate: Crate, entities: Entities, files: Files, result: Entity) -> Crate:
+def _with_test(crate: Crate, entities: Entities, files: FileReader, result: Entity) -> Crate:
     definition = next(entities.of_type("TestDefinition"), {})
     machine = next(entities.of_type("TestEnvironment"), {})
     return replace(
@@ -162,7 +162,7 @@ def _as_text(named: dict[str, Any]) -> dict[str, str]:
     return {name: str(value) for name, value in named.items()}
 
 
-def _sapporo_parameters(files: Files) -> dict[str, Any]:
+def _sapporo_parameters(files: FileReader) -> dict[str, Any]:
     """Sapporo keeps the parameters as the user sent them, which need not be JSON or YAML."""
     if (file := files.by_id.get(_SAPPORO_PARAMETERS)) and file.text:
         with suppress(InputError):
@@ -171,6 +171,6 @@ def _sapporo_parameters(files: Files) -> dict[str, Any]:
     return {}
 
 
-def _sapporo_options(files: Files) -> dict[str, str]:
+def _sapporo_options(files: FileReader) -> dict[str, str]:
     file = files.by_id.get(_SAPPORO_ENGINE_PARAMETERS)
     return {"options": file.text.strip()} if file and file.text and file.text.strip() else {}

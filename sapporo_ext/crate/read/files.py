@@ -32,7 +32,7 @@ _CONTENT_ADDRESS = re.compile("[0-9a-f]{32,}")
 _RUN_FOLDER = re.compile(r"(?<=outputs/)_\d{10}(?:_\d+)?/")
 
 
-class Files:
+class FileReader:
     """Every file of a crate, read once."""
 
     def __init__(self, entities: Entities, dialect: Dialect) -> None:
@@ -110,6 +110,7 @@ class Files:
             counted_by=self._entities.label(stats, "generatedBy"),
             digest=text(entity, "contentDigest"),
             sketch=text(entity, "contentSketch"),
+            fingerprint=text(entity, "contentFingerprint"),
             url=text(entity, "contentUrl", "url") or (entity["@id"] if is_absolute(entity["@id"]) else None),
             description=text(entity, "description"),
             warnings=texts(entity, "warnings"),

@@ -51,6 +51,7 @@ class CrateFile:
     url: str | None = None
     description: str | None = None
     warnings: tuple[str, ...] = ()
+    fingerprint: str | None = None
 
     @property
     def basename(self) -> str:

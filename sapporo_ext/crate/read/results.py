@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError
+from sapporo_ext.crate.inventory import Inventory, InventoryItem
 from sapporo_ext.crate.read.model import Crate, CrateFile, Dialect
 from sapporo_ext.crate.read.stores import NoStore
-from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.features import ScanOptions, formats
 from sapporo_ext.features.multiqc import general_stats
 
@@ -33,7 +33,7 @@ def describe_results(folder: Path, progress: Callable[[int, int], None] | None =
     )
 
 
-def _describe(inventory: Inventory, found: Found, name: str) -> CrateFile:
+def _describe(inventory: Inventory, found: InventoryItem, name: str) -> CrateFile:
     if found.fault:
         return CrateFile(name, name, format=formats.by_name(name), warnings=(found.fault,))
     facts = inventory.facts(found)
@@ -51,5 +51,6 @@ def _describe(inventory: Inventory, found: Found, name: str) -> CrateFile:
         counted_by=Dialect.OURS.value if facts.stats else None,
         digest=facts.digest,
         sketch=facts.sketch,
+        fingerprint=facts.fingerprint,
         warnings=facts.warnings,
     )

@@ -8,14 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from sapporo_ext.base.documents import DocumentLimits, decode_text, parse_document
+from sapporo_ext.base.documents import decode_text, parse_document
 from sapporo_ext.base.errors import InputError, LimitError, NotFoundError
-from sapporo_ext.base.fetch import OPEN_POLICY, FetchPolicy, download, is_url, without_credentials
+from sapporo_ext.base.limits import DocumentLimits
+from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, is_url, without_credentials
 from sapporo_ext.crate.read.dialects import read_crate
 from sapporo_ext.crate.read.entities import Entities
 from sapporo_ext.crate.read.model import Crate
 from sapporo_ext.crate.read.stores import MAX_METADATA_BYTES, METADATA_NAMES, FolderStore, NoStore, Store, ZipStore
 from sapporo_ext.crate.terms import METADATA_NAME
+from sapporo_ext.sources.http import download
 
 _LIMITS = DocumentLimits(max_bytes=MAX_METADATA_BYTES)
 

@@ -3,7 +3,7 @@
 from sapporo_ext.base.records import TaskState
 from sapporo_ext.crate.read import context
 from sapporo_ext.crate.read.entities import Entities, Entity, integer, text
-from sapporo_ext.crate.read.files import Files
+from sapporo_ext.crate.read.files import FileReader
 from sapporo_ext.crate.read.model import CrateTask
 from sapporo_ext.graphs.model import Edge, Graph, Node
 
@@ -15,7 +15,7 @@ def action_status(action: Entity) -> str:
     return (text(action, "actionStatus") or "").rpartition("/")[2].rpartition(":")[2]
 
 
-def read_tasks(entities: Entities, files: Files) -> tuple[CrateTask, ...]:
+def read_tasks(entities: Entities, files: FileReader) -> tuple[CrateTask, ...]:
     """The tasks of a Provenance Run Crate, by their start."""
     tasks: dict[str, CrateTask] = {}
     for control in entities.of_type("ControlAction"):
@@ -51,7 +51,7 @@ def _step_id(step: Entity) -> str:
     return text(step, "identifier", "name") or step.get("@id", "").rpartition("#")[2].removeprefix("main/")
 
 
-def _task(entities: Entities, files: Files, action: Entity, step: str) -> CrateTask:
+def _task(entities: Entities, files: FileReader, action: Entity, step: str) -> CrateTask:
     state = TaskState.__members__.get(text(action, "taskState") or "") or _STATES.get(action_status(action))
     return CrateTask(
         id=text(action, "identifier") or action["@id"],

@@ -2,8 +2,8 @@
 
 import re
 
-from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import About, Person
+from sapporo_ext.base.urls import is_url
 from sapporo_ext.crate.terms import NO_LICENSE
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
 

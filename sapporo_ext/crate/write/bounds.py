@@ -6,8 +6,8 @@ from urllib.parse import unquote
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.values import iter_files
+from sapporo_ext.crate.inventory import InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
-from sapporo_ext.crate.write.inventory import Found
 
 EXTERNAL = "external/"
 
@@ -43,7 +43,7 @@ class Bounds:
                 if path.startswith("/") and self._relative(os.path.normpath(path)) is None:
                     yield os.path.realpath(path)
 
-    def locate(self, found: Found) -> tuple[str, bool]:
+    def locate(self, found: InventoryItem) -> tuple[str, bool]:
         """The name of a file or folder in the crate, and whether it is packed."""
         name = self._relative(found.path)
         if name is None:

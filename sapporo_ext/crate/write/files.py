@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
+from sapporo_ext.crate.inventory import Inventory, InventoryItem
 from sapporo_ext.crate.write.bounds import EXTERNAL
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, measure
-from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.crate.write.software import add_generator
 from sapporo_ext.features import FileFacts, formats
 
@@ -19,23 +19,28 @@ _MAX_LITERAL = 10 * 2**10
 _ANY_BYTES = "application/octet-stream"
 
 
-class Files:
+class FileWriter:
     """Describes each path once.
 
     `locate` says where something that was found belongs: its name in the crate, and whether it is packed there.
     """
 
     def __init__(
-        self, draft: Draft, inventory: Inventory, locate: Callable[[Found], tuple[str, bool]], *, embed: bool = True
+        self,
+        draft: Draft,
+        inventory: Inventory,
+        locate: Callable[[InventoryItem], tuple[str, bool]],
+        *,
+        embed: bool = True,
     ) -> None:
         self.inventory = inventory
-        self.described: dict[Found, Entity] = {}
+        self.described: dict[InventoryItem, Entity] = {}
         self.warnings: list[str] = []
         self._draft = draft
         self._locate = locate
         self._room = MAX_EMBEDDED_CHARACTERS if embed else -1
 
-    def describe(self, found: Found, *, embed: bool = True, parts: list[Entity] | None = None) -> Entity:
+    def describe(self, found: InventoryItem, *, embed: bool = True, parts: list[Entity] | None = None) -> Entity:
         """The entity of a file or a folder. One with a fault has only what its name tells, and a warning.
 
         `parts` are the entities of a folder's members, where the caller has them.
@@ -77,7 +82,7 @@ class Files:
                 self._draft.redactor.name(folder + name), part.get("alternateName", ""), key=len
             )
 
-    def _add(self, found: Found) -> Entity:
+    def _add(self, found: InventoryItem) -> Entity:
         name, packed = self._locate(found)
         shown = self._draft.redactor.name(name)
         kind, end = ("Dataset", "/") if found.is_folder else ("File", "")
@@ -93,7 +98,7 @@ class Files:
             return self._draft.add_packed(name + end, Path(found.real), kind, name=found.name)
         return self._draft.add_new(f"#file/{encode(shown)}{end}", kind, name=found.name, warnings=warnings)
 
-    def _describe_content(self, entity: Entity, found: Found, embed: bool) -> None:
+    def _describe_content(self, entity: Entity, found: InventoryItem, embed: bool) -> None:
         facts = self.inventory.facts(found)
         entity.update(
             contentSize=facts.size,
@@ -105,6 +110,7 @@ class Files:
             lineCount=facts.line_count,
             contentDigest=facts.digest,
             contentSketch=facts.sketch,
+            contentFingerprint=facts.fingerprint,
             stats=self._stats(entity, facts),
             text=self._embed(facts.text) if embed else None,
         )

@@ -20,7 +20,8 @@ from sapporo_ext.features.terms import TERMS as FEATURES
 
 # Made by us or redacted already. A short secret would match in these by chance, and hiding it would break them.
 _VERBATIM = frozenset({
-    "@id", "@type", "sha256", "sha512", "contentDigest", "contentSketch", "dateModified", "datePublished", "startTime",
+    "@id", "@type", "sha256", "sha512", "contentDigest", "contentSketch", "contentFingerprint",
+    "dateModified", "datePublished", "startTime",
     "endTime", "actionStatus", "wesState", "taskState", "additionalType", "encodingFormat", "compression", "propertyID",
     "unitCode", "text", "value", "parameterValues", "outputValues", "processGraph",
 })  # fmt: skip

@@ -4,15 +4,17 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
+from sapporo_ext.crate.inventory import InventoryItem
 from sapporo_ext.crate.run_record import CrateOptions
 from sapporo_ext.crate.write.draft import Draft, Link, link
-from sapporo_ext.crate.write.inventory import Found
 from sapporo_ext.features.multiqc import general_stats
 
 STATS_NAME = "multiqc_general_stats.json"
 
 
-def add_multiqc(draft: Draft, outputs: Iterable[Found], options: CrateOptions, warnings: list[str]) -> Link | None:
+def add_multiqc(
+    draft: Draft, outputs: Iterable[InventoryItem], options: CrateOptions, warnings: list[str]
+) -> Link | None:
     """A link to the statistics, if there are any. What goes wrong is added to `warnings`."""
     readable = (Path(found.path) for found in outputs if not found.fault and not found.is_folder)
     stats = general_stats(readable, run=options.multiqc)

@@ -10,12 +10,12 @@ from sapporo_ext.base.errors import ConflictError, InputError, NotFoundError
 from sapporo_ext.base.records import About
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.archive import check_target
+from sapporo_ext.crate.inventory import Inventory, InventoryItem
 from sapporo_ext.crate.run_record import CrateOptions
 from sapporo_ext.crate.write.about import add_agent, add_readme, describe_root
 from sapporo_ext.crate.write.draft import Draft, Entity, link, links
-from sapporo_ext.crate.write.files import Files
+from sapporo_ext.crate.write.files import FileWriter
 from sapporo_ext.crate.write.finish import finish
-from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.crate.write.multiqc import add_multiqc
 from sapporo_ext.crate.write.workflow import add_absent, add_language
 from sapporo_ext.features import ScanOptions
@@ -62,7 +62,7 @@ def pack_folder(
         raise InputError(f"{folder}: there is no file to pack", *faults)
 
     draft = Draft()
-    files = Files(
+    files = FileWriter(
         draft, inventory, lambda found: ("outputs" + found.path[len(top.path) :], True), embed=options.embed_content
     )
     described = [files.describe(member) for member in top.members]
@@ -103,7 +103,7 @@ def _holds_nothing_else(file: Path) -> bool:
     return not head or terms.METADATA_NAME.encode() in head or terms.RO_CRATE.encode() in head
 
 
-def _add_action(draft: Draft, about: About, folder_name: str, files: list[Found]) -> Entity:
+def _add_action(draft: Draft, about: About, folder_name: str, files: list[InventoryItem]) -> Entity:
     pipeline = add_absent(draft, "SoftwareApplication", "Unknown pipeline", add_language(draft, "unknown", None), about)
     name = f"Results of {about.name}" if about.name else f"Results in {folder_name}"
     description = about.description or f"The files of the folder {folder_name}, with their checksums and features."

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sapporo_ext.base.fetch import is_url, without_credentials
+from sapporo_ext.base.urls import is_url, without_credentials
 
 HIDDEN = "***"
 

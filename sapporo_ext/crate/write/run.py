@@ -7,19 +7,19 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import About, State
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate import terms
+from sapporo_ext.crate.inventory import Inventory, InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.about import add_agent, add_organization, add_readme, describe_root
 from sapporo_ext.crate.write.bounds import Bounds
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
-from sapporo_ext.crate.write.files import Files
+from sapporo_ext.crate.write.files import FileWriter
 from sapporo_ext.crate.write.finish import finish
-from sapporo_ext.crate.write.inventory import Found, Inventory
 from sapporo_ext.crate.write.multiqc import add_multiqc
+from sapporo_ext.crate.write.parameters import Values, add_pairs
 from sapporo_ext.crate.write.software import add_image, add_software
 from sapporo_ext.crate.write.steps import Steps, command_line
 from sapporo_ext.crate.write.task_files import TaskFiles
 from sapporo_ext.crate.write.task_logs import gather_logs
-from sapporo_ext.crate.write.values import Values, add_pairs
 from sapporo_ext.crate.write.workflow import (
     add_absent,
     add_language,
@@ -57,7 +57,7 @@ class _RunWriter:
         self.draft = Draft(record.secrets)
         self.bounds = Bounds(record)
         self.inventory = Inventory(self.bounds.readable())
-        self.files = Files(self.draft, self.inventory, self.bounds.locate, embed=record.options.embed_content)
+        self.files = FileWriter(self.draft, self.inventory, self.bounds.locate, embed=record.options.embed_content)
 
     def write(self) -> None:
         record, draft = self.record, self.draft
@@ -82,7 +82,7 @@ class _RunWriter:
         self._describe_root(run)
         finish(draft, record.root, in_place=True)
 
-    def _find_files(self) -> list[Found]:
+    def _find_files(self) -> list[InventoryItem]:
         """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""
         record, find = self.record, self.inventory.find
         outputs = [find(value["path"]) for value in iter_files(record.outputs) if value.get("path")]
@@ -145,7 +145,7 @@ class _RunWriter:
             testId=self.about.test_id,
         )
 
-    def _add_results(self, workflow: Entity, run: Entity, outputs: list[Found]) -> None:
+    def _add_results(self, workflow: Entity, run: Entity, outputs: list[InventoryItem]) -> None:
         """Whatever is in `outputs/` is a result, also when no named output holds it."""
         record = self.record
         values = Values(self.draft, self.files, "output")

@@ -8,13 +8,13 @@ from pathlib import Path
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Image
 from sapporo_ext.crate import terms
+from sapporo_ext.crate.inventory import Inventory
 from sapporo_ext.crate.write.about import README_NAME, add_readme, describe_root
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
-from sapporo_ext.crate.write.files import Files
+from sapporo_ext.crate.write.files import FileWriter
 from sapporo_ext.crate.write.finish import finish
-from sapporo_ext.crate.write.inventory import Inventory
+from sapporo_ext.crate.write.parameters import add_parameter
 from sapporo_ext.crate.write.software import add_image, add_requirements
-from sapporo_ext.crate.write.values import add_parameter
 from sapporo_ext.crate.write.workflow import DIAGRAM_NAME, add_language, describe_graph, describe_workflow, merge_about
 from sapporo_ext.features import ScanOptions
 from sapporo_ext.structure.model import Definition, Port, Structure
@@ -51,7 +51,7 @@ def write_workflow_crate(
         raise InputError(*faults)
     if folders := [f"{one.path}: this is a folder; name its files" for one in found if one.is_folder]:
         raise InputError(*folders)
-    files = Files(draft, inventory, lambda one: (names[one.path], True))
+    files = FileWriter(draft, inventory, lambda one: (names[one.path], True))
     described = {one.path: files.describe(one) for one in found}
 
     workflow, *imports = (described[source] for source in dict.fromkeys(sources))

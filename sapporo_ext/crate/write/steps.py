@@ -7,13 +7,13 @@ from pathlib import Path
 from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.records import Software, Task, TaskFile, TaskState
 from sapporo_ext.crate import terms
+from sapporo_ext.crate.inventory import InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
-from sapporo_ext.crate.write.files import Files
-from sapporo_ext.crate.write.inventory import Found
+from sapporo_ext.crate.write.files import FileWriter
+from sapporo_ext.crate.write.parameters import add_parameter, data_type, fill
 from sapporo_ext.crate.write.software import add_image, add_requirements, reported_software
 from sapporo_ext.crate.write.task_files import TaskFiles
-from sapporo_ext.crate.write.values import add_parameter, data_type, fill
 from sapporo_ext.structure.model import Definition, Port
 
 _QUDT = "https://qudt.org/vocab/unit/"
@@ -36,9 +36,9 @@ class Steps:
         self,
         draft: Draft,
         record: RunRecord,
-        files: Files,
+        files: FileWriter,
         task_files: TaskFiles,
-        logs: Mapping[str, Mapping[str, Found]],
+        logs: Mapping[str, Mapping[str, InventoryItem]],
     ) -> None:
         self._draft = draft
         self._record = record

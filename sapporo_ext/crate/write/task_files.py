@@ -4,9 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from sapporo_ext.base.records import Task
+from sapporo_ext.crate.inventory import Inode, InventoryItem
 from sapporo_ext.crate.write.draft import Entity
-from sapporo_ext.crate.write.files import Files
-from sapporo_ext.crate.write.inventory import Found, Inode
+from sapporo_ext.crate.write.files import FileWriter
 
 _Content = tuple[str, str]
 
@@ -18,14 +18,14 @@ class TaskFiles:
     wrote a file keep one each, however alike the two are.
     """
 
-    def __init__(self, files: Files, outputs: Sequence[Found]) -> None:
+    def __init__(self, files: FileWriter, outputs: Sequence[InventoryItem]) -> None:
         """To be made when the workflow's own files are described. `outputs` are those that it gave."""
         self._files = files
-        self._resolved: dict[Found, Entity] = dict(files.described)
+        self._resolved: dict[InventoryItem, Entity] = dict(files.described)
         self._by_inode: dict[Inode, Entity] = {}
         self._by_name: dict[tuple[Inode, str], Entity] = {}
         self._by_content: dict[_Content, Entity] = {}
-        self._unclaimed: dict[_Content, deque[Found]] = defaultdict(deque)
+        self._unclaimed: dict[_Content, deque[InventoryItem]] = defaultdict(deque)
         self._outputs = [found for found in outputs if not found.fault]
         given = set(outputs)
         self._inputs = {self._content(found): entity for found, entity in self._resolved.items() if found not in given}
@@ -49,11 +49,11 @@ class TaskFiles:
         """The entity of a file or folder that a task read or wrote."""
         return self._resolve(self._files.inventory.find_staged(path), written=False)
 
-    def _known(self, found: Found) -> Entity | None:
+    def _known(self, found: InventoryItem) -> Entity | None:
         """The entity that this very file has already, under any name."""
         return self._by_name.get((found.inode, found.name)) or self._by_inode.get(found.inode)
 
-    def _resolve(self, found: Found, *, written: bool) -> Entity:
+    def _resolve(self, found: InventoryItem, *, written: bool) -> Entity:
         if found not in self._resolved:
             entity = None if found.fault else self._known(found) or self._copy_of(found, written)
             if entity is None:
@@ -65,13 +65,13 @@ class TaskFiles:
                 self._adopt(member, self._files.entity(part))
         return self._resolved[found]
 
-    def _adopt(self, found: Found, entity: Entity) -> None:
+    def _adopt(self, found: InventoryItem, entity: Entity) -> None:
         """The files in a copy of a folder are those of the original."""
         if found not in self._resolved and entity["name"] == found.name:
             self._resolved[found] = entity
             self._remember(found, entity)
 
-    def _copy_of(self, found: Found, written: bool) -> Entity | None:
+    def _copy_of(self, found: InventoryItem, written: bool) -> Entity | None:
         content = self._content(found)
         if not written:
             return self._inputs.get(content) or self._by_content.get(content)
@@ -79,13 +79,13 @@ class TaskFiles:
             return self._resolved[waiting.popleft()]
         return self._inputs.get(content)
 
-    def _remember(self, found: Found, entity: Entity) -> None:
+    def _remember(self, found: InventoryItem, entity: Entity) -> None:
         if not found.fault:
             self._by_inode.setdefault(found.inode, entity)
             self._by_name.setdefault((found.inode, found.name), entity)
             self._by_content.setdefault(self._content(found), entity)
 
-    def _content(self, found: Found) -> _Content:
+    def _content(self, found: InventoryItem) -> _Content:
         if found.fault:
             return found.path, ""
         if not found.is_folder:

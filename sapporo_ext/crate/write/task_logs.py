@@ -8,19 +8,19 @@ from pathlib import Path
 from sapporo_ext.base.files import is_inside, link_or_copy
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
+from sapporo_ext.crate.inventory import Inode, Inventory, InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import encode
-from sapporo_ext.crate.write.inventory import Found, Inode, Inventory
 from sapporo_ext.crate.write.redaction import Redactor
 
 
-def gather_logs(record: RunRecord, inventory: Inventory, redactor: Redactor) -> dict[str, dict[str, Found]]:
+def gather_logs(record: RunRecord, inventory: Inventory, redactor: Redactor) -> dict[str, dict[str, InventoryItem]]:
     """The logs by task id and stream. One that is empty, holds a secret or is a file of the workflow is left out."""
     folder = RunLayout(record.root).logs / "tasks"
     if not is_inside(folder, record.root):
         return {}
     data = {found.inode for found in inventory.files()}
-    logs: dict[str, dict[str, Found]] = {}
+    logs: dict[str, dict[str, InventoryItem]] = {}
     for task in record.tasks:
         for stream, source in _written(task, inventory, data):
             target = folder / f"{encode(task.id).replace('/', '%2F')}.{stream}.log"

@@ -5,8 +5,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
-from sapporo_ext.base.fetch import is_url
 from sapporo_ext.base.records import About, Language
+from sapporo_ext.base.urls import is_url
 from sapporo_ext.crate.terms import CONTENT_VERSION
 from sapporo_ext.crate.write.about import add_license, add_person
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links

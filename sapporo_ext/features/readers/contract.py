@@ -1,6 +1,6 @@
 """What a reader is given, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -25,6 +25,8 @@ class Source:
     blocks: Iterator[bytes]
     pool: Callable[[], "Pool"]
     local_pieces: int | None
+    # Whether the fingerprint may hold values, names and places.
+    content: bool = True
 
     def tally(
         self,
@@ -66,6 +68,8 @@ class Reading:
     stats: dict[str, int | float]
     has_digest: bool = True
     warnings: tuple[str, ...] = ()
+    fingerprint: Mapping[str, Any] | None = None
+    has_sketch: bool = True
 
 
 class Reader(Protocol):

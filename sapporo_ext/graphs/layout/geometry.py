@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sapporo_ext.graphs.layout.blocks import Block, Blocks, Chain
-from sapporo_ext.graphs.layout.ordering import order_ranks
-from sapporo_ext.graphs.layout.placing import Margins, place_blocks
+from sapporo_ext.graphs.layout.coordinates import Margins, place_blocks
+from sapporo_ext.graphs.layout.crossings import order_ranks
 from sapporo_ext.graphs.model import Edge, Graph
 
 Direction = Literal["TB", "LR"]

@@ -11,11 +11,11 @@ from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.records import State
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.crate.archive import copy_crate
-from sapporo_ext.runs import reading
 from sapporo_ext.runs.client.contract import TaskNews
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import Service
-from sapporo_ext.runs.store import remove_tree
+from sapporo_ext.runs.storage import run_files
+from sapporo_ext.runs.storage.store import remove_tree
 
 
 class EmbeddedClient:
@@ -30,7 +30,7 @@ class EmbeddedClient:
         return self._service.summary(run_id).state
 
     def tasks(self, run_id: str) -> list[TaskNews]:
-        return [TaskNews(task.id, task.name, task.state) for task in reading.tasks_of(self._service.find(run_id))]
+        return [TaskNews(task.id, task.name, task.state) for task in run_files.tasks_of(self._service.find(run_id))]
 
     def system_logs(self, run_id: str) -> list[str]:
         return list(self._service.find(run_id).status().system_logs)
@@ -42,7 +42,7 @@ class EmbeddedClient:
         folder = self._service.find(run_id)
         self.unsaved = folder.root
         try:
-            reading.crate_metadata(folder)
+            run_files.crate_metadata(folder)
             copy_crate(folder.root, target)
         except (OSError, SapporoError) as error:
             raise SapporoError(f"the crate could not be saved: {error}", f"the run is kept in {folder.root}") from None

@@ -12,14 +12,15 @@ from urllib.parse import quote
 import requests
 
 from sapporo_ext.base.errors import InputError, UnavailableError
-from sapporo_ext.base.fetch import is_url, root_cause, without_credentials
 from sapporo_ext.base.files import replacing
 from sapporo_ext.base.records import State
+from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.crate.archive import copy_crate
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.runs.client.contract import TaskNews
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import WES_PATH
+from sapporo_ext.sources.http import root_cause
 
 _TIMEOUT = (10, 600)
 # Long enough for a server to be restarted while a run goes on.

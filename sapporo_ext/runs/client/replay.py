@@ -11,14 +11,15 @@ from urllib.parse import unquote
 import msgspec
 
 from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
-from sapporo_ext.base.fetch import download, is_url
 from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
-from sapporo_ext.runs.client.gathering import Gatherer
+from sapporo_ext.runs.client.submission import Gatherer
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import Submission
+from sapporo_ext.sources.http import download
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from urllib.parse import unquote
 import yaml
 
 from sapporo_ext.base.errors import InputError, LimitError
-from sapporo_ext.base.fetch import is_url
+from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.yaml_reader import compose_yaml
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH, MAX_PARTS
-from sapporo_ext.structure.reading import Place, Sources, did_you_mean
+from sapporo_ext.structure.source_text import Location, Sources, did_you_mean
 
 
 def short_name(identifier: str) -> str:
@@ -26,7 +26,7 @@ class Documents:
 
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
-        self._roots: dict[Place, Part] = {}
+        self._roots: dict[Location, Part] = {}
         self._imports = 0
 
     def count_import(self) -> None:
@@ -35,7 +35,7 @@ class Documents:
         if self._imports > MAX_PARTS:
             raise LimitError(f"{self.sources.entry.name}: `$import` expands beyond the limit of {MAX_PARTS:,} uses")
 
-    def root(self, place: Place) -> "Part":
+    def root(self, place: Location) -> "Part":
         """A whole document; an empty part, with a finding, when it is not YAML."""
         if place not in self._roots:
             try:
@@ -68,7 +68,7 @@ class Part:
     """
 
     documents: Documents
-    place: Place
+    place: Location
     node: yaml.Node | None
     imported: tuple[yaml.Node | None, ...] = ()
 
@@ -160,7 +160,7 @@ class Part:
     def _at(self, node: yaml.Node | None) -> "Part":
         return Part(self.documents, self.place, node, self.imported)
 
-    def _read(self, link: str) -> Place | None:
+    def _read(self, link: str) -> Location | None:
         local = isinstance(self.place, Path) and not is_url(link)
         return self.documents.sources.follow(unquote(link) if local else link, self.place, *self.position)
 

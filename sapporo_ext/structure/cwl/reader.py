@@ -12,11 +12,11 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.graphs.model import Edge, Node, NodeKind
 from sapporo_ext.graphs.order import cycles
 from sapporo_ext.graphs.transform import make_graph
-from sapporo_ext.structure.cwl import describing
+from sapporo_ext.structure.cwl import description
 from sapporo_ext.structure.cwl.parts import Documents, Part, short_name
 from sapporo_ext.structure.model import Structure
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH, Outline
-from sapporo_ext.structure.reading import Sources, did_you_mean
+from sapporo_ext.structure.source_text import Sources, did_you_mean
 
 _SEPARATOR = "/"
 
@@ -27,8 +27,8 @@ def read(sources: Sources) -> Structure:
     document = documents.root(sources.entry)
     process = _main(document, sources.entry_point)
     if process["class"].text:
-        outline.inputs, outline.outputs = describing.ports(process, "inputs"), describing.ports(process, "outputs")
-        outline.about = describing.about(process, document)
+        outline.inputs, outline.outputs = description.ports(process, "inputs"), description.ports(process, "outputs")
+        outline.about = description.about(process, document)
         call = _Call(process, (), (), _add_ports(outline, process, "input"), _add_ports(outline, process, "output"), ())
         if process["class"].text == "Workflow":
             _Workflow(outline, call).add()
@@ -52,7 +52,7 @@ def _add_ports(outline: Outline, process: Part, kind: NodeKind) -> dict[str, str
 def _add_lone_tool(outline: Outline, call: "_Call", name: str) -> None:
     tool = call.process
     outline.add(Node(name, name, file=tool.file, line=tool.position[0]))
-    outline.define(describing.definition(tool, name, describing.requirements(tool)), name)
+    outline.define(description.definition(tool, name, description.requirements(tool)), name)
     outline.join(call.inputs.values(), name)
     for output in call.outputs.values():
         outline.join([name], output)
@@ -140,8 +140,8 @@ class _Workflow:
         if process:
             stem = PurePosixPath(process.file).stem if process.place != step.place else ""
             title = short_name(process["id"].text).removesuffix(".cwl") or stem or name
-            needs = describing.requirements(*around, process)
-            outline.define(describing.definition(process, title, needs), self._id(name))
+            needs = description.requirements(*around, process)
+            outline.define(description.definition(process, title, needs), self._id(name))
         if process["class"].text != "Workflow":
             node = outline.add(
                 Node(self._id(name), name, "process", call.group, key.file, key.position[0], not process)
@@ -151,7 +151,7 @@ class _Workflow:
                 outline.join([node], self._port(name, "out", short_name(port.text)))
             return
         inputs, outputs = (
-            {port.name: self._port(name, side, port.name) for port in describing.ports(process, f"{side}puts")}
+            {port.name: self._port(name, side, port.name) for port in description.ports(process, f"{side}puts")}
             for side in ("in", "out")
         )
         gates = list(call.gates)

@@ -17,7 +17,7 @@ from schema_salad.exceptions import SchemaSaladException, ValidationException
 from schema_salad.fetcher import DefaultFetcher
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.structure.reading import Place, Sources, absolute
+from sapporo_ext.structure.source_text import Location, Sources, absolute
 
 # cwltool keeps its schemas in module globals, and its warnings can only be had from its log.
 _LOCK = threading.Lock()
@@ -84,7 +84,7 @@ def _warnings() -> Iterator[list[str]]:
             logging.getLogger(name).removeFilter(keep)
 
 
-def _place(url: str) -> Place:
+def _place(url: str) -> Location:
     return Path(unquote(urlsplit(url).path)) if url.startswith("file:") else url.partition("#")[0]
 
 
@@ -115,7 +115,7 @@ def _report_text(sources: Sources, text: str, code: str, severity: Literal["erro
             sources.report(code, place, line, column, message[:_LONGEST_MESSAGE], _HINT, severity)
 
 
-def _origin(sources: Sources, found: re.Match[str]) -> tuple[Place, int, int]:
+def _origin(sources: Sources, found: re.Match[str]) -> tuple[Location, int, int]:
     """cwltool names a file by its URL, or by its path from the current folder."""
     name = found[1]
     if "://" in name:

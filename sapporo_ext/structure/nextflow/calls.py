@@ -9,8 +9,7 @@ from sapporo_ext.structure.nextflow.components import Component, port_names
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import suggestion
 from sapporo_ext.structure.nextflow.scope import Scope
-from sapporo_ext.structure.nextflow.syntax import Assign, Function, Name, Tree, dotted
-from sapporo_ext.structure.nextflow.values import (
+from sapporo_ext.structure.nextflow.symbols import (
     DATA,
     UNKNOWN,
     Channel,
@@ -28,6 +27,7 @@ from sapporo_ext.structure.nextflow.values import (
     spread,
     width,
 )
+from sapporo_ext.structure.nextflow.syntax import Assign, Function, Name, Tree, dotted
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH
 
 

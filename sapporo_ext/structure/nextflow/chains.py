@@ -6,8 +6,7 @@ from sapporo_ext.structure.nextflow.calls import call, check_single, passed_thro
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import kind_of, report_hidden, report_replaced, suggestion
 from sapporo_ext.structure.nextflow.operators import OPERATORS, Flow, write_to
-from sapporo_ext.structure.nextflow.syntax import CALL, INDEX, Chain, Link, Literal, Name, Tree, dotted
-from sapporo_ext.structure.nextflow.values import (
+from sapporo_ext.structure.nextflow.symbols import (
     DATA,
     UNKNOWN,
     Channel,
@@ -25,7 +24,8 @@ from sapporo_ext.structure.nextflow.values import (
     items,
     sources_of,
 )
-from sapporo_ext.structure.reading import did_you_mean
+from sapporo_ext.structure.nextflow.syntax import CALL, INDEX, Chain, Link, Literal, Name, Tree, dotted
+from sapporo_ext.structure.source_text import did_you_mean
 
 _ENDING = frozenset({"error", "exit"})
 _ITERATING = frozenset(

@@ -25,7 +25,7 @@ from sapporo_ext.structure.nextflow.syntax import (
     as_call,
     dotted,
 )
-from sapporo_ext.structure.reading import did_you_mean
+from sapporo_ext.structure.source_text import did_you_mean
 
 MALFORMED = "malformed-definition"
 _SCRIPTS = ("script", "shell", "exec")

@@ -20,7 +20,7 @@ from sapporo_ext.structure.nextflow.syntax import (
     as_call,
     dotted,
 )
-from sapporo_ext.structure.reading import Sources, absolute
+from sapporo_ext.structure.source_text import Sources, absolute
 
 Settings = dict[str, Tree]
 _MAX_FILES = 20

@@ -3,8 +3,8 @@
 from sapporo_ext.structure.nextflow.components import Component
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.operators import OPERATORS, write_to
+from sapporo_ext.structure.nextflow.symbols import Channel, Source, sources_of
 from sapporo_ext.structure.nextflow.syntax import Block, Chain, Function, Name, Tree, as_call, flattened
-from sapporo_ext.structure.nextflow.values import Channel, Source, sources_of
 
 
 def wire_process(frame: Frame, process: Component) -> None:

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from sapporo_ext.structure.nextflow.components import Component
+from sapporo_ext.structure.nextflow.connections import Wiring
 from sapporo_ext.structure.nextflow.dialect import Dialect
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.scope import Journal, Scope
+from sapporo_ext.structure.nextflow.symbols import Step, Value, alternatives, either, labelled
 from sapporo_ext.structure.nextflow.syntax import Block, Function, Tree
-from sapporo_ext.structure.nextflow.values import Step, Value, alternatives, either, labelled
-from sapporo_ext.structure.nextflow.wiring import Wiring
-from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.source_text import Sources
 
 MAX_STEPS = 3_000_000
 
@@ -23,7 +23,7 @@ class TooLargeError(Exception):
 
 
 @dataclass(eq=False)
-class Reading:
+class ReaderState:
     """What all the frames of one workflow share.
 
     `params` are the defaults that are plain text. `loading` are the files whose includes are being read, and
@@ -56,7 +56,7 @@ class Frame(ABC):
     the scope of the workflow. `conditions` counts the conditions around the place, those of its callers too.
     """
 
-    reading: Reading
+    reading: ReaderState
     module: Module
     scope: Scope
     shared: Scope

@@ -8,6 +8,17 @@ from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, TooLargeError
 from sapporo_ext.structure.nextflow.includes import define, include
 from sapporo_ext.structure.nextflow.names import bind
 from sapporo_ext.structure.nextflow.pipes import follow_binary
+from sapporo_ext.structure.nextflow.symbols import (
+    DATA,
+    UNKNOWN,
+    Data,
+    Routine,
+    Value,
+    element_of,
+    items,
+    part_of,
+    sources_of,
+)
 from sapporo_ext.structure.nextflow.syntax import (
     Assign,
     Binary,
@@ -27,17 +38,6 @@ from sapporo_ext.structure.nextflow.syntax import (
     Spread,
     Tree,
     dotted,
-)
-from sapporo_ext.structure.nextflow.values import (
-    DATA,
-    UNKNOWN,
-    Data,
-    Routine,
-    Value,
-    element_of,
-    items,
-    part_of,
-    sources_of,
 )
 
 _VARIABLE = re.compile(r"\$\{\s*([A-Za-z_][\w.]*)\s*\}|\$([A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*)|\$")

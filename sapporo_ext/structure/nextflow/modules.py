@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sapporo_ext.structure.nextflow.parser import parse
 from sapporo_ext.structure.nextflow.scope import Scope
+from sapporo_ext.structure.nextflow.symbols import Value
 from sapporo_ext.structure.nextflow.syntax import Block
-from sapporo_ext.structure.nextflow.values import Value
-from sapporo_ext.structure.reading import Sources
+from sapporo_ext.structure.source_text import Sources
 
 
 class Module:

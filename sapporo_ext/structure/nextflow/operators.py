@@ -3,8 +3,7 @@
 from sapporo_ext.structure.nextflow.calls import check_single
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import bind
-from sapporo_ext.structure.nextflow.syntax import Block, Broken, Function, Label, Link, Name
-from sapporo_ext.structure.nextflow.values import (
+from sapporo_ext.structure.nextflow.symbols import (
     DATA,
     Channel,
     Data,
@@ -17,6 +16,7 @@ from sapporo_ext.structure.nextflow.values import (
     sources_of,
     width,
 )
+from sapporo_ext.structure.nextflow.syntax import Block, Broken, Function, Label, Link, Name
 
 OPERATORS = frozenset(
     {

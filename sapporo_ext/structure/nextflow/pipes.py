@@ -5,8 +5,7 @@ from sapporo_ext.structure.nextflow.chains import add_to, follow_chain, follow_l
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import report_hidden, report_replaced, suggestion
 from sapporo_ext.structure.nextflow.operators import OPERATORS, Flow
-from sapporo_ext.structure.nextflow.syntax import Binary, Chain, Link, Name, Tree, as_call
-from sapporo_ext.structure.nextflow.values import (
+from sapporo_ext.structure.nextflow.symbols import (
     DATA,
     Channel,
     Data,
@@ -21,6 +20,7 @@ from sapporo_ext.structure.nextflow.values import (
     sources_of,
     spread,
 )
+from sapporo_ext.structure.nextflow.syntax import Binary, Chain, Link, Name, Tree, as_call
 
 _CARRYING = frozenset({"+", "-", "<<", ">>", "&", "|"})
 _LONGEST_TEXT = 4096

@@ -12,17 +12,17 @@ from sapporo_ext.structure.model import Port, Structure
 from sapporo_ext.structure.nextflow.calls import call, follow_workflow
 from sapporo_ext.structure.nextflow.components import Component
 from sapporo_ext.structure.nextflow.config import Settings, read_about, read_settings, settings_in
+from sapporo_ext.structure.nextflow.connections import Wiring
 from sapporo_ext.structure.nextflow.dialect import read_dialect
-from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, Reading, TooLargeError
+from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, ReaderState, TooLargeError
 from sapporo_ext.structure.nextflow.includes import load
 from sapporo_ext.structure.nextflow.interpreter import Interpreter
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.names import kind_of, step_named
+from sapporo_ext.structure.nextflow.symbols import UNKNOWN, Step
 from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
-from sapporo_ext.structure.nextflow.values import UNKNOWN, Step
-from sapporo_ext.structure.nextflow.wiring import Wiring
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.reading import Sources, did_you_mean
+from sapporo_ext.structure.source_text import Sources, did_you_mean
 
 _PARTIAL = "the graph shows what was read up to there"
 
@@ -37,7 +37,7 @@ def read(sources: Sources) -> Structure:
     outline = Outline(sources, Language.NFL)
     wiring = Wiring(outline)
     dialect = read_dialect(entry.script.body, settings)
-    frame = Interpreter(Reading(sources, wiring, dialect, defaults), entry, entry.scope, entry.scope)
+    frame = Interpreter(ReaderState(sources, wiring, dialect, defaults), entry, entry.scope, entry.scope)
     try:
         load(frame, entry)
         if sources.entry_point:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from sapporo_ext.structure.nextflow.values import Step, Value, alternatives, either
+from sapporo_ext.structure.nextflow.symbols import Step, Value, alternatives, either
 
 
 @dataclass(eq=False)

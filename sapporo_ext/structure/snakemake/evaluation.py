@@ -7,14 +7,14 @@ from collections import ChainMap
 from collections.abc import Iterable
 
 from sapporo_ext.base.errors import LimitError
-from sapporo_ext.structure.reading import MAX_SOURCE_BYTES
-from sapporo_ext.structure.snakemake.values import (
+from sapporo_ext.sources.github import GITHUB_RAW
+from sapporo_ext.structure.snakemake.symbols import (
     HOLE,
     MAX_ALTERNATIVES,
     Either,
-    Files,
     Function,
     Holes,
+    NamedFiles,
     Scope,
     Value,
     Wildcards,
@@ -25,7 +25,7 @@ from sapporo_ext.structure.snakemake.values import (
     options,
     strings,
 )
-from sapporo_ext.structure.sources.links import GITHUB_RAW
+from sapporo_ext.structure.source_text import MAX_SOURCE_BYTES
 
 MAX_STEPS = 300_000
 _MAX_CALL_DEPTH = 8
@@ -177,7 +177,7 @@ class Evaluator:
                     found.append("{" + name + "}")
                 elif isinstance(option, dict) and name in option:
                     found.append(option[name])
-                elif isinstance(option, Files) and name.isdecimal():
+                elif isinstance(option, NamedFiles) and name.isdecimal():
                     found += list(option.values())[int(name[:9]) :][:1] or option.values()
                 elif isinstance(option, dict) and (HOLE.search(name + "".join(option)) or "{" in name):
                     found += option.values()
@@ -210,7 +210,7 @@ class Evaluator:
             case "format", _:
                 given = {str(index): argument for index, argument in enumerate(arguments)} | named
                 return either(fill(text, given, lambda field: "{" + field + "}") for text in strings(owner))
-            case "get", _ if isinstance(owner, dict) and isinstance(owner.get("output"), Files):
+            case "get", _ if isinstance(owner, dict) and isinstance(owner.get("output"), NamedFiles):
                 self.used.update(strings(owner.get("name", [])))  # A checkpoint, which the caller waits for.
                 return owner
             case "get", [key, *default]:
@@ -236,7 +236,7 @@ class Evaluator:
                 return [fill(text, given, lambda field: self._missing(field, given)) for text in strings(patterns)]
             case "multiext", [stem, *endings]:
                 ends = {str(index): ending for index, ending in enumerate(endings)} | named
-                return Files({key: combine([stem, ending]) for key, ending in ends.items()})
+                return NamedFiles({key: combine([stem, ending]) for key, ending in ends.items()})
             case "branch", [_, *branches]:
                 self.guessed = True
                 return either([*branches, *named.values()])

@@ -8,12 +8,21 @@ from sapporo_ext.base.records import About, Language
 from sapporo_ext.graphs.model import Node
 from sapporo_ext.structure.model import Definition, Port, Structure
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.reading import Sources
 from sapporo_ext.structure.snakemake.evaluation import Evaluator
-from sapporo_ext.structure.snakemake.loading import Snakefile
-from sapporo_ext.structure.snakemake.matching import Producers, normal
+from sapporo_ext.structure.snakemake.loader import Snakefile
+from sapporo_ext.structure.snakemake.patterns import Producers, normal
 from sapporo_ext.structure.snakemake.rules import Rule
-from sapporo_ext.structure.snakemake.values import HOLE, MAX_PATH, WILDCARD, Function, Value, Wildcards, leaves, strings
+from sapporo_ext.structure.snakemake.symbols import (
+    HOLE,
+    MAX_PATH,
+    WILDCARD,
+    Function,
+    Value,
+    Wildcards,
+    leaves,
+    strings,
+)
+from sapporo_ext.structure.source_text import Sources
 
 # How many different jobs of one rule are followed back to their inputs.
 _MAX_JOBS = 40

@@ -4,10 +4,10 @@ import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from sapporo_ext.structure.reading import Place, Sources, did_you_mean
 from sapporo_ext.structure.snakemake.evaluation import Evaluator
+from sapporo_ext.structure.snakemake.symbols import HOLE, WILDCARD, NamedFiles, Scope, strings
 from sapporo_ext.structure.snakemake.syntax import Statement, parse_python
-from sapporo_ext.structure.snakemake.values import HOLE, WILDCARD, Files, Scope, strings
+from sapporo_ext.structure.source_text import Location, Sources, did_you_mean
 
 _ACTIONS = ("run", "shell", "script", "notebook", "wrapper", "template_engine", "cwl")
 _DIRECTIVES = (
@@ -23,18 +23,18 @@ class Rule:
     """`after` names the rules whose outputs its input names, and `prefix` is what a module puts before its paths."""
 
     name: str
-    place: Place
+    place: Location
     line: int
     column: int
-    directives: Mapping[str, Files] = field(default_factory=dict)
+    directives: Mapping[str, NamedFiles] = field(default_factory=dict)
     description: str = ""
     after: frozenset[str] = frozenset()
     unknown: bool = False
     group: tuple[str, ...] = ()
     prefix: str = ""
 
-    def __getitem__(self, directive: str) -> Files:
-        return self.directives.get(directive) or Files()
+    def __getitem__(self, directive: str) -> NamedFiles:
+        return self.directives.get(directive) or NamedFiles()
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Context:
 
     sources: Sources
     evaluator: Evaluator
-    place: Place
+    place: Location
     scope: Scope
     faulted: frozenset[int]
 
@@ -58,21 +58,21 @@ class Context:
         hint = "look for a missing comma, bracket or quote"
         self.sources.report("syntax", self.place, at.line + below, column, error.msg.partition(" (")[0], hint)
 
-    def arguments(self, statement: Statement, *, evaluate: bool = True) -> Files:
+    def arguments(self, statement: Statement, *, evaluate: bool = True) -> NamedFiles:
         """What follows a keyword; nothing, with a finding, when it is not Python."""
         try:
             call = statement.arguments()
         except SyntaxError as error:
             self.report_syntax(statement, error)
-            return Files()
+            return NamedFiles()
         given = [
             *enumerate(call.args),
             *((word.arg or f"**{index}", word.value) for index, word in enumerate(call.keywords)),
         ]
         try:
-            return Files({str(key): self.evaluator.value(node, self.scope) for key, node in given if evaluate})
+            return NamedFiles({str(key): self.evaluator.value(node, self.scope) for key, node in given if evaluate})
         except RecursionError:
-            return Files({"0": self.evaluator.holes.named(statement.keyword[0])})
+            return NamedFiles({"0": self.evaluator.holes.named(statement.keyword[0])})
 
 
 def read_rule(context: Context, statement: Statement, base: Rule) -> Rule:
@@ -122,7 +122,7 @@ def _check_body(context: Context, statement: Statement) -> None:
         context.report_syntax(statement, error)
 
 
-def _check_outputs(context: Context, statement: Statement, outputs: Files) -> None:
+def _check_outputs(context: Context, statement: Statement, outputs: NamedFiles) -> None:
     written = [path for path in outputs.values() if isinstance(path, str) and not HOLE.search(path)]
     kinds = {frozenset(found[1] for found in WILDCARD.finditer(path)) for path in strings(written)}
     if len(kinds) > 1:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.records import Language
-from sapporo_ext.structure.reading import Sources, absolute
+from sapporo_ext.structure.source_text import Sources, absolute
 from sapporo_ext.structure.sources.languages import language_of_name
 from sapporo_ext.structure.sources.local import collect
 

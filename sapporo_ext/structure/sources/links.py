@@ -4,13 +4,13 @@ import re
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.fetch import is_loopback, without_credentials
 from sapporo_ext.base.records import Language
+from sapporo_ext.base.urls import is_loopback, without_credentials
+from sapporo_ext.sources.github import GITHUB_RAW
 from sapporo_ext.structure.sources.entry import USUAL_NAMES
 from sapporo_ext.structure.sources.languages import language_of_name
 
 GITHUB_HOSTS = ("github.com", "www.github.com")
-GITHUB_RAW = "https://raw.githubusercontent.com"
 
 _GITHUB = re.compile(r"/(?P<repository>[^/]+/[^/]+?)(?:\.git)?(?:/(?:blob|raw|tree)/(?P<rest>.+)|/)?")
 _TRS_VERSION = re.compile(r".*/tools/[^/]+/versions/[^/]+/?")

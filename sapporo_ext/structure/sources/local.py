@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language
-from sapporo_ext.structure.reading import Sources, absolute, split_fragment
+from sapporo_ext.structure.source_text import Sources, absolute, split_fragment
 from sapporo_ext.structure.sources.mentions import beside_entry, mentions
 
 

@@ -8,10 +8,11 @@ from urllib.parse import quote, unquote, urlsplit
 
 from sapporo_ext.base.documents import decode_text
 from sapporo_ext.base.errors import ForbiddenError, InputError, LimitError, NotFoundError
-from sapporo_ext.base.fetch import OPEN_POLICY, FetchPolicy, read_url, without_credentials
 from sapporo_ext.base.files import write_atomic
 from sapporo_ext.base.records import Language
-from sapporo_ext.structure.reading import MAX_SOURCE_BYTES, MAX_SOURCES, MAX_TOTAL_BYTES
+from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, without_credentials
+from sapporo_ext.sources.http import read_url
+from sapporo_ext.structure.source_text import MAX_SOURCE_BYTES, MAX_SOURCES, MAX_TOTAL_BYTES
 from sapporo_ext.structure.sources.languages import detect
 from sapporo_ext.structure.sources.links import entry_urls, is_web_page
 from sapporo_ext.structure.sources.mentions import beside_entry, mentions

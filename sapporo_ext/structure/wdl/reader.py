@@ -9,9 +9,9 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.graphs.model import Node, NodeKind
 from sapporo_ext.structure.model import Structure
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.reading import Sources
-from sapporo_ext.structure.wdl import describing
-from sapporo_ext.structure.wdl.loading import Loader
+from sapporo_ext.structure.source_text import Sources
+from sapporo_ext.structure.wdl import description
+from sapporo_ext.structure.wdl.loader import Loader
 
 _SEPARATOR = "."
 _ALL_CALLS = "all calls"
@@ -23,15 +23,15 @@ def read(sources: Sources) -> Structure:
     if document := Loader(sources).load(sources.entry):
         main = document.workflow or (document.tasks[0] if len(document.tasks) == 1 else None)
         if main:
-            described = describing.definition(main)
+            described = description.definition(main)
             outline.inputs, outline.outputs = described.inputs, described.outputs
-            outline.about = describing.about(main)
+            outline.about = description.about(main)
         if document.workflow:
             _Workflow(outline, document, document.workflow, ()).add({}, ())
         for task in () if document.workflow else document.tasks:
             outline.add(Node(task.name, task.name, file=task.pos.uri, line=task.pos.line))
-            outline.define(describing.definition(task), task.name)
-            for declaration in describing.declared_inputs(task) if main else ():
+            outline.define(description.definition(task), task.name)
+            for declaration in description.declared_inputs(task) if main else ():
                 outline.join([_add_port(outline, "input", declaration)], task.name)
             for declaration in task.outputs if main else ():
                 outline.join([task.name], _add_port(outline, "output", declaration))
@@ -70,7 +70,7 @@ class _Workflow:
         self, outline: Outline, document: Tree.Document, workflow: Tree.Workflow, group: tuple[str, ...]
     ) -> None:
         self._outline, self._document, self._workflow, self._group = outline, document, workflow, group
-        self._inputs = {one.name: one for one in describing.declared_inputs(workflow)}
+        self._inputs = {one.name: one for one in description.declared_inputs(workflow)}
 
     def add(self, given: Mapping[str, list[str]], gates: Sequence[str]) -> dict[str, str]:
         """Add the nodes, with the inputs that a call gives; returns the node of each output."""
@@ -129,7 +129,7 @@ class _Workflow:
         gates = [*scope.gates, *(self._value(f"after {other}") for other in call.after)]
         home, callee = self._callee(call)
         if callee:
-            outline.define(describing.definition(callee), self._id(name))
+            outline.define(description.definition(callee), self._id(name))
         if isinstance(callee, Tree.Workflow):
             inner = _Workflow(outline, home, callee, (*self._group, name))
             for output, node in inner.add(given, gates).items():
@@ -152,7 +152,7 @@ class _Workflow:
             if imported is None:
                 return home, None
             home = imported
-        callees: list[describing.Callee] = [*home.tasks, *([home.workflow] if home.workflow and namespaces else [])]
+        callees: list[description.Callee] = [*home.tasks, *([home.workflow] if home.workflow and namespaces else [])]
         return home, next((callee for callee in callees if callee.name == name), None)
 
 

@@ -1,0 +1,180 @@
+"""Nextflow, run in a copy of the attachments."""
+
+import os
+import re
+import shutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sapporo_ext.base.files import read_tail
+from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.base.records import Task, TaskState
+from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
+from sapporo_ext.engines.journal import JOURNAL, read_tasks, write_tasks
+from sapporo_ext.engines.launchers import (
+    find_program,
+    hook,
+    launcher,
+    reported_version,
+    scratch_environment,
+    write_engine_file,
+)
+from sapporo_ext.engines.nextflow.resume import hand_over_tasks
+from sapporo_ext.engines.nextflow.tasks import LOG, Progress
+from sapporo_ext.engines.options import (
+    LEAVES_RUN,
+    RUNS_NOTHING,
+    SET_BY_SERVICE,
+    OptionRules,
+    Options,
+    leads_away,
+    names,
+    read_options,
+)
+from sapporo_ext.engines.outputs import OutputFolder
+from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
+from sapporo_ext.engines.tail import follow
+from sapporo_ext.engines.task_tools import missing_image
+from sapporo_ext.engines.working_copy import WorkingCopy
+
+_SAFE_SWITCHES = names("-stub -stub-run -offline")
+_SAFE_VALUES = names("-profile -name -queue-size -qs -resume -work-dir -w")
+_RULES = OptionRules(
+    reserved={
+        LEAVES_RUN: names("-work-dir -w -bucket-dir -log"),
+        SET_BY_SERVICE: names("-params-file -ansi-log -ansi -main-script -resume -bg"),
+        RUNS_NOTHING: names("-help -h -preview"),
+    },
+    switches=_SAFE_SWITCHES,
+    places=names("--outdir -output-dir -o -with-trace -with-report -with-timeline -with-dag"),
+    argparse=False,
+)
+_OTHER_SOFTWARE = "singularity|apptainer|podman|shifter|charliecloud|sarus|conda|mamba|spack"
+_DOCKER_FAILED = 125
+
+
+class Nextflow:
+    info = EngineInfo(
+        name="nextflow",
+        languages={"NFL": ("DSL2", "1.0")},
+        launcher=launcher("nextflow"),
+        url="https://www.nextflow.io",
+        install_hint="install Java 17 or later and Nextflow (https://www.nextflow.io), and put `nextflow` on PATH",
+        hooks=(hook("nextflow_reuse.sh"), Path(__file__).with_name("task_folder.py")),
+        safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
+        resumable=True,
+    )
+
+    def version(self) -> str | None:
+        program = find_program("nextflow")
+        return _version_of(program) if program else None
+
+    def mark_files(self, workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
+        inputs = {name: value for name, value in params.items() if name != "outdir"}
+        return params | mark_untyped_files(workflow, base, inputs)
+
+    def prepare(self, plan: Plan) -> Invocation:
+        options = read_options(plan.engine_parameters, _RULES)
+        layout, notes = plan.layout, list(options.notes)
+        copy = WorkingCopy(layout)
+        copy.make()
+        params = to_strings(plan.params, lambda file: f"{copy.of(file['path'])}{final_slash(file)}")
+        outdir = params.get("outdir")
+        if not outdir or leads_away(str(outdir)):
+            params["outdir"] = str(layout.outputs)
+            notes += [f"The parameter outdir was replaced: {LEAVES_RUN}."] if outdir else []
+        config = layout.engine / "run.config"
+        config.write_text(_configuration(plan, options, params["outdir"]), encoding="utf-8")
+        env = scratch_environment(plan) | {"NXF_ANSI_LOG": "false", "NXF_DISABLE_CHECK_LATEST": "true"}
+        if plan.task_containers:
+            _label_containers(plan)
+        if plan.resume_from:
+            hand_over_tasks(plan.resume_from, layout)
+            env["BASH_ENV"] = "${SAPPORO_EXT_ENGINE_DIR}/nextflow_reuse.sh"
+        arguments = (
+            *("-log", str(layout.work / LOG), "run", str(copy.of(plan.workflow))),
+            *(("-entry", plan.entry_point) if plan.entry_point else ()),
+            *(options.arguments if plan.task_containers else options.without("-with-docker")),
+            *("-c", str(config), "-work-dir", str(layout.work / "tasks")),
+            *("-params-file", str(write_engine_file(plan, "params.json", params))),
+        )
+        return Invocation(arguments, copy.of(plan.base), env, tuple(notes))
+
+    def tasks(self, layout: RunLayout) -> list[Task]:
+        return read_tasks(layout) if (layout.engine / JOURNAL).exists() else follow(Progress, layout)
+
+    def collect(self, plan: Plan) -> Collected:
+        tasks = follow(Progress, plan.layout)
+        write_tasks(plan.layout, tasks)
+        shutil.rmtree(plan.layout.work / "reusable", ignore_errors=True)
+        folder, copy = OutputFolder(plan), WorkingCopy(plan.layout)
+        # A pipeline may publish beside itself, or to a relative `outdir`.
+        for path in copy.additions():
+            if not path.name.startswith(".nextflow"):
+                folder.bring(path, copy.place_of_output(path, copy.of(plan.base)))
+        return folder.done(folder.listing(), _image_fault(tasks))
+
+
+@cache
+def _version_of(program: str) -> str | None:
+    """The usual `nextflow` is a script that names its release. Asking it would start Java, or a download."""
+    with Path(program).open("rb") as stream:
+        named = re.search(rb"^NXF_VER=\$\{NXF_VER:-'([\w.-]+)'\}", stream.read(4096), re.MULTILINE)
+    if named:
+        return os.environ.get("NXF_VER") or named[1].decode()
+    reported = reported_version((program, "-v"))
+    return reported and re.sub(r"^(\d+\.\d+\.\d+)\.\d+$", r"\1", reported)
+
+
+def _configuration(plan: Plan, options: Options, outdir: Any) -> str:
+    """Plain assignments, which the old and the strict syntax both read."""
+    settings: dict[str, Any] = {
+        # A pipeline that declares its parameters accepts others only if the configuration has them too.
+        "params.outdir": str(outdir),
+        "outputDir": str(plan.layout.outputs),
+        "cleanup": False,
+    }
+    if not plan.task_containers:
+        settings["docker.enabled"] = False
+    elif not _chooses_other_software(plan, options):
+        settings["docker.enabled"] = True
+    return "".join(f"{name} = {_literal(value)}\n" for name, value in settings.items())
+
+
+def _literal(value: str | bool) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "'" + re.sub(r"['\\\x00-\x1f]", lambda found: f"\\{ord(found[0]):03o}", value) + "'"
+
+
+def _chooses_other_software(plan: Plan, options: Options) -> bool:
+    """Whether the request or the pipeline has its own way to provide tools; Nextflow allows one container engine."""
+    chosen = " ".join([*options.words("-profile"), *(name for name in options.values if name.startswith("-with"))])
+    files = {plan.workflow.with_name("nextflow.config"), plan.base / "nextflow.config"}
+    files.update(plan.base / name for name in options.words("-c", "-config"))
+    texts = "\n".join(path.read_text(errors="replace") for path in files if path.is_file())
+    enabled = re.search(rf"^({_OTHER_SOFTWARE})(\.|\s*\{{[^}}]*\b)enabled\s*=\s*true", texts, re.MULTILINE)
+    return bool(enabled or re.search(rf"{_OTHER_SOFTWARE}|without-docker", chosen))
+
+
+def _label_containers(plan: Plan) -> None:
+    engine = plan.layout.engine
+    (engine / "labels.txt").write_text("".join(f"{key}={value}\n" for key, value in plan.container_labels.items()))
+    (engine / "bin").mkdir(exist_ok=True)
+    shutil.copyfile(hook("nextflow_docker.sh"), engine / "bin" / "docker")
+    (engine / "bin" / "docker").chmod(0o755)
+
+
+def _image_fault(tasks: list[Task]) -> str | None:
+    """Why Docker could not start a task, if the run ended for that."""
+    done = {task.name for task in tasks if task.state is TaskState.COMPLETE}
+    for task in tasks:
+        if task.image and task.stderr and task.exit_code == _DOCKER_FAILED and task.name not in done:
+            said = re.search(r"^docker: (.*)", read_tail(Path(task.stderr)), re.MULTILINE)
+            if said:
+                return missing_image(task.image.name, said[1])
+    return None
+
+
+ENGINE = Nextflow()

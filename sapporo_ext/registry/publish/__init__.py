@@ -1,0 +1,1 @@
+"""Publish registered workflows: as a static site, as a Workflow RO-Crate, or on Zenodo."""

@@ -1,0 +1,1 @@
+"""Check a request for a run, and lay it out as a run folder."""

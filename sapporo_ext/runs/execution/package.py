@@ -1,0 +1,163 @@
+"""The end of every run: gather its results, write its crate, and only then make its state final."""
+
+import fcntl
+import threading
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sapporo_ext.backends.contract import JobRuntime
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.errors import SapporoError
+from sapporo_ext.base.files import is_inside, walk_files
+from sapporo_ext.base.records import Image, Language, Task, TaskState
+from sapporo_ext.base.values import iter_texts, map_files
+from sapporo_ext.engines import find_engines
+from sapporo_ext.engines.contract import Plan
+from sapporo_ext.runs.execution.failures import Results
+from sapporo_ext.runs.execution.stage import plan_for
+from sapporo_ext.runs.storage.folder import RunFolder, Status
+
+if TYPE_CHECKING:
+    from sapporo_ext.structure.model import Structure
+
+_INSPECT_SECONDS = 120
+_MAX_FINDINGS = 20
+
+
+class Packager:
+    def __init__(self, folder: RunFolder, backend: JobRuntime) -> None:
+        self._folder = folder
+        self._backend = backend
+        self._reader: threading.Thread | None = None
+        self._structure: Structure | None = None
+
+    def prepare(self) -> None:
+        """Start to read the workflow and to load the crate's writer, which can go on while the engine runs."""
+        if self._reader is None:
+            self._start_reading(validate=False)
+
+    def findings(self) -> list[str]:
+        """What reading the workflow found wrong with it."""
+        self._read_structure()
+        self._start_reading(validate=True)
+        structure = self._read_structure()
+        found = sorted(structure.diagnostics if structure else (), key=lambda one: one.severity)[:_MAX_FINDINGS]
+        return [f"{one.file}:{one.line}:{one.column}: {one.severity} {one.code}: {one.message}" for one in found]
+
+    def gather(self, plan: Plan | None) -> Results:
+        """Collect and store the outputs and tasks. With no plan, the engine was never started."""
+        folder = self._folder
+        try:
+            results = self._collect(plan) if plan else Results()
+        except Exception as error:
+            traceback.print_exc()
+            results = Results(system_fault=f"The engine's results could not be collected: {error}")
+        outputs = map_files(results.outputs, lambda file: file | _relative(file, folder))
+        tasks = [
+            replace(
+                task,
+                stdout=task.stdout and folder.relative(task.stdout),
+                stderr=task.stderr and folder.relative(task.stderr),
+            )
+            for task in results.tasks
+        ]
+        if secrets := folder.secrets():
+            outputs, tasks = secrets.hide(outputs, dict), secrets.hide(tasks, list[Task])
+        folder.write_results(outputs, tasks)
+        return results
+
+    def package(self) -> None:
+        """Finish a run whose outcome is settled. This may be done again, or by two processes at once."""
+        folder = self._folder
+        with folder.job_log.open("ab") as lock:
+            with suppress(OSError):  # Some cluster file systems have no locks.
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            outcome = folder.outcome()
+            if outcome is None or folder.final():
+                return
+            if folder.ended_tasks() is None:
+                outcome = outcome.noting(*self.gather(self._stored_plan(outcome)).notes)
+            self._scrub()
+            folder.write_final(self._write_crate(outcome))
+            folder.forget_secrets()
+
+    def _collect(self, plan: Plan) -> Results:
+        entry = self._folder.entry()
+        engine = find_engines(entry.settings.engine_dir)[entry.request.workflow_engine]
+        collected, now = engine.collect(plan), timestamp()
+        digest = cache(self._digest)
+        tasks = []
+        for task in engine.tasks(plan.layout):
+            if task.state is TaskState.RUNNING:
+                task = replace(task, state=TaskState.CANCELED, end_time=now)
+            if task.image and not task.image.digest and plan.task_containers:
+                task = replace(task, image=Image(task.image.name, digest(task.image.name)))
+            tasks.append(task)
+        return Results(collected.outputs, tuple(tasks), collected.notes, collected.system_fault)
+
+    def _digest(self, image: str) -> str | None:
+        try:
+            return self._backend.image_digest(image)
+        except SapporoError:
+            return None
+
+    def _stored_plan(self, outcome: Status) -> Plan | None:
+        entry, staged = self._folder.entry(), self._folder.staged()
+        if not staged or not outcome.command:
+            return None
+        return plan_for(self._folder, entry, entry.request, staged, outcome.task_containers)
+
+    def _scrub(self) -> None:
+        folder = self._folder
+        if secrets := folder.secrets():
+            logs = {
+                folder.root / log for task in folder.ended_tasks() or () for log in (task.stdout, task.stderr) if log
+            }
+            for path in {*walk_files(folder.logs), *walk_files(folder.engine), *logs}:
+                if is_inside(path, folder.root):
+                    secrets.scrub(path.resolve())
+
+    def _write_crate(self, outcome: Status) -> Status:
+        """Should the whole crate fail, one with less in it is better than none."""
+        from sapporo_ext.runs.execution.record import write_crate
+
+        try:
+            write_crate(self._folder, outcome, self._read_structure())
+        except Exception as error:
+            traceback.print_exc()
+            outcome = outcome.noting(f"The crate lacks the run's steps, which could not be written: {error!r}")
+            write_crate(self._folder, outcome, None, steps=False)
+        return outcome
+
+    def _read_structure(self) -> "Structure | None":
+        self.prepare()
+        if self._reader:
+            self._reader.join(_INSPECT_SECONDS)
+        return self._structure
+
+    def _start_reading(self, *, validate: bool) -> None:
+        self._reader = threading.Thread(target=self._read_workflow, args=(validate,), daemon=True)
+        self._reader.start()
+
+    def _read_workflow(self, validate: bool) -> None:
+        from sapporo_ext.crate.write import warm_up
+        from sapporo_ext.runs.execution.record import workflow_of
+        from sapporo_ext.structure import inspect_workflow
+
+        staged = self._folder.staged()
+        warm_up(iter_texts(staged.params if staged else {}))
+        entry = self._folder.entry()
+        workflow = workflow_of(self._folder, entry)
+        language = Language.parse(entry.request.workflow_type)
+        if language and workflow and workflow.is_file():
+            named = Path(f"{workflow}#{entry.entry_point}") if entry.entry_point else workflow
+            with suppress(SapporoError):
+                self._structure = inspect_workflow(named, language, within=self._folder.files, validate=validate)
+
+
+def _relative(file: dict[str, str], folder: RunFolder) -> dict[str, str]:
+    return {"path": str(Path(file["path"]).relative_to(folder.outputs))} if "path" in file else {}

@@ -1,0 +1,166 @@
+"""From a run folder to the record that its crate is written from."""
+
+import hashlib
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import msgspec
+
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.files import walk_files, write_atomic
+from sapporo_ext.base.records import Language, Person, Software
+from sapporo_ext.base.values import FileObject, iter_files, map_files
+from sapporo_ext.crate import write_run_crate
+from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
+from sapporo_ext.engines import find_engines
+from sapporo_ext.runs.execution.stage import host_inputs
+from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
+from sapporo_ext.runs.secrets import Secrets
+from sapporo_ext.runs.storage.folder import Entry, RunFolder, Status
+from sapporo_ext.runs.users import User
+from sapporo_ext.structure import sources
+from sapporo_ext.structure.model import Structure
+
+
+def workflow_of(folder: RunFolder, entry: Entry) -> Path | None:
+    """The entry file, once it is known."""
+    staged = folder.staged()
+    name = staged.workflow if staged else entry.workflow
+    return folder.root / name if name else None
+
+
+def write_crate(folder: RunFolder, outcome: Status, structure: Structure | None, *, steps: bool = True) -> None:
+    """Write the crate, and give the stored outputs their sizes and checksums."""
+    entry, tasks, outputs = folder.entry(), folder.ended_tasks() or [], folder.output_values()
+    record = _record(folder, entry, outcome, _write_recipe(folder, entry), structure)
+    record = replace(record, outputs=_rooted(outputs, folder.outputs))
+    if steps:
+        rooted = (
+            replace(task, stdout=_below(folder.root, task.stdout), stderr=_below(folder.root, task.stderr))
+            for task in tasks
+        )
+        record = replace(record, tasks=tuple(rooted))
+    files = {file["path"] for file in iter_files(outputs) if file["class"] == "File" and "path" in file}
+    with ThreadPoolExecutor(1) as pool:
+        # CWL defines `checksum` as SHA-1, which crates do not use.
+        sha1 = {name: pool.submit(_sha1, folder.outputs / name) for name in files}
+        facts = write_run_crate(record)
+
+    def described(file: FileObject) -> FileObject:
+        known = facts.get(folder.outputs / file["path"]) if file.get("path") in sha1 else None
+        if not known:
+            return file
+        return file | {"size": known.size, "checksum": f"sha1${sha1[file['path']].result()}", "sha256": known.sha256}
+
+    folder.write_results(map_files(outputs, described), tasks)
+
+
+def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
+    staged, workflow = folder.staged(), workflow_of(folder, entry)
+
+    def packed(file: FileObject) -> FileObject:
+        return file | {"path": staged.packed[file["path"]]} if staged and file.get("path") in staged.packed else file
+
+    def as_given(file: FileObject) -> FileObject:
+        """Nothing has vouched for the paths of a run that was never staged, so the crate must not read them."""
+        place = file.get("location") or file.get("path")
+        return {key: value for key, value in file.items() if key != "path"} | ({"location": place} if place else {})
+
+    recipe = Recipe(
+        format_version=RECIPE_VERSION,
+        request=entry.request,
+        base=staged.base if staged else entry.base,
+        workflow=folder.relative(workflow) if workflow else None,
+        params=map_files(staged.params, packed) if staged else map_files(entry.request.workflow_params, as_given),
+        entry_point=entry.entry_point,
+        about=entry.about,
+    )
+    write_atomic(folder.root / RECIPE_NAME, msgspec.json.format(msgspec.json.encode(recipe)) + b"\n")
+    return recipe
+
+
+def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, structure: Structure | None) -> RunRecord:
+    request, settings, staged, system = entry.request, entry.settings, folder.staged(), os.uname()
+    secrets = folder.secrets()
+    workflow = folder.root / (
+        recipe.workflow or f"files/{PurePosixPath(request.workflow_url).name[:200] or 'workflow'}"
+    )
+    params = _rooted(recipe.params, folder.root)
+    imports = _imports(workflow, request.workflow_type, folder)
+    own_files = [*walk_files(folder.files), *walk_files(folder.attached_inputs)]
+    named = {workflow, *imports, *(Path(file["path"]) for file in iter_files(params) if "path" in file)}
+    engine = find_engines(settings.engine_dir).get(request.workflow_engine)
+    return RunRecord(
+        root=folder.root,
+        run_id=folder.run_id,
+        state=outcome.state,
+        language=request.workflow_type,
+        language_version=staged.language_version if staged else request.workflow_type_version,
+        workflow=workflow,
+        engine=Software(request.workflow_engine, outcome.engine_version, engine.info.url if engine else None),
+        machine=Machine(
+            outcome.os or system.sysname,
+            outcome.architecture or system.machine,
+            settings.backend,
+            outcome.image,
+            outcome.task_containers,
+        ),
+        start_time=outcome.start_time or timestamp(entry.created / 1e6),
+        end_time=outcome.end_time or timestamp(),
+        exit_code=outcome.exit_code,
+        command=outcome.command,
+        imports=imports,
+        structure=structure,
+        about=entry.about,
+        agent=Person(User(entry.owner).shown_name) if entry.owner else None,
+        params=params,
+        engine_parameters=settings.engine_parameters.get(request.workflow_engine, {})
+        | request.workflow_engine_parameters,
+        tags=request.tags,
+        attachments=tuple(path for path in own_files if named.isdisjoint((path, *path.parents))),
+        documents={
+            folder.stdout: "What the engine wrote to standard output.",
+            folder.stderr: "What the engine wrote to standard error.",
+            folder.root / RECIPE_NAME: "The request, from which sapporo-ext can run the workflow again.",
+        },
+        unpacked=_unpacked(folder, entry, own_files, secrets),
+        readable=(*map(Path, settings.data_roots), *(host_inputs(staged) if staged else ())),
+        system_logs=outcome.system_logs,
+        error=outcome.error,
+        secrets=secrets.values if secrets else (),
+        url=entry.url,
+        publisher=Publisher(**entry.organization) if entry.organization else None,
+        options=CrateOptions(settings.embed_content, settings.pack_intermediates, settings.multiqc),
+    )
+
+
+def _imports(workflow: Path, workflow_type: str, folder: RunFolder) -> tuple[Path, ...]:
+    if language := Language.parse(workflow_type):
+        with suppress(InputError):
+            return tuple(sources.collect(workflow, language, within=folder.files)[1:])
+    return ()
+
+
+def _unpacked(folder: RunFolder, entry: Entry, own_files: list[Path], secrets: Secrets | None) -> frozenset[Path]:
+    """Downloads that are too large to pack, and attachments that hold a secret."""
+    downloads = (path for path in walk_files(folder.inputs) if not path.is_relative_to(folder.attached_inputs))
+    large = [path for path in downloads if path.stat().st_size > entry.settings.max_packed_input_bytes]
+    return frozenset((*large, *(path for path in own_files if secrets and secrets.found_in(path))))
+
+
+def _rooted(values: dict[str, Any], root: Path) -> Any:
+    return map_files(values, lambda file: file | {"path": str(root / file["path"])} if "path" in file else file)
+
+
+def _below(root: Path, name: str | None) -> str | None:
+    return name and str(root / name)
+
+
+def _sha1(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, lambda: hashlib.sha1(usedforsecurity=False)).hexdigest()

@@ -1,0 +1,208 @@
+"""Make a run ready for its engine: fetch what is at URLs, and give every input a path."""
+
+import filecmp
+import hashlib
+import shutil
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from sapporo_ext.base.documents import read_text
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.base.records import Language
+from sapporo_ext.base.settings import Settings
+from sapporo_ext.base.urls import is_url, without_credentials
+from sapporo_ext.base.values import FileObject, iter_files, map_files
+from sapporo_ext.engines.contract import Engine, Plan
+from sapporo_ext.environments.contract import RUN_LABEL
+from sapporo_ext.runs.admission.attachments import clean_name, mark_if_script, place_of
+from sapporo_ext.runs.admission.input_locations import Locator, check_readable, named_place
+from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.storage.folder import Entry, RunFolder, Staged, run_folder
+from sapporo_ext.sources.http import download
+
+
+def is_remote(workflow_url: str) -> bool:
+    """Whether a workflow has to be fetched."""
+    return is_url(workflow_url) or workflow_url[:6].lower() == "trs://"
+
+
+def locator_for(folder: RunFolder, base: Path, workflow: Path | None, settings: Settings) -> Locator:
+    """Relative locations start from the attachments' base, or else from the workflow's folder."""
+    bases = [base, workflow.parent] if workflow else [base]
+    return Locator([folder.files, folder.attached_inputs], bases, settings)
+
+
+def merge_into(tree: Path, folder: RunFolder, base: Path) -> Path:
+    """Move a workflow's files in among the attachments, or apart if they would clash. Returns their folder."""
+    target = base if base.is_relative_to(folder.files) else folder.files
+    try:
+        clash = any(_clashes(file, target / file.relative_to(tree)) for file in walk_files(tree))
+    except NotADirectoryError:
+        clash = True
+    if clash:
+        return tree.rename(_unused(target / "workflow"))
+    shutil.copytree(tree, target, copy_function=shutil.move, dirs_exist_ok=True)
+    shutil.rmtree(tree)
+    return target
+
+
+def fetch_sources(folder: RunFolder, entry: Entry, request: RunRequest) -> Path:
+    """Download the remote attachments and the workflow, and return its entry file."""
+    base, policy = folder.root / entry.base, entry.settings.fetch_policy
+    for file in request.workflow_attachment_obj:
+        target = place_of(base, clean_name(file.file_name))
+        try:
+            if not target.exists():
+                download(file.file_url, target, policy)
+                mark_if_script(target)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(f"the attachment name {file.file_name!r} uses another attachment as a folder") from None
+    if entry.workflow:
+        return folder.root / entry.workflow
+    from sapporo_ext.runs.published import fetch_workflow
+
+    scratch = folder.root / "workflow"
+    scratch.mkdir()
+    fetched = fetch_workflow(request.workflow_url, scratch, policy, Language.parse(request.workflow_type))
+    return merge_into(scratch, folder, base) / fetched.relative_to(scratch)
+
+
+def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, engine: Engine) -> Staged:
+    """Find or download each input. `request` is the whole one, with its secrets."""
+    base = folder.root / entry.base
+    inputs = _Inputs(folder, locator_for(folder, base, workflow, entry.settings), entry.settings)
+    # Files are found first, so that the engine looks for their secondary files in the right place.
+    params = inputs.change(request.workflow_params, inputs.found)
+    params = inputs.change(engine.mark_files(workflow, base, params), inputs.staged)
+    if not base.is_relative_to(folder.files):
+        base = folder.files
+    version = entry.request.workflow_type_version
+    if not entry.workflow or request.workflow_attachment_obj:
+        version = _version_of(workflow, request)
+    return Staged(folder.relative(workflow), folder.relative(base), version, params, inputs.packed)
+
+
+def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Staged, task_containers: bool) -> Plan:
+    """What the engine is told of a staged run."""
+    params = map_files(staged.params, lambda file: _with_absolute_path(file, folder))
+    earlier = entry.resume_from and run_folder(folder.root.parent.parent, entry.resume_from)
+    return Plan(
+        layout=RunLayout(folder.root),
+        language=request.workflow_type,
+        workflow=folder.root / staged.workflow,
+        base=folder.root / staged.base,
+        params=params,
+        engine_parameters=entry.settings.engine_parameters.get(request.workflow_engine, {}) | request.engine_options,
+        task_containers=task_containers,
+        container_labels={RUN_LABEL: folder.run_id},
+        readable=(*map(Path, entry.settings.data_roots), *host_inputs(staged)),
+        resume_from=RunLayout(earlier.root) if earlier and earlier.root.is_dir() else None,
+        entry_point=entry.entry_point,
+    )
+
+
+def host_inputs(staged: Staged) -> tuple[Path, ...]:
+    """The inputs that are read where they are, outside the run folder."""
+    paths = (Path(file["path"]) for file in iter_files(staged.params) if "path" in file)
+    return tuple(dict.fromkeys(path for path in paths if path.is_absolute()))
+
+
+class _Inputs:
+    def __init__(self, folder: RunFolder, locator: Locator, settings: Settings) -> None:
+        self._folder = folder
+        self._locator = locator
+        self._settings = settings
+        self.packed: dict[str, str] = {}
+
+    def change(self, params: dict[str, Any], change: Callable[[FileObject], FileObject]) -> dict[str, Any]:
+        changed: dict[str, Any] = {}
+        faults: list[str] = []
+        for name, value in params.items():
+            try:
+                changed[name] = map_files(value, change)
+            except InputError as error:
+                faults.extend(f"workflow_params: {name}: {fault}" for fault in error.faults)
+        if faults:
+            raise InputError(*faults)
+        return changed
+
+    def found(self, file: FileObject) -> FileObject:
+        path = self._locator.locate(file)
+        return _unplaced(file) | {"location": path.as_uri()} if path else file
+
+    def staged(self, file: FileObject) -> FileObject:
+        place = named_place(file)
+        if path := self._locator.locate(file):
+            if self._locator.is_own(path):
+                return _unplaced(file) | {"path": self._folder.relative(path)}
+            self._pack(path)
+            return _unplaced(file) | {"path": str(path), "location": path.as_uri()}
+        if place and is_url(place) and file["class"] == "File":
+            return _unplaced(file) | {"path": self._download(place), "location": without_credentials(place)}
+        return _unplaced(file) | {"location": place} if place else file
+
+    def _home(self, origin: str, name: str) -> Path:
+        """Files from one folder stay together, as an index must with its data."""
+        return self._folder.inputs / hashlib.sha256(origin.encode(errors="replace")).hexdigest()[:8] / name
+
+    def _download(self, url: str) -> str:
+        parts = urlsplit(without_credentials(url))
+        path = PurePosixPath(parts.path)
+        name = unquote(path.name).replace("/", "_").replace("\0", "_")[-200:].lstrip(".") or "download"
+        target = self._home(f"{parts.netloc}{path.parent}?{parts.query}", name)
+        if not target.exists():
+            download(url, target, self._settings.fetch_policy)
+        return self._folder.relative(target)
+
+    def _pack(self, path: Path) -> None:
+        """Copy an input of the host for the crate, unless it is too large. A link would follow later edits."""
+        files, size = [], 0
+        for file in walk_files(path) if path.is_dir() else [path]:
+            check_readable(file, self._settings)
+            size += file.stat().st_size
+            files.append(file)
+            if size > self._settings.max_packed_input_bytes or len(files) > self._settings.max_files:
+                return
+        target = self._home(str(path.parent), path.name)
+        (target if path.is_dir() else target.parent).mkdir(parents=True, exist_ok=True)
+        for file in files:
+            copy = target / file.relative_to(path)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                if not copy.exists():
+                    shutil.copy2(file, copy)
+            except PermissionError:
+                raise InputError(f"the service is not permitted to read {file}") from None
+        self.packed[str(path)] = self._folder.relative(target)
+
+
+def _version_of(workflow: Path, request: RunRequest) -> str:
+    from sapporo_ext.structure.sources import language_version
+
+    language = Language.parse(request.workflow_type)
+    return language_version(language, read_text(workflow)) if language else request.workflow_type_version
+
+
+def _unplaced(file: FileObject) -> FileObject:
+    return {key: value for key, value in file.items() if key not in ("location", "path")}
+
+
+def _with_absolute_path(file: FileObject, folder: RunFolder) -> FileObject:
+    return file | {"path": str(folder.root / file["path"])} if "path" in file else file
+
+
+def _clashes(new: Path, old: Path) -> bool:
+    try:
+        return not filecmp.cmp(new, old, shallow=False)
+    except FileNotFoundError:
+        return False
+
+
+def _unused(path: Path) -> Path:
+    while path.exists():
+        path = path.with_name(path.name + "_")
+    return path

@@ -1,0 +1,1 @@
+"""Where files and workflows come from: one module for each scheme."""

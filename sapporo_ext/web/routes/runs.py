@@ -1,0 +1,147 @@
+"""The list of runs, a run's page, and what can be done from them."""
+
+from contextlib import suppress
+from urllib.parse import quote
+
+from starlette.responses import Response
+
+from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.errors import InputError, NotFoundError, SapporoError
+from sapporo_ext.base.records import About, Language, State
+from sapporo_ext.crate.preview.view import Selection, crate_view
+from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.service import WES_PATH
+from sapporo_ext.runs.storage.index import Summary
+from sapporo_ext.runs.storage.run_files import task_of
+from sapporo_ext.web.run_form import PARAMETER_FIELDS, example_submission, form_submission, tags_in
+from sapporo_ext.web.run_list import find_runs, seconds_of
+from sapporo_ext.web.runs import crate_of, log_tail
+from sapporo_ext.web.versions import case_submission, reference, resolve, version_url
+from sapporo_ext.web.visit import Visit, action, page
+
+_RUN_ROWS = 50
+_ROWS = 25
+# The tag by which a run names the one that it repeats.
+_REPRODUCES = "reproduces"
+
+
+@page("/")
+@page("/ui/")
+@page("/ui/runs")
+def to_the_list(visit: Visit) -> Response:
+    return visit.go_to(visit.url("/ui"))
+
+
+@page("/ui")
+def list_runs(visit: Visit) -> Response:
+    service, user, search, named = visit.call.service, visit.call.user, visit.query("q"), visit.query("state").upper()
+    if named and named not in State.__members__:
+        raise InputError(f"state must be one of {', '.join(State)}")
+    state = State(named) if named else None
+    counts = service.store.index.counts(None if user.admin else user.name)
+    languages = dict.fromkeys(name for engine in service.engines.known.values() for name in engine.info.languages)
+    return visit.show(
+        "runs.html",
+        section="Runs",
+        live=any(not one.is_final and one is not State.UNKNOWN for one in counts),
+        page=find_runs(service, user, state, search, visit.query("page"), _RUN_ROWS),
+        counts={one: counts[one] for one in State if one in counts},
+        state=state,
+        search=search,
+        owners=user.admin and visit.call.authenticator.required,
+        languages=languages,
+        versions={reference(one): one for known in visit.call.registry.workflows() for one in reversed(known.versions)},
+        examples=() if service.settings.allowed_workflows else tuple(Language),
+        seconds_of=seconds_of,
+        timestamp=timestamp,
+    )
+
+
+@page("/ui/runs/<run_id>")
+def show_run(visit: Visit, run_id: str) -> Response:
+    service, user = visit.call.service, visit.call.user
+    run, folder = service.summary(run_id, user), service.find(run_id, user)
+    entry, api = folder.entry(), visit.url(f"{WES_PATH}/runs", run_id)
+    selection = Selection(
+        _ROWS,
+        visit.page_number("outputs"),
+        visit.query("q"),
+        _ROWS,
+        visit.page_number("tasks"),
+        visit.query("step"),
+    )
+    view = crate_view(
+        crate_of(folder, run),
+        selection,
+        lambda path: f"{api}/{'' if path.startswith('outputs/') else 'data/'}{quote(path)}",
+        lambda step: visit.here(step=step, tasks=None) + "#tasks",
+    )
+    logged = task_of(folder, visit.query("task")) if visit.query("task") else None
+    owner, owner_url = (logged, f"{api}/tasks/{quote(logged.id, safe='')}") if logged else (folder, api)
+    streams = (("stderr", owner.stderr), ("stdout", owner.stdout))
+    engine = service.engines.known.get(entry.request.workflow_engine)
+    return visit.show(
+        "run.html",
+        section="Runs",
+        live=not run.state.is_final,
+        api=api,
+        selection=selection,
+        logged=logged,
+        logs=[(name, log_tail(folder, log), f"{owner_url}/{name}") for name, log in streams],
+        original=_original(visit, run, entry.about),
+        registrable=run.state is State.COMPLETE and Language.parse(run.language),
+        resumable=engine and engine.info.resumable,
+        secret_params=entry.request.secret_params,
+        **view,
+    )
+
+
+@action("/ui/runs")
+def submit_run(visit: Visit, form: dict[str, str]) -> Response:
+    call, uploads = visit.call, visit.call.submission.attachments
+    if named := form.pop("registered", ""):
+        version, test_id = resolve(call.registry, named)
+        if version.tests and not (uploads or any(form.get(name, "").strip() for name in PARAMETER_FIELDS)):
+            by_url = bool(call.service.settings.allowed_workflows)
+            submission = case_submission(version, test_id or version.tests[0].id, call.service_url, by_url=by_url)
+            submission.fields["tags"] = tags_in(form)
+            return _start(visit, submission)
+        form |= {"workflow_url": version_url(version, call.service_url), "workflow_type": version.language}
+    return _start(visit, form_submission(form, uploads, call.scratch_folder()))
+
+
+@action("/ui/example")
+def run_example(visit: Visit, form: dict[str, str]) -> Response:
+    return _start(visit, example_submission(form.get("language", Language.CWL)))
+
+
+@action("/ui/runs/<run_id>/cancel")
+def cancel_run(visit: Visit, _form: dict[str, str], run_id: str) -> Response:
+    visit.call.service.cancel(run_id, visit.call.user)
+    return visit.go_to(visit.url("/ui/runs", run_id))
+
+
+@action("/ui/runs/<run_id>/repeat")
+def repeat_run(visit: Visit, form: dict[str, str], run_id: str) -> Response:
+    call, resume = visit.call, bool(form.get("resume"))
+    secrets = {name.removeprefix("secret:"): value for name, value in form.items() if name.startswith("secret:")}
+    changes = {"workflow_params": secrets, "tags": {} if resume else {_REPRODUCES: run_id}}
+    new = call.service.repeat(run_id, changes, call.user, call.service_url, resume=resume)
+    return visit.go_to(visit.url("/ui/runs", new))
+
+
+def _start(visit: Visit, submission: Submission) -> Response:
+    """Submit a run, and go on to its page."""
+    call = visit.call
+    return visit.go_to(visit.url("/ui/runs", call.service.submit(submission, call.user, call.service_url)))
+
+
+def _original(visit: Visit, run: Summary, about: About) -> str | None:
+    """What a run repeats, as a side of a comparison: another run, or a registered test."""
+    call = visit.call
+    with suppress(NotFoundError):
+        return call.service.summary(run.tags.get(_REPRODUCES, ""), call.user).run_id
+    with suppress(SapporoError):
+        if about.identifier and about.version and about.test_id:
+            return reference(call.registry.version(about.identifier, about.version), about.test_id)
+    return None
