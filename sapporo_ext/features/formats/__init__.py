@@ -17,7 +17,12 @@ _MODULES = (
     "variants",
     "sequences",
     "intervals",
+    "matrices",
+    "trees",
+    "values",
     "tables",
+    "pictures",
+    "containers",
     "documents",
 )
 

@@ -1,0 +1,3 @@
+"""Formats of pictures."""
+
+DECLARATIONS = ()
