@@ -18,6 +18,7 @@ COMMANDS = (
     "serve", "run", "stats", "pack", "verify", "compare", "diff",
     "reproduce", "inspect", "registry", "token", "doctor",
 )  # fmt: skip
+_MODULES = {"import": "import_run"}
 
 
 def _show_version(asked: bool) -> None:
@@ -48,7 +49,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_options)
     for name in names:
-        command = importlib.import_module(f"sapporo_ext.cli.{name}").command
+        command = importlib.import_module(f"sapporo_ext.cli.{_MODULES.get(name, name)}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
