@@ -24,7 +24,8 @@ from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Engine, Plan
 from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
 from sapporo_ext.runs.execution.package import Packager
-from sapporo_ext.runs.execution.stage import fetch_sources, host_inputs, plan_for, stage
+from sapporo_ext.runs.execution.remote_workflow import fetch_sources
+from sapporo_ext.runs.execution.stage import host_inputs, plan_for, stage
 from sapporo_ext.runs.secrets import Secrets, public_request, with_declared_secrets
 from sapporo_ext.runs.storage.folder import RunFolder, Staged, Status
 

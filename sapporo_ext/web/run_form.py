@@ -11,7 +11,7 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.runs.admission.attachments import clean_name, place_attachments, place_of
 from sapporo_ext.runs.client.submission import Wanted, gather
-from sapporo_ext.runs.execution.stage import is_remote
+from sapporo_ext.runs.execution.remote_workflow import is_remote
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.sources.languages import language_of_name

@@ -23,7 +23,8 @@ from sapporo_ext.runs.admission.engine_choice import InstalledEngines
 from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.admission.input_locations import check_readable, host_path, may_read
 from sapporo_ext.runs.catalog import Catalog, Registered
-from sapporo_ext.runs.execution.stage import is_remote, locator_for, merge_into
+from sapporo_ext.runs.execution.remote_workflow import is_remote, merge_into
+from sapporo_ext.runs.execution.stage import locator_for
 from sapporo_ext.runs.operator_info import organization
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import Secrets, public_request, secret_faults, with_declared_secrets

@@ -7,7 +7,7 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.admission.attachments import clean_name, place_attachments, place_of
 from sapporo_ext.runs.admission.fields import FieldReader
-from sapporo_ext.runs.execution.stage import is_remote
+from sapporo_ext.runs.execution.remote_workflow import is_remote
 from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import Structure, inspect_workflow

@@ -20,7 +20,7 @@ from sapporo_ext.engines.cwltool.inputs import default_cwl_files
 from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.runs.admission.input_locations import host_path, named_place
 from sapporo_ext.runs.client import mentioned
-from sapporo_ext.runs.execution.stage import is_remote
+from sapporo_ext.runs.execution.remote_workflow import is_remote
 from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import sources

@@ -1,12 +1,10 @@
-"""Make a run ready for its engine: fetch what is at URLs, and give every input a path."""
+"""Make a run ready for its engine: give every input a path."""
 
-import filecmp
 import hashlib
 import shutil
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import InputError
@@ -14,61 +12,19 @@ from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.engines.contract import Engine, Plan
 from sapporo_ext.environments.contract import RUN_LABEL
-from sapporo_ext.runs.admission.attachments import clean_name, mark_if_script, place_of
 from sapporo_ext.runs.admission.input_locations import Locator, check_readable, named_place
+from sapporo_ext.runs.execution.remote_inputs import download_input
 from sapporo_ext.runs.request import RunRequest
 from sapporo_ext.runs.storage.folder import Entry, RunFolder, Staged, run_folder
-from sapporo_ext.sources.http import download
-
-
-def is_remote(workflow_url: str) -> bool:
-    """Whether a workflow has to be fetched."""
-    return is_url(workflow_url) or workflow_url[:6].lower() == "trs://"
 
 
 def locator_for(folder: RunFolder, base: Path, workflow: Path | None, settings: Settings) -> Locator:
     """Relative locations start from the attachments' base, or else from the workflow's folder."""
     bases = [base, workflow.parent] if workflow else [base]
     return Locator([folder.files, folder.attached_inputs], bases, settings)
-
-
-def merge_into(tree: Path, folder: RunFolder, base: Path) -> Path:
-    """Move a workflow's files in among the attachments, or apart if they would clash. Returns their folder."""
-    target = base if base.is_relative_to(folder.files) else folder.files
-    try:
-        clash = any(_clashes(file, target / file.relative_to(tree)) for file in walk_files(tree))
-    except NotADirectoryError:
-        clash = True
-    if clash:
-        return tree.rename(_unused(target / "workflow"))
-    shutil.copytree(tree, target, copy_function=shutil.move, dirs_exist_ok=True)
-    shutil.rmtree(tree)
-    return target
-
-
-def fetch_sources(folder: RunFolder, entry: Entry, request: RunRequest) -> Path:
-    """Download the remote attachments and the workflow, and return its entry file."""
-    base, policy = folder.root / entry.base, entry.settings.fetch_policy
-    for file in request.workflow_attachment_obj:
-        target = place_of(base, clean_name(file.file_name))
-        try:
-            if not target.exists():
-                download(file.file_url, target, policy)
-                mark_if_script(target)
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(f"the attachment name {file.file_name!r} uses another attachment as a folder") from None
-    if entry.workflow:
-        return folder.root / entry.workflow
-    from sapporo_ext.runs.published import fetch_workflow
-
-    scratch = folder.root / "workflow"
-    scratch.mkdir()
-    fetched = fetch_workflow(request.workflow_url, scratch, policy, Language.parse(request.workflow_type))
-    return merge_into(scratch, folder, base) / fetched.relative_to(scratch)
 
 
 def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, engine: Engine) -> Staged:
@@ -141,22 +97,13 @@ class _Inputs:
                 return _unplaced(file) | {"path": self._folder.relative(path)}
             self._pack(path)
             return _unplaced(file) | {"path": str(path), "location": path.as_uri()}
-        if place and is_url(place) and file["class"] == "File":
-            return _unplaced(file) | {"path": self._download(place), "location": without_credentials(place)}
+        if downloaded := download_input(file, self._folder, self._settings):
+            return downloaded
         return _unplaced(file) | {"location": place} if place else file
 
     def _home(self, origin: str, name: str) -> Path:
         """Files from one folder stay together, as an index must with its data."""
         return self._folder.inputs / hashlib.sha256(origin.encode(errors="replace")).hexdigest()[:8] / name
-
-    def _download(self, url: str) -> str:
-        parts = urlsplit(without_credentials(url))
-        path = PurePosixPath(parts.path)
-        name = unquote(path.name).replace("/", "_").replace("\0", "_")[-200:].lstrip(".") or "download"
-        target = self._home(f"{parts.netloc}{path.parent}?{parts.query}", name)
-        if not target.exists():
-            download(url, target, self._settings.fetch_policy)
-        return self._folder.relative(target)
 
     def _pack(self, path: Path) -> None:
         """Copy an input of the host for the crate, unless it is too large. A link would follow later edits."""
@@ -193,16 +140,3 @@ def _unplaced(file: FileObject) -> FileObject:
 
 def _with_absolute_path(file: FileObject, folder: RunFolder) -> FileObject:
     return file | {"path": str(folder.root / file["path"])} if "path" in file else file
-
-
-def _clashes(new: Path, old: Path) -> bool:
-    try:
-        return not filecmp.cmp(new, old, shallow=False)
-    except FileNotFoundError:
-        return False
-
-
-def _unused(path: Path) -> Path:
-    while path.exists():
-        path = path.with_name(path.name + "_")
-    return path
