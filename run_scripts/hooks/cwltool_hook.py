@@ -15,10 +15,10 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import task_journal as journal
-from task_journal import wraps
+from patches import require, wraps
 from task_tools import software
 
-journal.require("cwltool")
+require("cwltool")
 
 from cwl_utils.errors import JavascriptException  # noqa: E402
 from cwl_utils.sandboxjs import NodeJSEngine, get_js_engine  # noqa: E402

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import task_journal as journal
+from patches import require
 
-journal.require("sapporo_ext")
+require("sapporo_ext")
 
 from sapporo_ext.base.errors import InputError, SapporoError  # noqa: E402
 from sapporo_ext.base.files import write_atomic  # noqa: E402

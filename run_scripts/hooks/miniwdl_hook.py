@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import task_journal as journal
-from task_journal import wraps
+from patches import require, wraps
 from task_tools import first_program, software
 
-journal.require("WDL")
+require("WDL")
 
 import WDL  # noqa: E402
 from miniwdl_runner import Runner  # noqa: E402

@@ -8,6 +8,7 @@ from typing import Any
 
 import task_docker
 import task_journal as journal
+from patches import wraps
 from snakemake.deployment import singularity
 from snakemake.exceptions import WorkflowError
 
@@ -38,7 +39,7 @@ def prepare(job: Any) -> str | None:
     return image
 
 
-@journal.wraps(singularity, "shellcmd")
+@wraps(singularity, "shellcmd")
 def in_docker(original: Any, image: str, command: str, *arguments: Any, **options: Any) -> str:
     job = getattr(_current, "job", None)
     if job is None:

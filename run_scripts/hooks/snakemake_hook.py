@@ -18,10 +18,10 @@ from types import SimpleNamespace
 from typing import Any
 
 import task_journal as journal
-from task_journal import wraps
+from patches import replace, require, wraps
 from task_tools import first_program, software
 
-journal.require("snakemake")
+require("snakemake")
 
 import snakemake_docker  # noqa: E402
 import snakemake_records  # noqa: E402, F401
@@ -203,7 +203,7 @@ class LoggedProcess(subprocess.Popen[Any]):
         return status
 
 
-sys.modules["snakemake.shell"].sp = SimpleNamespace(**vars(subprocess) | {"Popen": LoggedProcess})
+replace(sys.modules["snakemake.shell"], "sp", SimpleNamespace(**vars(subprocess) | {"Popen": LoggedProcess}))
 
 
 @wraps(local.Executor, "spawn_job")

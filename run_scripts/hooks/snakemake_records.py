@@ -4,8 +4,9 @@ import hashlib
 import re
 from typing import Any
 
+from patches import wraps
 from snakemake.persistence import PersistenceBase
-from task_journal import ROOT, wraps
+from task_journal import ROOT
 
 _CONFIG_KEY = re.compile(r"""\bconfig(?:\[|\.get\()["']?([\w-]+)""")
 

@@ -29,7 +29,7 @@ def hook(name: str) -> Path:
 
 def hooks(*names: str) -> tuple[Path, ...]:
     """Shipped Python hooks, with the modules that they all use."""
-    return (*map(hook, (*names, "task_journal.py")), Path(__file__).with_name("task_tools.py"))
+    return (*map(hook, (*names, "patches.py", "task_journal.py")), Path(__file__).with_name("task_tools.py"))
 
 
 @cache
