@@ -296,6 +296,28 @@ paths:
             application/json: {schema: {type: object}}
         default: {$ref: '#/components/responses/Error'}
 
+  /diff:
+    get:
+      tags: [Analysis]
+      summary: The records in which an output of run b differs from one of run a
+      operationId: sapporo_ext.api.diff.diff_outputs
+      parameters:
+        - {name: a, in: query, required: true, description: The id of the expected run., schema: {type: string}}
+        - {name: b, in: query, required: true, description: The id of the actual run., schema: {type: string}}
+        - {name: path, in: query, required: true, description: "The output's name, as /outputs lists it.", schema: {type: string}}
+        - {name: path_b, in: query, description: "Its name in run b, if that is another.", schema: {type: string}}
+        - name: download
+          in: query
+          description: Answer with a zip of the lost, gained and changed records.
+          schema: {type: boolean, default: false}
+      responses:
+        '200':
+          description: What `sapporo-ext diff --json` prints, or the zip.
+          content:
+            application/json: {schema: {type: object}}
+            application/zip: {schema: {type: string, format: binary}}
+        default: {$ref: '#/components/responses/Error'}
+
   /inspect:
     post:
       tags: [Analysis]
@@ -322,6 +344,7 @@ paths:
       tags: [Service]
       summary: The languages and engines that are installed, and the back end
       operationId: sapporo_ext.api.service_info.get_service_info
+      security: []
       responses:
         '200':
           description: WES's ServiceInfo. `tags.backend` names the back end.
@@ -360,6 +383,7 @@ paths:
       tags: [Service]
       summary: Sign in as Sapporo's clients do
       operationId: sapporo_ext.api.service_info.create_token
+      security: []
       requestBody:
         content:
           application/x-www-form-urlencoded:
@@ -381,6 +405,7 @@ paths:
       tags: [Service]
       summary: Whether the index answers and the data folder has room
       operationId: sapporo_ext.api.service_info.get_health
+      security: []
       responses:
         '200':
           description: All is well.
@@ -406,6 +431,7 @@ paths:
       tags: [Service]
       summary: Leads to this page
       operationId: sapporo_ext.api.service_info.get_docs
+      security: []
       responses:
         '302': {description: To the Swagger UI.}
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import msgspec
-import yaml
 from connexion import FlaskApp
 from connexion.datastructures import MediaTypeDict
 from connexion.jsonifier import Jsonifier
@@ -15,17 +14,15 @@ from connexion.options import SwaggerUIOptions
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
-from sapporo_ext import __version__
 from sapporo_ext.api.auth import Authenticator
+from sapporo_ext.api.documents import load_documents, open_paths
 from sapporo_ext.api.gate import Gate
 from sapporo_ext.api.origins import Origins
-from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.runs.service import Service
 from sapporo_ext.web import routes
 
 # The gate checks credentials and reads bodies, and every error rises to it.
 _MIDDLEWARES = [SwaggerUIMiddleware, RoutingMiddleware, RequestValidationMiddleware, ContextMiddleware]
-_DOCUMENTS = ("wes", "trs")
 
 
 class _Json(Jsonifier):  # type: ignore[misc]
@@ -42,19 +39,13 @@ def create_app(service: Service, authenticator: Authenticator) -> ASGIApp:
         swagger_ui_options=SwaggerUIOptions(swagger_ui_config={"validatorUrl": None}),
     )
     connexion.app.url_map.merge_slashes = False
-    for name in _DOCUMENTS:
-        connexion.add_api(_document(name), name=name)
+    documents = load_documents()
+    for name, document in documents.items():
+        connexion.add_api(document, name=name)
     connexion.app.register_blueprint(routes.blueprint)
     origins = Origins(service.settings)
-    app: ASGIApp = Gate(connexion, service, authenticator, origins)
+    app: ASGIApp = Gate(connexion, service, authenticator, origins, open_paths(documents.values()))
     if origins.allowed:
         exposed = ["Content-Disposition", "Content-Range", "next_page", "last_page", "self_link"]
         app = CORSMiddleware(app, origins.allowed, ["*"], ["*"], expose_headers=exposed)
     return app
-
-
-def _document(name: str) -> Any:
-    text = (shipped_folder("openapi") / f"{name}.yaml").read_text(encoding="utf-8")
-    document = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    document["info"]["version"] = __version__
-    return document

@@ -37,19 +37,26 @@ _PAGES = re.compile(r"/$|/ui(/|$)")
 _SIGNING = ("/", "/ui/sign-in", "/ui/sign-out")
 _REGISTRY = re.compile(rf"{TRS_PATH}/|/ui/registry(/|$)")
 _SUBMITTING = (f"{WES_PATH}/runs", "/ui/runs")
-_OPEN = re.compile(rf"{WES_PATH}/(service-info|health|token|docs)$|/ga4gh/\w+/v\d/(ui(/|$)|openapi\.(json|yaml)$)")
 _STATUS = re.compile(rf"{WES_PATH}/runs/([0-9a-f-]{{36}})/status")
 _BODY_HEADERS = (b"content-type", b"content-length", b"transfer-encoding", b"expect")
 _SAFETY_HEADERS = [(b"x-content-type-options", b"nosniff")]
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, service: Service, authenticator: Authenticator, origins: Origins) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        service: Service,
+        authenticator: Authenticator,
+        origins: Origins,
+        open_paths: re.Pattern[str],
+    ) -> None:
         self._app = app
         self._service = service
         self._settings = settings = service.settings
         self._authenticator = authenticator
         self._origins = origins
+        self._open_paths = open_paths
         self._root = urlsplit(settings.base_url).path or settings.url_prefix
         self._base_url = settings.base_url and settings.base_url.removesuffix(self._root) + self._root
 
@@ -147,7 +154,7 @@ class Gate:
 
     def _is_open(self, method: str, path: str) -> bool:
         registry = self._settings.public_registry and method in _READING and _REGISTRY.match(path)
-        return bool(registry or path in _SIGNING or _OPEN.match(path))
+        return bool(registry or path in _SIGNING or self._open_paths.fullmatch(path))
 
     def _limits(self, call: Call) -> Settings:
         """A caller with no credentials can only be signing in, which takes no upload."""

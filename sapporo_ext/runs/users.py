@@ -1,4 +1,4 @@
-"""Who is asking."""
+"""The user who makes a request."""
 
 from dataclasses import dataclass
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.components import Component, port_names
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import suggestion
@@ -16,9 +17,7 @@ from sapporo_ext.structure.nextflow.symbols import (
     Data,
     Either,
     Outputs,
-    Routine,
     Source,
-    Step,
     Value,
     alternatives,
     either,

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.calls import call, check_single, passed_through
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import kind_of, report_hidden, report_replaced, suggestion
@@ -14,9 +15,7 @@ from sapporo_ext.structure.nextflow.symbols import (
     Either,
     Items,
     Outputs,
-    Routine,
     Source,
-    Step,
     Value,
     alternatives,
     either,

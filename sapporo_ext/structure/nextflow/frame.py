@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from sapporo_ext.structure.nextflow.callables import Step
 from sapporo_ext.structure.nextflow.components import Component
 from sapporo_ext.structure.nextflow.connections import Wiring
 from sapporo_ext.structure.nextflow.dialect import Dialect
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.scope import Journal, Scope
-from sapporo_ext.structure.nextflow.symbols import Step, Value, alternatives, either, labelled
+from sapporo_ext.structure.nextflow.symbols import Value, alternatives, either, labelled
 from sapporo_ext.structure.nextflow.syntax import Block, Function, Tree
 from sapporo_ext.structure.source_text import Sources
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.components import MALFORMED, read_component
 from sapporo_ext.structure.nextflow.dsl1 import wire_process
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.parser import SECTIONS
-from sapporo_ext.structure.nextflow.symbols import DATA, Data, Routine, Step, Value, alternatives, either
+from sapporo_ext.structure.nextflow.symbols import DATA, Data, Value, alternatives, either
 from sapporo_ext.structure.nextflow.syntax import Declaration, Function, Include, Literal, Name
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH
 from sapporo_ext.structure.source_text import absolute, did_you_mean

@@ -3,22 +3,13 @@
 import re
 from functools import partial
 
+from sapporo_ext.structure.nextflow.callables import Routine
 from sapporo_ext.structure.nextflow.chains import add_to, follow_chain, name_value
 from sapporo_ext.structure.nextflow.frame import MAX_STEPS, Frame, TooLargeError
 from sapporo_ext.structure.nextflow.includes import define, include
 from sapporo_ext.structure.nextflow.names import bind
 from sapporo_ext.structure.nextflow.pipes import follow_binary
-from sapporo_ext.structure.nextflow.symbols import (
-    DATA,
-    UNKNOWN,
-    Data,
-    Routine,
-    Value,
-    element_of,
-    items,
-    part_of,
-    sources_of,
-)
+from sapporo_ext.structure.nextflow.symbols import DATA, UNKNOWN, Data, Value, element_of, items, part_of, sources_of
 from sapporo_ext.structure.nextflow.syntax import (
     Assign,
     Binary,

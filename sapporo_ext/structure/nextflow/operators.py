@@ -1,5 +1,6 @@
 """Channel factories and operators. Those that follow each other in one expression become one operation."""
 
+from sapporo_ext.structure.nextflow.callables import Routine
 from sapporo_ext.structure.nextflow.calls import check_single
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.names import bind
@@ -9,7 +10,6 @@ from sapporo_ext.structure.nextflow.symbols import (
     Data,
     Origins,
     Outputs,
-    Routine,
     Source,
     Value,
     alternatives,

@@ -1,5 +1,6 @@
 """Binary operators, of which `|` and `&` connect channels, processes and operators."""
 
+from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.calls import call, passed_through
 from sapporo_ext.structure.nextflow.chains import add_to, follow_chain, follow_links
 from sapporo_ext.structure.nextflow.frame import Frame
@@ -11,8 +12,6 @@ from sapporo_ext.structure.nextflow.symbols import (
     Data,
     Items,
     Outputs,
-    Routine,
-    Step,
     Value,
     alternatives,
     either,

@@ -9,6 +9,7 @@ from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.records import Language
 from sapporo_ext.graphs.model import Graph
 from sapporo_ext.structure.model import Port, Structure
+from sapporo_ext.structure.nextflow.callables import Step
 from sapporo_ext.structure.nextflow.calls import call, follow_workflow
 from sapporo_ext.structure.nextflow.components import Component
 from sapporo_ext.structure.nextflow.config import Settings, read_about, read_settings, settings_in
@@ -19,7 +20,7 @@ from sapporo_ext.structure.nextflow.includes import load
 from sapporo_ext.structure.nextflow.interpreter import Interpreter
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.names import kind_of, step_named
-from sapporo_ext.structure.nextflow.symbols import UNKNOWN, Step
+from sapporo_ext.structure.nextflow.symbols import UNKNOWN
 from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
 from sapporo_ext.structure.outline import Outline
 from sapporo_ext.structure.source_text import Sources, did_you_mean

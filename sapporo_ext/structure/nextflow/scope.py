@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from sapporo_ext.structure.nextflow.symbols import Step, Value, alternatives, either
+from sapporo_ext.structure.nextflow.symbols import Value, alternatives, either
 
 
 @dataclass(eq=False)
@@ -91,4 +91,4 @@ class Journal:
 
 
 def _not_always(value: Value) -> Value:
-    return either(replace(one, always=False) if isinstance(one, Step) else one for one in alternatives(value))
+    return either(one.not_always() for one in alternatives(value))

@@ -1,15 +1,8 @@
 """What a piece of code may stand for, as far as that is known without running it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
-
-from sapporo_ext.structure.nextflow.syntax import Function
-
-if TYPE_CHECKING:
-    from sapporo_ext.structure.nextflow.components import Component
-    from sapporo_ext.structure.nextflow.modules import Module
-    from sapporo_ext.structure.nextflow.scope import Scope
+from dataclasses import dataclass
+from typing import NamedTuple
 
 _MAX_ALTERNATIVES = 12
 
@@ -29,6 +22,10 @@ class Value:
     """Anything at all, even several channels. It carries the data of `sources`."""
 
     sources: Origins = ()
+
+    def not_always(self) -> "Value":
+        """This value, where only some of the paths to here have set it."""
+        return self
 
 
 @dataclass(eq=False)
@@ -60,29 +57,6 @@ class Outputs(Value):
     channels: tuple[Value, ...] = ()
     names: tuple[str, ...] = ()
     maker: tuple[str, str] = ("", "")
-
-
-@dataclass(eq=False)
-class Step(Value):
-    """A process or workflow under the name that calls it. Its `component` is None if that could not be read.
-
-    After a call, `result` is its `.out`; `always` says that every path to here has made that call.
-    """
-
-    name: str = ""
-    component: "Component | None" = None
-    result: Value | None = None
-    always: bool = False
-    hides_channel: bool = False
-
-
-@dataclass(eq=False)
-class Routine(Value):
-    """A closure with the scope that it was written in, or a function with all its overloads."""
-
-    overloads: list[Function] = field(default_factory=list)
-    module: "Module | None" = None
-    scope: "Scope | None" = None
 
 
 @dataclass(eq=False)
