@@ -7,8 +7,11 @@ CONTENT_VERSION = "sha256:"
 NO_LICENSE = "#no-license"
 ROOT_ID = "./"
 
-FORMAT_VERSION = 1
-"""The value of `crateFormatVersion`. It changes when a reader of the earlier format would misread a crate."""
+FORMAT_VERSION = 2
+"""The value of `crateFormatVersion`. It changes when a reader of the earlier format would misread a crate.
+
+Format 2 gives every file that it can read a fingerprint, and an EDAM id to formats that format 1 did not know.
+"""
 
 RO_CRATE_VERSION = "1.1"
 RO_CRATE = f"https://w3id.org/ro/crate/{RO_CRATE_VERSION}"

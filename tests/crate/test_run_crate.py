@@ -37,7 +37,7 @@ def test_the_run_says_how_where_and_by_whom(crate):
     assert crate.one(run, "runTag")["value"] == "x"
     assert crate.one(run, "engineParameter")["name"] == "--parallel"
     assert crate.one(run, "subjectOf")["text"] == "done\n"
-    assert crate.root["crateFormatVersion"] == 1
+    assert crate.root["crateFormatVersion"] == 2
 
 
 def test_an_output_has_its_checksums_format_and_features(crate):

@@ -147,6 +147,8 @@ class Crate:
     # The files below each folder, by the folder's entity.
     folders: dict[str, tuple[CrateFile, ...]] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
+    # Our `crateFormatVersion`; None for the crates of others.
+    format_version: int | None = None
 
     @property
     def failed(self) -> bool:
