@@ -11,9 +11,10 @@ import itertools
 import json
 import os
 import re
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -26,6 +27,7 @@ WORK = Path(os.environ["SAPPORO_EXT_WORK"])
 SETTINGS: dict[str, Any] = json.loads((ENGINE / "hook.json").read_bytes())
 
 ENGINE_MISSING = 127
+_MAX_PROCESSES = 200
 _numbers = itertools.count(1)
 
 
@@ -73,6 +75,37 @@ def begin(name: str, step: str, **fields: Any) -> str:
 def end(task_id: str, state: str, **fields: Any) -> None:
     """Record how a task has ended."""
     update(task_id, state=state, end_time=time.time(), **fields)
+
+
+def started(task_id: str, command: Iterable[Any], env: Mapping[str, str] | None = None, folder: Any = None) -> None:
+    """Record a process of a task, with the PATH and the folder in which it looks for programs."""
+    process = {
+        "command": [os.fsdecode(word) if isinstance(word, bytes) else str(word) for word in command],
+        "path": (os.environ if env is None else env).get("PATH", ""),
+        "folder": str(Path(os.fsdecode(folder or ".")).absolute()),
+    }
+    update(task_id, process=process)
+
+
+def watch_processes(current_task: Callable[[], str | None], respell: Callable[[str], str] = str) -> None:
+    """Record each process that Python code starts while `current_task` gives an id. `respell` edits shell commands."""
+    counts: dict[str, int] = {}
+
+    def record(command: Any, in_shell: bool, env: Any = None, folder: Any = None) -> None:
+        if (task_id := current_task()) and counts.setdefault(task_id, 0) < _MAX_PROCESSES:
+            counts[task_id] += 1
+            words = list(command) if isinstance(command, list | tuple) else [command]
+            started(task_id, ["sh", "-c", respell(os.fsdecode(words[0]))] if in_shell else words, env, folder)
+
+    @wraps(subprocess.Popen, "__init__")
+    def popen(original: Any, process: Any, args: Any, *arguments: Any, **options: Any) -> None:
+        original(process, args, *arguments, **options)
+        record(args, options.get("shell", False), options.get("env"), options.get("cwd"))
+
+    @wraps(os, "system")
+    def system(original: Any, command: Any) -> Any:
+        record(command, True)
+        return original(command)
 
 
 def task_files(pairs: Iterable[tuple[str, Any]]) -> list[dict[str, str]]:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+CHANGED_SINCE = "it changed after the run"
+"""Stands in the warning of a file in an imported run whose present content is not what the run saw."""
+
 
 class Language(StrEnum):
     """A workflow language, by its WES `workflow_type`."""
@@ -67,6 +70,44 @@ class Software:
     url: str | None = None
 
 
+class Evidence(StrEnum):
+    """How a program is known: the workflow asks for it, the pipeline says that it ran, or its file was examined."""
+
+    DECLARED = "declared"
+    REPORTED = "reported"
+    OBSERVED = "observed"
+
+
+@dataclass(frozen=True)
+class Program:
+    """A program of a task. An observed one has only a name when it is not known which file the task got.
+
+    `package` is as its manager writes it, such as `dpkg:samtools=1.16.1-1`. `lookup` is what to look for on another
+    machine: a name on PATH, or an absolute path. It is None for a program that comes with the workflow.
+    """
+
+    name: str
+    evidence: Evidence = Evidence.OBSERVED
+    version: str | None = None
+    package: str | None = None
+    sha256: str | None = None
+    path: str | None = None
+    lookup: str | None = None
+
+
+@dataclass(frozen=True)
+class TaskProcess:
+    """A process that a task started. `setup` is shell code that ran before it, such as a `module load`.
+
+    `path` is its PATH: None for that of the engine, and empty when it is not known.
+    """
+
+    command: tuple[str, ...]
+    folder: str | None = None
+    path: str | None = None
+    setup: str = ""
+
+
 @dataclass(frozen=True)
 class Person:
     """An author, or the user who started a run. `orcid` is the bare identifier."""
@@ -108,6 +149,9 @@ class Task:
     `id` is safe in a URL and never changes while the run goes on. `step` is the id of its node in the
     workflow's process graph. `name` adds what tells it from the step's other jobs. Times come from
     `clock.timestamp`, and `stdout` and `stderr` are absolute paths inside the run folder.
+
+    An engine gives `processes`, from which `programs` and `lock_files` are found when the run ends. `evaluated` holds
+    the values of a Nextflow task's `eval` outputs, in their order.
     """
 
     id: str
@@ -126,3 +170,7 @@ class Task:
     inputs: tuple[TaskFile, ...] = ()
     outputs: tuple[TaskFile, ...] = ()
     resources: dict[str, float] = field(default_factory=dict)
+    processes: tuple[TaskProcess, ...] = ()
+    programs: tuple[Program, ...] = ()
+    lock_files: tuple[str, ...] = ()
+    evaluated: tuple[str, ...] = ()

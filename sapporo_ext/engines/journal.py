@@ -1,7 +1,8 @@
 """The journal of tasks, which an engine's hook writes while the run goes on.
 
 `engine/tasks.jsonl` has one JSON object a line, with fields of `Task`. A line whose `id` was seen before
-updates that task. Times are POSIX seconds, or text as in `Task`.
+updates that task, and its `process` is added to the task's `processes`.
+Times are POSIX seconds, or text as in `Task`.
 """
 
 from typing import Any
@@ -45,6 +46,8 @@ class _Reader:
                     if isinstance(update.get(key), int | float):
                         update[key] = timestamp(update[key])
                 changed[update["id"]] = self._fields.setdefault(update["id"], {})
+                if "process" in update:
+                    changed[update["id"]].setdefault("processes", []).append(update.pop("process"))
                 changed[update["id"]].update(update)
             except (ValueError, TypeError, KeyError, AttributeError, OverflowError, OSError):
                 continue
