@@ -1,7 +1,6 @@
 """Testing and adding versions, on this machine."""
 
 import json
-import subprocess
 
 import pytest
 
@@ -9,6 +8,7 @@ from sapporo_ext.crate.read import open_crate
 from sapporo_ext.registry import Registry
 from tests.registry import made
 from tests.support.command import COMMAND
+from tests.support.processes import started
 from tests.support.server import EXAMPLE, wait_until
 from tests.support.web import web_server
 
@@ -84,11 +84,10 @@ def test_a_kill_leaves_the_registry_as_it_was_and_the_next_add_clears_up(data, t
     gate += "    while Path(text).exists(): time.sleep(0.1)\n    return"
     document = made.leaf(tmp_path / "new", pipeline=made.PIPELINE.replace("return", gate))
     before = made.snapshot(data / "registry")
-    with subprocess.Popen([*COMMAND, "registry", "add", tmp_path / "new", "--data-dir", data, "-q"]) as process:
+    with started([*COMMAND, "registry", "add", tmp_path / "new", "--data-dir", data, "-q"]):
         wait_until((tmp_path / "began").exists)
         with Registry(data).draft():
             assert len(list((data / "registry-drafts").iterdir())) == 2, "a draft that is in use was removed"
-        process.kill()
     assert made.snapshot(data / "registry") == before
     made.leaf(tmp_path / "new", [], id=document["id"])
     made.succeed("registry", "add", tmp_path / "new", "--data-dir", data)

@@ -15,7 +15,7 @@ import requests
 
 from tests.support import needs
 from tests.support.command import sapporo_ext
-from tests.support.processes import long_pause, sleepers
+from tests.support.processes import kill_tree, long_pause, sleepers, started
 from tests.support.server import FINAL, Server, wait_until
 from tests.support.workflows import shell, shell_engine
 
@@ -26,8 +26,8 @@ def serving(folder, *flags):
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("faults"), "--max-concurrent-runs", "4") as started:
-        yield started
+    with serving(tmp_path_factory.mktemp("faults"), "--max-concurrent-runs", "4") as running:
+        yield running
 
 
 def sleeping(server, script="sleep {}"):
@@ -106,17 +106,15 @@ def test_a_killed_engine_is_a_system_error(server):
 
 
 def test_after_a_restart_a_reused_pid_is_not_taken_for_the_job(tmp_path):
-    with serving(tmp_path) as server, subprocess.Popen(["sleep", "250"], start_new_session=True) as stranger:
+    with serving(tmp_path) as server, started(["sleep", "250"], start_new_session=True) as stranger:
         run_id, _ = sleeping(server)
         job, claim = job_of(server, run_id), server.folder(run_id) / "claim"
         server.kill()
-        for process in [job, *job.children(recursive=True)]:
-            process.kill()
+        kill_tree(job)
         claim.write_text(json.dumps(f"{stranger.pid}:1:an-earlier-boot"))
         server.start()
         assert "restarted" in ended(server, run_id, "SYSTEM_ERROR")
         assert stranger.poll() is None
-        stranger.kill()
 
 
 def test_cancelling_ends_an_engine_that_ignores_sigterm_and_its_daemons(server):
