@@ -1,20 +1,31 @@
 """Tell a file's format: by its content first, and by its name where the content leaves it open."""
 
 import re
+from contextlib import suppress
+from pathlib import Path
 
 from sapporo_ext.features.formats import DECLARATIONS
 from sapporo_ext.features.formats.declaration import Evidence, TextHead
 from sapporo_ext.features.formats.documents import TEXT
 from sapporo_ext.features.model import Format
 
-BINARY_FORMATS = frozenset(declared.format for declared in DECLARATIONS if declared.magic and not declared.detect)
+BINARY_FORMATS = frozenset(each.format for each in DECLARATIONS if (each.magic or each.confirm) and not each.detect)
 
+_CONFIRMED = [(each.magic or b"", each.confirm, each.format) for each in DECLARATIONS if each.confirm]
+_BY_MAGIC = [each for each in DECLARATIONS if each.magic and not each.confirm]
+_DETECTORS = [(each.detect, each.format) for each in DECLARATIONS if each.detect]
 _PREAMBLE = re.compile(rb"(?>(?:\s*\n|#.*\n|(?:track|browser)[ \t].*\n)*)")
 
 
-def binary_format(head: bytes) -> Format | None:
+def binary_format(head: bytes, path: Path | None = None) -> Format | None:
     """The binary format that the first bytes of the content announce."""
-    return next((declared.format for declared in DECLARATIONS if head.startswith(declared.magic)), None)
+    for magic, confirm, known in _CONFIRMED:
+        if path and head.startswith(magic):
+            # A library that cannot open the file has not confirmed it, whatever it raises.
+            with suppress(Exception):
+                if confirm(head, path):
+                    return known
+    return next((declared.format for declared in _BY_MAGIC if head.startswith(declared.magic)), None)
 
 
 def text_format(head: bytes, named: Format | None) -> Format | None:
@@ -24,7 +35,7 @@ def text_format(head: bytes, named: Format | None) -> Format | None:
     start = TextHead(head, preamble, head[len(preamble) :], named)
     best = named
     surest = Evidence.NONE if named in (None, TEXT) or named in BINARY_FORMATS else Evidence.GUESS
-    for declared in DECLARATIONS:
-        if declared.detect and (evidence := declared.detect(start)) > surest:
-            best, surest = declared.format, evidence
+    for detector, known in _DETECTORS:
+        if (evidence := detector(start)) > surest:
+            best, surest = known, evidence
     return best

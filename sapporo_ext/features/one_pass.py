@@ -19,9 +19,10 @@ from sapporo_ext.features import detect, formats, streams
 from sapporo_ext.features.bytewise import keep_freed_memory
 from sapporo_ext.features.content import open_blocks
 from sapporo_ext.features.fingerprints import encode_fingerprint
-from sapporo_ext.features.model import FileFacts, Format
+from sapporo_ext.features.formats.documents import COMPRESSED, TEXT
+from sapporo_ext.features.model import FileFacts, Format, Shape
 from sapporo_ext.features.readers import reader_for
-from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.readers.contract import Reading, Source, as_malformed
 from sapporo_ext.features.tally import MalformedError, WorkerLostError
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ class _Findings:
 class Scanner:
     """Scans files, with workers that it starts only when a file calls for them. Threads may share one."""
 
-    def __init__(self, content: bool, cores: int) -> None:
-        self._content, self._cores = content, cores
+    def __init__(self, content: bool, cores: int, depth: int = 0) -> None:
+        self._content, self._cores, self._depth = content, cores, depth
 
     @cached_property
     def pool(self) -> "Pool":
@@ -66,10 +67,10 @@ class Scanner:
             require_regular(path, status)
             if large := status.st_size >= LARGE_FILE:
                 keep_freed_memory()
-            file = streams.HashedFile(stream, status.st_size, advance, threaded=large and self._cores > 1)
-            compression = streams.compression_of(file.head)
-            found = self._examine(path, file, compression, status.st_size)
-            sha256, sha512 = file.finish()
+            with streams.HashedFile(stream, status.st_size, advance, threaded=large and self._cores > 1) as file:
+                compression = streams.compression_of(file.head)
+                found = self._examine(path, file, compression, status.st_size)
+                sha256, sha512 = file.finish()
         reading = found.reading
         embed = self._content and not compression and found.line_count is not None and file.size <= MAX_EMBEDDED
         return FileFacts(
@@ -96,14 +97,18 @@ class Scanner:
         try:
             head = next(blocks, b"")
             blocks = chain([head], blocks)
-            if text := _identify(head, blocks, found):
+            if text := _identify(path, head, blocks, found, bool(compression)):
                 blocks = text.blocks
             local = None if self._cores == 1 else 0 if size >= LARGE_FILE else _LOCAL_PIECES
             if local == 0 and found.format and found.format.biological:
                 # The workers start, and import the reader, while this process does.
                 self.pool.prepare(_import_reader, found.format)
             if found.format and (reader := reader_for(found.format)):
-                reading = reader(Source(path, found.format, blocks, lambda: self.pool, local, self._content))
+                source = Source(
+                    path, found.format, blocks, lambda: self.pool, local, self._content, bool(compression), self._depth
+                )
+                with as_malformed():
+                    reading = reader(source)
                 # Damage behind the last record, such as a wrong checksum, puts the records in doubt too.
                 _drain(blocks)
                 if text and (delimiter := formats.declaration_of(found.format).delimiter):
@@ -118,7 +123,7 @@ class Scanner:
             except MalformedError as deeper:
                 # Bad compressed data comes out as bad records before its checksum is reached.
                 cause = str(deeper) if compression else cause
-            if found.format and found.format.biological:
+            if found.format and (found.format.biological or _has_structure(found.format)):
                 found.warnings.append(f"not read as {found.format.name}: {cause}")
             elif compression:
                 found.warnings.append(cause)
@@ -129,8 +134,10 @@ class Scanner:
 def identify_file(path: Path) -> Format | None:
     """The format of a file, from its start and its name."""
     found = _Findings(formats.by_name(path.name))
+    with path.open("rb") as stream:
+        compressed = bool(streams.compression_of(stream.read(64)))
     with suppress(MalformedError), open_blocks(path) as blocks:
-        _identify(next(blocks, b""), blocks, found)
+        _identify(path, next(blocks, b""), blocks, found, compressed)
     return found.format
 
 
@@ -138,10 +145,17 @@ def _import_reader(known: Format) -> None:
     reader_for(known)
 
 
-def _identify(head: bytes, blocks: Iterator[bytes], found: _Findings) -> streams.Text | None:
+def _has_structure(known: Format) -> bool:
+    """Whether a reader's failure says that the file is damaged. What only began like text is just not text."""
+    return formats.declaration_of(known).shape not in (None, Shape.TEXT) or known.edam is not None
+
+
+def _identify(
+    path: Path, head: bytes, blocks: Iterator[bytes], found: _Findings, compressed: bool
+) -> streams.Text | None:
     """Settle the format, and give the content as text if it is that."""
     named = found.format
-    if binary := detect.binary_format(head):
+    if binary := detect.binary_format(head, path):
         found.format = binary
         return None
     clean = streams.text_head(head)
@@ -149,7 +163,19 @@ def _identify(head: bytes, blocks: Iterator[bytes], found: _Findings) -> streams
         found.format = detect.text_format(clean, named)
     if named and named.biological and found.format is named and (clean is None or named in detect.BINARY_FORMATS):
         raise MalformedError(f"the content is not {named.name}, whatever the name says" if head else "it is empty")
-    return None if clean is None else streams.Text(head, blocks)
+    if clean is None:
+        # A name alone does not make it a format that is read.
+        if not named or formats.declaration_of(named).reader:
+            found.format = COMPRESSED if compressed else None
+        return None
+    if not found.format or (formats.declaration_of(found.format).reader and _is_misnamed(found.format, clean)):
+        found.format = TEXT
+    return streams.Text(head, blocks)
+
+
+def _is_misnamed(known: Format, text: bytes) -> bool:
+    """Whether a text has only the name of its format, as the empty files of a stub run do."""
+    return not known.biological and (known in detect.BINARY_FORMATS or not text or text.isspace())
 
 
 def _rounded(value: int | float) -> int | float:

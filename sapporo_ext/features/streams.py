@@ -4,17 +4,21 @@ import codecs
 import hashlib
 import io
 import re
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sapporo_ext.base.documents import detect_encoding
 from sapporo_ext.features.bytewise import count_of
 from sapporo_ext.features.tally import MalformedError
 
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
+
 BLOCK = 2 * 2**20
 MAX_RECORD = 64 * 2**20
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_BLOCKS_AHEAD = 4
 _TAIL = 64 * 1024
 _QUOTED = re.compile(rb'"[^"\n]*"')
 _CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19]")
@@ -27,13 +31,20 @@ _COMPRESSIONS = {
 
 
 class HashedFile(io.RawIOBase):
-    """A file that is read once from the start, and hashed as it goes by. `head` is its first block."""
+    """A file that is read once from the start, and hashed as it goes by. `head` is its first block.
+
+    When `threaded`, each hash has a thread of its own, so that the slower one sets the pace alone.
+    """
 
     def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None], threaded: bool) -> None:
         self._stream, self._left, self._advance = stream, size, advance
-        self._sha256, self._sha512 = hashlib.sha256(), hashlib.sha512()
-        self._threaded = threaded
-        self._hashing: threading.Thread | None = None
+        self._hashes = hashlib.sha256(), hashlib.sha512()
+        self._threads: list[ThreadPoolExecutor] = []
+        self._pending: deque[Future[None]] = deque()
+        if threaded:
+            from concurrent import futures
+
+            self._threads = [futures.ThreadPoolExecutor(1, "scan-hash") for _ in self._hashes]
         self.size = 0
         self.tail = b""
         self.head = self._next_block()
@@ -42,21 +53,27 @@ class HashedFile(io.RawIOBase):
     def _next_block(self) -> bytes:
         # Asking for no more than is there keeps small files from paying for a large buffer.
         block = self._stream.read(min(BLOCK, max(self._left - self.size, 4096)))
-        if self._hashing:
-            self._hashing.join()
-        if self._threaded and block:
-            self._hashing = threading.Thread(target=self._hash, args=[block], name="scan-hash")
-            self._hashing.start()
-        else:
-            self._hash(block)
+        self._hash(block)
         self.size += len(block)
         self.tail = (self.tail + block[-64:])[-64:]
         self._advance(len(block))
         return block
 
     def _hash(self, block: bytes) -> None:
-        self._sha256.update(block)
-        self._sha512.update(block)
+        if not self._threads:
+            for each in self._hashes:
+                each.update(block)
+            return
+        for thread, each in zip(self._threads, self._hashes, strict=True):
+            self._pending.append(thread.submit(each.update, block))
+        while len(self._pending) > len(self._hashes) * _BLOCKS_AHEAD:
+            self._pending.popleft().result()
+
+    def close(self) -> None:
+        """Wait for the hashes, and end their threads."""
+        for thread in self._threads:
+            thread.shutdown()
+        super().close()
 
     def readinto(self, buffer: Any) -> int:
         self._unread = self._unread or memoryview(self._next_block())
@@ -76,7 +93,8 @@ class HashedFile(io.RawIOBase):
         """Hash whatever has not been read, and give the SHA-256 and the SHA-512."""
         while self._next_block():
             pass
-        return self._sha256.hexdigest(), self._sha512.hexdigest()
+        self.close()
+        return self._hashes[0].hexdigest(), self._hashes[1].hexdigest()
 
 
 def compression_of(head: bytes) -> str | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from pathlib import Path
 
 from sapporo_ext.features.model import Format, Shape
 
@@ -75,6 +76,8 @@ class TextHead:
 class Declaration:
     """One format. A binary one is recognised by `magic`, the bytes that it starts with, and a text by `detect`.
 
+    `confirm` is given the first bytes, decompressed, and the path. It tells a format from others with its `magic`,
+    as xlsx from zip, and goes before them. Without `magic`, it is asked of every file and must be quick.
     `reader` names a function that fits `readers.contract.Reader`, as `module:function`. The module is one of
     `features.readers` or has its full name, and is imported only when such a file turns up.
     `delimiter` is for a text in which a row that is cut short can be valid all the same.
@@ -88,3 +91,4 @@ class Declaration:
     reader: str | None = None
     terms: tuple[Term, ...] = ()
     delimiter: bytes | None = None
+    confirm: Callable[[bytes, Path], bool] | None = None

@@ -1,13 +1,15 @@
 """Text, documents, pictures and archives."""
 
-from sapporo_ext.features.formats.declaration import PLAIN, Declaration
+from sapporo_ext.features.formats.declaration import BINARY, PLAIN, Declaration
 from sapporo_ext.features.model import Format
 
 TEXT = Format("Plain text", None, PLAIN)
+COMPRESSED = Format("Compressed data", None, BINARY)
 
 # These carry no EDAM id, since tools that read crates take one as the mark of a file to grade.
 DECLARATIONS = (
     Declaration(TEXT, "txt"),
+    Declaration(COMPRESSED),
     Declaration(Format("Log", None, PLAIN), "log"),
     Declaration(Format("JSON", None, "application/json"), "json"),
     Declaration(Format("YAML", None, "application/yaml"), "yaml yml"),

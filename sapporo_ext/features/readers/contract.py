@@ -1,13 +1,16 @@
 """What a reader is given, and what it gives back."""
 
+import errno
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from sapporo_ext.features.content import spooled
 from sapporo_ext.features.model import Format
-from sapporo_ext.features.tally import MalformedError, Tally
+from sapporo_ext.features.tally import MalformedError, Tally, WorkerLostError
 
 if TYPE_CHECKING:
     from sapporo_ext.features.workers import Pool
@@ -27,6 +30,18 @@ class Source:
     local_pieces: int | None
     # Whether the fingerprint may hold values, names and places.
     content: bool = True
+    compressed: bool = False
+    # How many archives the file lies within.
+    depth: int = 0
+
+    @contextmanager
+    def plain_path(self) -> Iterator[Path]:
+        """The content as a file, for a library that seeks. A compressed one is unpacked to a temporary file."""
+        if not self.compressed:
+            yield self.path
+            return
+        with spooled(self.blocks) as path:
+            yield path
 
     def tally(
         self,
@@ -72,7 +87,21 @@ class Reading:
     has_sketch: bool = True
 
 
+@contextmanager
+def as_malformed() -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into a MalformedError. A failure of the system stays what it is."""
+    try:
+        yield
+    except (MalformedError, WorkerLostError, InterruptedError):
+        raise
+    except Exception as error:
+        # A seek to an offset that a damaged file gives is an EINVAL.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
+        raise MalformedError(" ".join(str(error).split())[:200] or type(error).__name__) from error
+
+
 class Reader(Protocol):
-    """Reads a whole file, or raises `MalformedError`."""
+    """Reads a whole file, by its blocks or its path, or raises `MalformedError`."""
 
     def __call__(self, source: Source, /) -> Reading: ...
