@@ -99,7 +99,7 @@ def _work_for(call: Call) -> _Work:
     from sapporo_ext.registry import add
     from sapporo_ext.registry.from_run import register_run
     from sapporo_ext.registry.metadata.origin import Origin, open_url
-    from sapporo_ext.registry.metadata.problems import Problems
+    from sapporo_ext.sources.yevis.problems import Problems
 
     service, user, settings = call.service, call.user, call.service.settings_for(call.user)
     fields = FieldReader(call.submission.fields, settings.document_limits)

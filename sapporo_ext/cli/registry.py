@@ -14,8 +14,8 @@ from sapporo_ext.cli.run_options import printable, say
 
 if TYPE_CHECKING:
     from sapporo_ext.base.settings import Settings
-    from sapporo_ext.registry.metadata.problems import Problems
     from sapporo_ext.registry.version_tests import Outcome
+    from sapporo_ext.sources.yevis.problems import Problems
 
 command = typer.Typer(help="Share workflows with proof that they reproduce.", no_args_is_help=True)
 
@@ -59,7 +59,7 @@ def validate(
     """Report every fault of metadata and of its workflow, with its place. Nothing is executed."""
     from sapporo_ext.registry.metadata import validation
     from sapporo_ext.registry.metadata.origin import open_metadata
-    from sapporo_ext.registry.metadata.problems import Problems
+    from sapporo_ext.sources.yevis.problems import Problems
 
     settings, reports, faults = _settings(None, config), [], 0
     for source in sources or ["."]:
@@ -99,7 +99,7 @@ def run_tests(
     from sapporo_ext.registry import version_tests
     from sapporo_ext.registry.metadata import validation
     from sapporo_ext.registry.metadata.origin import open_metadata
-    from sapporo_ext.registry.metadata.problems import Problems
+    from sapporo_ext.sources.yevis.problems import Problems
 
     if output and len(sources or ()) > 1:
         raise InputError("-o keeps the crates of one metadata file; give one at a time")

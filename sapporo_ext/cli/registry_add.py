@@ -14,7 +14,6 @@ from sapporo_ext.registry import Registry
 from sapporo_ext.registry.add import add_version
 from sapporo_ext.registry.from_run import register_crate
 from sapporo_ext.registry.metadata.origin import open_metadata
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.upload import submission_of, upload
 from sapporo_ext.registry.version_tests import Say
 from sapporo_ext.runs.client.remote import RemoteClient
@@ -22,6 +21,7 @@ from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.storage.folder import RUN_ID, run_folder
 from sapporo_ext.runs.storage.run_files import crate_metadata
 from sapporo_ext.runs.users import OPERATOR
+from sapporo_ext.sources.yevis.problems import Problems
 
 
 def add_metadata(source: str, venue: Venue, settings: Settings, say: Say) -> dict[str, Any]:

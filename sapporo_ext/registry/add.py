@@ -12,7 +12,6 @@ from sapporo_ext.base.files import write_atomic
 from sapporo_ext.base.records import Image
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.registry.metadata.origin import Origin
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.metadata.validation import Prepared, prepare, read_metadata
 from sapporo_ext.registry.model import STRUCTURE_NAME, CaseChange, CaseResult, Change, Record, Version, case_folder
 from sapporo_ext.registry.store import FORMAT_VERSION, Registry
@@ -22,6 +21,7 @@ from sapporo_ext.runs.client.embedded import EmbeddedClient
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import Service
 from sapporo_ext.runs.users import OPERATOR, User
+from sapporo_ext.sources.yevis.problems import Problems
 from sapporo_ext.structure import to_json
 
 

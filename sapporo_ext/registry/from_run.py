@@ -18,7 +18,19 @@ from sapporo_ext.crate.read import Crate, open_crate
 from sapporo_ext.crate.verify import verify_crate
 from sapporo_ext.crate.write.workflow import merge_about
 from sapporo_ext.registry.add import check_may_register, store
-from sapporo_ext.registry.metadata.model import (
+from sapporo_ext.registry.metadata.origin import Origin
+from sapporo_ext.registry.metadata.rules import check_metadata, fit_name
+from sapporo_ext.registry.metadata.validation import prepare
+from sapporo_ext.registry.model import README_NAME, Version, case_folder
+from sapporo_ext.registry.store import Registry
+from sapporo_ext.registry.version_tests import passing
+from sapporo_ext.runs.client.replay import read_recipe
+from sapporo_ext.runs.recipe import Recipe
+from sapporo_ext.runs.service import Service
+from sapporo_ext.runs.storage.folder import RUN_ID
+from sapporo_ext.runs.storage.run_files import crate_metadata
+from sapporo_ext.runs.users import User
+from sapporo_ext.sources.yevis.model import (
     ENGINE_PARAMS,
     OTHER,
     PARAMS,
@@ -31,19 +43,7 @@ from sapporo_ext.registry.metadata.model import (
     File,
     Metadata,
 )
-from sapporo_ext.registry.metadata.origin import Origin
-from sapporo_ext.registry.metadata.problems import Problems
-from sapporo_ext.registry.metadata.rules import check_metadata, fit_name
-from sapporo_ext.registry.metadata.validation import prepare
-from sapporo_ext.registry.model import README_NAME, Version, case_folder
-from sapporo_ext.registry.store import Registry
-from sapporo_ext.registry.version_tests import passing
-from sapporo_ext.runs.client.replay import read_recipe
-from sapporo_ext.runs.recipe import Recipe
-from sapporo_ext.runs.service import Service
-from sapporo_ext.runs.storage.folder import RUN_ID
-from sapporo_ext.runs.storage.run_files import crate_metadata
-from sapporo_ext.runs.users import User
+from sapporo_ext.sources.yevis.problems import Problems
 
 _GITHUB = "https://github.com/"
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.base.records import Image, Language, State
-from sapporo_ext.registry.metadata.model import Author, File, Metadata, Zenodo
+from sapporo_ext.sources.yevis.model import Author, File, Metadata, Zenodo
 
 if TYPE_CHECKING:
     from sapporo_ext.structure import Structure

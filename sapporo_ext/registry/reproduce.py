@@ -7,15 +7,15 @@ from pathlib import Path
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.urls import without_credentials
-from sapporo_ext.registry.metadata.model import Metadata
 from sapporo_ext.registry.metadata.origin import Origin, open_url
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.metadata.validation import Prepared, prepare, read_metadata
 from sapporo_ext.registry.model import case_folder, segment
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import TRS_PATH, crate_name
-from sapporo_ext.runs.published import METADATA_NAME
 from sapporo_ext.runs.storage.folder import RUN_ID
+from sapporo_ext.sources.yevis import METADATA_NAME
+from sapporo_ext.sources.yevis.model import Metadata
+from sapporo_ext.sources.yevis.problems import Problems
 from sapporo_ext.structure.sources.links import trs_versions
 
 _LOCAL = re.compile(rf"(?P<id>{RUN_ID.pattern})/(?P<version>[^/]+)")

@@ -15,11 +15,11 @@ import msgspec
 
 from sapporo_ext.base.errors import ConflictError, ForbiddenError, NotFoundError, UnavailableError
 from sapporo_ext.base.files import sync_folder, write_atomic
-from sapporo_ext.registry.metadata.model import Metadata, Zenodo
 from sapporo_ext.registry.model import Record, Version, Workflow, segment
 from sapporo_ext.runs.storage.folder import RUN_ID
 from sapporo_ext.runs.storage.store import remove_tree, sync_tree
 from sapporo_ext.runs.users import User
+from sapporo_ext.sources.yevis.model import Metadata, Zenodo
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.base.records import Image, Language
-from sapporo_ext.registry.metadata.model import PARAMS, File
 from sapporo_ext.registry.model import README_NAME, STRUCTURE_NAME, Version, Workflow, segment
+from sapporo_ext.sources.yevis.model import PARAMS, File
 
 TRS_PATH = "/ga4gh/trs/v2"
 STORED = "stored/"

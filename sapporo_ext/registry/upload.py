@@ -9,14 +9,14 @@ from sapporo_ext.base.errors import CheckFailedError, InputError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.urls import is_url
 from sapporo_ext.crate.terms import METADATA_NAME as CRATE_NAME
-from sapporo_ext.registry.metadata.model import Metadata
 from sapporo_ext.registry.metadata.origin import Origin, open_metadata
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.metadata.validation import read_metadata, validate
 from sapporo_ext.registry.trs import TRS_PATH
 from sapporo_ext.registry.version_tests import Say
 from sapporo_ext.runs.client.remote import RemoteClient
 from sapporo_ext.runs.request import Submission
+from sapporo_ext.sources.yevis.model import Metadata
+from sapporo_ext.sources.yevis.problems import Problems
 
 
 def submission_of(source: str, settings: Settings) -> Submission:

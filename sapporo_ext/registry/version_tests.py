@@ -18,13 +18,13 @@ from sapporo_ext.compare import Comparison, Level, Policy, as_json, as_markdown,
 from sapporo_ext.compare.policy import parse_policy
 from sapporo_ext.compare.reports.sentences import shortfall
 from sapporo_ext.crate.read import Crate, open_crate
-from sapporo_ext.registry.metadata.model import ENGINE_PARAMS, OTHER, PARAMS, Case
 from sapporo_ext.registry.metadata.validation import Prepared
 from sapporo_ext.registry.model import CaseResult, Grade, case_folder
 from sapporo_ext.runs.admission.attachments import PADDING
 from sapporo_ext.runs.client.contract import Client
 from sapporo_ext.runs.client.follow import Finished, carry_out
 from sapporo_ext.runs.request import Submission
+from sapporo_ext.sources.yevis.model import ENGINE_PARAMS, OTHER, PARAMS, Case
 
 Say = Callable[[str], None]
 

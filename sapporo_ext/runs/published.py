@@ -15,11 +15,10 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, without_credentials
 from sapporo_ext.runs.admission.attachments import clean_name, mark_if_script
 from sapporo_ext.sources.http import download, read_url
+from sapporo_ext.sources.yevis import METADATA_NAME
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.source_text import MAX_SOURCE_BYTES, MAX_SOURCES
 from sapporo_ext.structure.sources.links import trs_versions
-
-METADATA_NAME = "yevis-metadata.json"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The one way in which a workflow's sources are opened, named and quoted."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, TypeAlias
 from urllib.parse import urljoin
@@ -43,14 +42,6 @@ def locate(origin: Location, written: str) -> Location:
         return urljoin(origin, written)
     except ValueError:
         return written
-
-
-def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A hint that offers the known name which is nearest to a mistyped one."""
-    import difflib
-
-    near = difflib.get_close_matches(name[:100], list(known), n=1)
-    return f"did you mean {near[0]}?" if near else otherwise
 
 
 class Sources:

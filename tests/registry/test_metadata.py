@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.registry.metadata.licences import licence_of
-from sapporo_ext.registry.metadata.parser import parse_metadata
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.metadata.rules import check_metadata, orcid_fault
 from sapporo_ext.registry.store import in_order
 from sapporo_ext.sources import github
+from sapporo_ext.sources.yevis.parser import parse_metadata
+from sapporo_ext.sources.yevis.problems import Problems
 from tests.registry import made
 from tests.support.server import EXAMPLE
 from tests.support.web import web_server

@@ -21,7 +21,11 @@ from sapporo_ext.base.files import walk_files, write_atomic
 from sapporo_ext.base.records import Language, Person
 from sapporo_ext.base.urls import OPEN_POLICY, is_url
 from sapporo_ext.registry.metadata.licences import licence_of, spdx_id
-from sapporo_ext.registry.metadata.model import (
+from sapporo_ext.registry.metadata.rules import fit_name
+from sapporo_ext.runs.client.submission import Wanted, gather
+from sapporo_ext.sources.github import GITHUB_RAW, Pinner
+from sapporo_ext.sources.http import read_url
+from sapporo_ext.sources.yevis.model import (
     OTHER,
     PARAMS,
     PRIMARY,
@@ -33,10 +37,6 @@ from sapporo_ext.registry.metadata.model import (
     File,
     Metadata,
 )
-from sapporo_ext.registry.metadata.rules import fit_name
-from sapporo_ext.runs.client.submission import Wanted, gather
-from sapporo_ext.sources.github import GITHUB_RAW, Pinner
-from sapporo_ext.sources.http import read_url
 from sapporo_ext.structure import Structure, inspect_workflow, sources
 from sapporo_ext.structure.source_text import absolute
 from sapporo_ext.structure.sources.links import entry_urls, is_web_page

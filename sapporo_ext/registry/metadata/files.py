@@ -14,11 +14,11 @@ from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.compare.policy import parse_policy
 from sapporo_ext.crate.read import open_crate
-from sapporo_ext.registry.metadata.model import ENGINE_PARAMS, OTHER, PARAMS, Case, File, Metadata
 from sapporo_ext.registry.metadata.origin import Origin, UnreachableError
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.registry.model import FILES, README_NAME, case_folder
 from sapporo_ext.runs.admission.input_locations import named_place
+from sapporo_ext.sources.yevis.model import ENGINE_PARAMS, OTHER, PARAMS, Case, File, Metadata
+from sapporo_ext.sources.yevis.problems import Problems
 from sapporo_ext.structure.source_text import Location
 
 MAX_README_BYTES = 2**20

@@ -4,7 +4,7 @@ import re
 from functools import cache
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.structure.source_text import did_you_mean
+from sapporo_ext.base.spelling import did_you_mean
 
 # The words by which a licence's own text is known. A licence comes before one whose words it holds too.
 _TEXTS = (

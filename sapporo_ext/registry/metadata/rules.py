@@ -7,9 +7,9 @@ from pathlib import PurePosixPath
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.registry.metadata.licences import spdx_id
-from sapporo_ext.registry.metadata.model import OTHER, PRIMARY, Author, Case, File, Metadata
-from sapporo_ext.registry.metadata.problems import Problems
 from sapporo_ext.runs.admission.attachments import clean_name
+from sapporo_ext.sources.yevis.model import OTHER, PRIMARY, Author, Case, File, Metadata
+from sapporo_ext.sources.yevis.problems import Problems
 
 # A version and a test's id each name a folder, in which a character may take three.
 MAX_LABEL = 64

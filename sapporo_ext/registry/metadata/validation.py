@@ -9,12 +9,12 @@ from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.registry.metadata.files import Fetcher
-from sapporo_ext.registry.metadata.model import PRIMARY, Contents, File, Metadata
 from sapporo_ext.registry.metadata.origin import Origin
-from sapporo_ext.registry.metadata.parser import parse_metadata
-from sapporo_ext.registry.metadata.problems import Problem, Problems
 from sapporo_ext.registry.metadata.rules import check_metadata, check_primary
 from sapporo_ext.registry.model import FILES, README_NAME
+from sapporo_ext.sources.yevis.model import PRIMARY, Contents, File, Metadata
+from sapporo_ext.sources.yevis.parser import parse_metadata
+from sapporo_ext.sources.yevis.problems import Problem, Problems
 from sapporo_ext.structure import Diagnostic, Structure, inspect_workflow
 from sapporo_ext.structure.sources import detect
 

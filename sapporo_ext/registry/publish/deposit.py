@@ -12,13 +12,13 @@ from typing import Any
 from sapporo_ext.base.errors import CheckFailedError, ConflictError, UnavailableError
 from sapporo_ext.crate.archive import Entry, crate_files, write_entries
 from sapporo_ext.registry import trs
-from sapporo_ext.registry.metadata.model import Zenodo
 from sapporo_ext.registry.model import README_NAME, Version, Workflow, case_folder
 from sapporo_ext.registry.publish.export import check_intact, write_version_crate
 from sapporo_ext.registry.publish.zenodo import Deposition, ZenodoClient
 from sapporo_ext.registry.store import locked, read_deposits, write_deposits
 from sapporo_ext.registry.version_tests import Say
-from sapporo_ext.runs.published import METADATA_NAME
+from sapporo_ext.sources.yevis import METADATA_NAME
+from sapporo_ext.sources.yevis.model import Zenodo
 
 
 def deposit(workflow: Workflow, version: Version, client: ZenodoClient, community: str | None, say: Say) -> Zenodo:

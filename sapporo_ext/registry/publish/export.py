@@ -18,7 +18,7 @@ from sapporo_ext.crate.terms import METADATA_NAME as CRATE_NAME
 from sapporo_ext.registry import trs
 from sapporo_ext.registry.model import Version, Workflow
 from sapporo_ext.registry.store import Registry, in_order
-from sapporo_ext.runs.published import METADATA_NAME
+from sapporo_ext.sources.yevis import METADATA_NAME
 
 _INDEX = "index.json"
 

@@ -9,9 +9,10 @@ import msgspec
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DocumentLimits
-from sapporo_ext.base.records import About, Language, Person
+from sapporo_ext.base.records import About, Language
 from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.runs.request import RemoteFile, RunRequest
+from sapporo_ext.sources.yevis.parser import about_of
 
 MAX_TAGS = 100
 MAX_TEXT = 8192
@@ -52,8 +53,8 @@ class FieldReader:
         name = "workflow_about" if self._fields.get("workflow_about") else "yevis_metadata"
         given = self.mapping(name)
         try:
-            return msgspec.convert(given if name == "workflow_about" else _from_yevis(given), About)
-        except (msgspec.ValidationError, AttributeError, KeyError, TypeError) as error:
+            return about_of(given) if given and name == "yevis_metadata" else msgspec.convert(given, About)
+        except (msgspec.ValidationError, InputError) as error:
             self.faults.append(f"{name} does not have the documented shape: {error}")
             return About()
 
@@ -113,25 +114,3 @@ class FieldReader:
             if not is_url(file.file_url):
                 self.faults.append(f"{name}: {without_credentials(file.file_url)!r} is not an http(s) URL")
         return files
-
-
-def _from_yevis(metadata: dict[str, Any]) -> dict[str, Any]:
-    workflow = metadata.get("workflow") or {}
-    tests = workflow.get("testing") or []
-    authors = [
-        Person(
-            name=author["name"],
-            affiliation=author.get("affiliation"),
-            orcid=author.get("orcid"),
-            url=f"https://github.com/{author['github_account']}" if author.get("github_account") else None,
-        )
-        for author in metadata.get("authors") or []
-    ]
-    return {
-        "name": workflow.get("name"),
-        "identifier": metadata.get("id"),
-        "version": metadata.get("version") and str(metadata["version"]),
-        "license": metadata.get("license"),
-        "authors": msgspec.to_builtins(authors),
-        "test_id": tests[0]["id"] if len(tests) == 1 else None,
-    }

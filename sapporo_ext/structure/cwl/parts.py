@@ -10,10 +10,11 @@ from urllib.parse import unquote
 import yaml
 
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.yaml_reader import compose_yaml
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH, MAX_PARTS
-from sapporo_ext.structure.source_text import Location, Sources, did_you_mean
+from sapporo_ext.structure.source_text import Location, Sources
 
 
 def short_name(identifier: str) -> str:

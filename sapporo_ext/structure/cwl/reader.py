@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Language
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.graphs.model import Edge, Node, NodeKind
 from sapporo_ext.graphs.order import cycles
 from sapporo_ext.graphs.transform import make_graph
@@ -16,7 +17,7 @@ from sapporo_ext.structure.cwl import description
 from sapporo_ext.structure.cwl.parts import Documents, Part, short_name
 from sapporo_ext.structure.model import Structure
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH, Outline
-from sapporo_ext.structure.source_text import Sources, did_you_mean
+from sapporo_ext.structure.source_text import Sources
 
 _SEPARATOR = "/"
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.calls import call, check_single, passed_through
 from sapporo_ext.structure.nextflow.frame import Frame
@@ -24,7 +25,6 @@ from sapporo_ext.structure.nextflow.symbols import (
     sources_of,
 )
 from sapporo_ext.structure.nextflow.syntax import CALL, INDEX, Chain, Link, Literal, Name, Tree, dotted
-from sapporo_ext.structure.source_text import did_you_mean
 
 _ENDING = frozenset({"error", "exit"})
 _ITERATING = frozenset(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sapporo_ext.base.records import Software
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.model import Definition, Port
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.parser import SECTIONS
@@ -25,7 +26,6 @@ from sapporo_ext.structure.nextflow.syntax import (
     as_call,
     dotted,
 )
-from sapporo_ext.structure.source_text import did_you_mean
 
 MALFORMED = "malformed-definition"
 _SCRIPTS = ("script", "shell", "exec")

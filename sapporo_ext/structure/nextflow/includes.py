@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.nextflow.callables import Routine, Step
 from sapporo_ext.structure.nextflow.components import MALFORMED, read_component
 from sapporo_ext.structure.nextflow.dsl1 import wire_process
@@ -14,7 +15,7 @@ from sapporo_ext.structure.nextflow.parser import SECTIONS
 from sapporo_ext.structure.nextflow.symbols import DATA, Data, Value, alternatives, either
 from sapporo_ext.structure.nextflow.syntax import Declaration, Function, Include, Literal, Name
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH
-from sapporo_ext.structure.source_text import absolute, did_you_mean
+from sapporo_ext.structure.source_text import absolute
 
 _UNSEEN = "the graph lacks what is in it"
 

@@ -1,10 +1,10 @@
 """Giving a value a name, and the faults of names that mean nothing or two things."""
 
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.nextflow.callables import Step
 from sapporo_ext.structure.nextflow.frame import Frame
 from sapporo_ext.structure.nextflow.symbols import Channel, Outputs, Value, alternatives
 from sapporo_ext.structure.nextflow.syntax import Name
-from sapporo_ext.structure.source_text import did_you_mean
 
 _RENAME = "give the channel another name"
 

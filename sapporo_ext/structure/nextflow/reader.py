@@ -7,6 +7,7 @@ from typing import Any
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.records import Language
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.graphs.model import Graph
 from sapporo_ext.structure.model import Port, Structure
 from sapporo_ext.structure.nextflow.callables import Step
@@ -23,7 +24,7 @@ from sapporo_ext.structure.nextflow.names import kind_of, step_named
 from sapporo_ext.structure.nextflow.symbols import UNKNOWN
 from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
 from sapporo_ext.structure.outline import Outline
-from sapporo_ext.structure.source_text import Sources, did_you_mean
+from sapporo_ext.structure.source_text import Sources
 
 _PARTIAL = "the graph shows what was read up to there"
 

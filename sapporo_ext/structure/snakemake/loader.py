@@ -7,13 +7,14 @@ from typing import Any
 
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError, LimitError
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.outline import MAX_CALL_DEPTH, MAX_PARTS
 from sapporo_ext.structure.snakemake import syntax
 from sapporo_ext.structure.snakemake.evaluation import Evaluator
 from sapporo_ext.structure.snakemake.rules import Context, Rule, docstring, read_rule
 from sapporo_ext.structure.snakemake.symbols import HOLE, NamedFiles, Value, strings
 from sapporo_ext.structure.snakemake.syntax import Statement
-from sapporo_ext.structure.source_text import Location, Sources, did_you_mean
+from sapporo_ext.structure.source_text import Location, Sources
 from sapporo_ext.structure.sources.reference import work_folders
 
 # These say nothing of the graph, and what follows them is not always Python.

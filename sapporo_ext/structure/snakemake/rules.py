@@ -4,10 +4,11 @@ import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.structure.snakemake.evaluation import Evaluator
 from sapporo_ext.structure.snakemake.symbols import HOLE, WILDCARD, NamedFiles, Scope, strings
 from sapporo_ext.structure.snakemake.syntax import Statement, parse_python
-from sapporo_ext.structure.source_text import Location, Sources, did_you_mean
+from sapporo_ext.structure.source_text import Location, Sources
 
 _ACTIONS = ("run", "shell", "script", "notebook", "wrapper", "template_engine", "cwl")
 _DIRECTIVES = (

@@ -11,10 +11,11 @@ import yaml
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DEFAULT_LIMITS, DocumentLimits
-from sapporo_ext.base.records import Language
+from sapporo_ext.base.records import About, Language
+from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.yaml_reader import compose_yaml, node_value
-from sapporo_ext.registry.metadata.model import (
+from sapporo_ext.sources.yevis.model import (
     ENGINE_PARAMS,
     OTHER,
     PARAMS,
@@ -28,8 +29,7 @@ from sapporo_ext.registry.metadata.model import (
     Metadata,
     Zenodo,
 )
-from sapporo_ext.registry.metadata.problems import Problems
-from sapporo_ext.structure.source_text import did_you_mean
+from sapporo_ext.sources.yevis.problems import Problems
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 
@@ -50,6 +50,24 @@ def parse_metadata(text: str, findings: Problems, limits: DocumentLimits = DEFAU
     )
     zenodo = _zenodo(top.object("zenodo", Zenodo)) if top.has("zenodo") else None
     return Metadata(top.text("id"), top.text("version"), top.text("license"), authors, contents, zenodo)
+
+
+def about_of(document: dict[str, Any]) -> About:
+    """What metadata that came with a run says of the workflow. Only an author's name may not be left out."""
+    findings = Problems()
+    metadata = parse_metadata(json.dumps(document), findings)
+    for found in findings.of("error"):
+        if found.key.startswith("authors[") and not found.key.endswith("github_account"):
+            raise InputError(f"{found.key} {found.message}")
+    tests = metadata.workflow.testing
+    return About(
+        name=metadata.workflow.name or None,
+        identifier=metadata.id or None,
+        version=metadata.version or None,
+        license=metadata.license or None,
+        authors=tuple(author.person for author in metadata.authors),
+        test_id=tests[0].id if len(tests) == 1 else None,
+    )
 
 
 def _compose(text: str, source: str, limits: DocumentLimits) -> yaml.Node | None:
