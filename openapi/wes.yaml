@@ -289,6 +289,7 @@ paths:
         - {name: threshold, in: query, schema: {type: number, minimum: 0, maximum: 1}}
         - {name: published_rule, in: query, schema: {type: boolean}}
         - {name: pair_renamed, in: query, schema: {type: boolean}}
+        - {name: quick, in: query, description: Compare the metadata alone and open no file., schema: {type: boolean}}
       responses:
         '200':
           description: What `sapporo-ext compare --json` prints.
