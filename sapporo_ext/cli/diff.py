@@ -35,10 +35,12 @@ def command(
     from sapporo_ext.cli.progress import byte_progress
     from sapporo_ext.compare.diff import diff_files
     from sapporo_ext.compare.diff_report import diff_as_json, diff_details, diff_summary
+    from sapporo_ext.compare.policy import load_policy
     from sapporo_ext.features.report import printable
 
+    rules = load_policy(policy) if policy else None
     with byte_progress("Comparing") as progress:
-        diff = diff_files(expected, actual, None, output=output, references=references or (), progress=progress)
+        diff = diff_files(expected, actual, rules, output=output, references=references or (), progress=progress)
     if as_json:
         print(json.dumps(diff_as_json(diff) | {"written": list(map(str, diff.written))}, indent=2))
     else:

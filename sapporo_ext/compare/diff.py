@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError, UnavailableError
+from sapporo_ext.compare.policy import Policy
 from sapporo_ext.compare.shapes import comparer_for, shape_of
 from sapporo_ext.compare.shapes.contract import Comparer, DiffOptions, RecordDiff, Side, Tolerances, UnreadableError
 from sapporo_ext.compare.shapes.sides import FileSide
@@ -24,7 +25,7 @@ class NotComparableError(InputError):
 def diff_files(
     expected: str | os.PathLike[str],
     actual: str | os.PathLike[str],
-    tolerances: Tolerances | None = None,
+    policy: Policy | None = None,
     *,
     output: str | os.PathLike[str] | None = None,
     references: Sequence[str | os.PathLike[str]] = (),
@@ -32,6 +33,7 @@ def diff_files(
 ) -> RecordDiff:
     """The exact differences of two files.
 
+    The rules of `policy` that match the expected file's path give its key, and the fields to ignore.
     With `output`, the lost, gained and changed records are written to that folder, which must be new or empty.
     `references` are FASTA files, for reading CRAM and for left-aligning variants. `progress` is called with the bytes
     done and the bytes in all.
@@ -49,7 +51,8 @@ def diff_files(
             progress(min(done, total), total)
 
     with tempfile.TemporaryDirectory(prefix="sapporo-ext-diff-") as scratch:
-        options = DiffOptions(Path(scratch), tolerances or Tolerances(), folder, lambda: fastas, advance)
+        tolerances = (policy or Policy()).limits(paths[0].as_posix()).tolerances(Path(scratch))
+        options = DiffOptions(Path(scratch), tolerances, folder, lambda: fastas, advance)
         return diff_sides(FileSide(paths[0]), FileSide(paths[1]), options)
 
 

@@ -1,6 +1,6 @@
 """Workflows that are shared with proof that they reproduce.
 
-This exports what a reader needs, and loads quickly. `adding.add_version` and `from_run.register_run` write.
+This exports what a reader needs, and loads quickly. `add.add_version` and `from_run.register_run` write.
 """
 
 from sapporo_ext.registry.model import CaseChange, CaseResult, Change, Grade, Version, Workflow

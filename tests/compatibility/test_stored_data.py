@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import zipfile
 from types import SimpleNamespace
@@ -77,7 +78,7 @@ def client(stored):
 def answer(client, path):
     reply = client.get(path)
     assert reply.ok, reply.text
-    return json.loads(reply.text.replace(client.server.url, ""))
+    return json.loads(re.sub(r"http://127\.0\.0\.1:\d+", "", reply.text))
 
 
 def holds(now, then):
@@ -113,7 +114,7 @@ def test_a_queued_run_runs_and_agrees_with_the_release(stored, client, name):
     then, now = stored.runs[name, "finished"], stored.runs[name, "queued"]
     assert joined(client, now) == JOINED
     files = client.json(f"/compare?a={then}&b={now}&all=true")["files"]
-    assert [file["level"] for file in files if file["id"].endswith("joined.txt")] == [3]
+    assert [file["level"] for name, file in files.items() if name.endswith("joined.txt")] == [3]
 
 
 @pytest.mark.parametrize("name", ENGINES)
@@ -131,7 +132,7 @@ def test_a_crate_verifies_and_is_reproduced(stored, client, name, tmp_path):
     zipfile.ZipFile(io.BytesIO(archive)).extractall(tmp_path / "crate")
     TODAY.run("verify", "crate", cwd=tmp_path)
     files = json.loads(TODAY.run("reproduce", "crate", "--all", "--json", cwd=tmp_path))["files"]
-    assert [file["level"] for file in files if file["id"].endswith("joined.txt")] == [3]
+    assert [file["level"] for name, file in files.items() if name.endswith("joined.txt")] == [3]
 
 
 def test_a_registered_version_is_reproduced(stored, tmp_path):
