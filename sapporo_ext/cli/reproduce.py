@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -34,6 +34,7 @@ class _Trial:
     policy: "Policy | None" = None
 
 
+@run_options.with_container_flags
 def command(
     source: Annotated[str, typer.Argument(metavar="CRATE", help=_SOURCE)],
     test: Annotated[
@@ -64,6 +65,7 @@ def command(
     data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="The data folder that holds ID/VERSION.")] = None,
     config: options.Config = None,
     quiet: run_options.Quiet = False,
+    **containers: Any,
 ) -> None:
     """Run a crate's workflow again from the crate alone, or a registered version's tests, then compare.
 
@@ -77,7 +79,8 @@ def command(
     policy = shared.choose_policy(policy_file, threshold=threshold, fail_under=fail_under, **flags)
     overrides = flags | {"threshold": policy.threshold if threshold else None, "fail_under": fail_under}
     shared.check_reports(reports)
-    venue, form = run_options.Venue(server, token, backend, config), Form.JSON if as_json else form
+    venue = run_options.Venue(server, token, backend, config, containers=containers)
+    form = Form.JSON if as_json else form
     paths = {name: Path(path) for name, path in read_assignments(inputs or (), "--input").items()}
     supplied = Supplied(paths, read_overrides(param or ()))
     with ExitStack() as stack:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,7 @@ def _repeated(flag: str, metavar: str, meaning: str) -> object:
     return typer.Option(flag, metavar=metavar, help=f"{meaning}; may be repeated.")
 
 
+@run_options.with_container_flags
 def command(
     workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A file, a folder or a URL.")],
     params: Annotated[Path | None, typer.Argument(metavar="[PARAMS]", help="A JSON or YAML file.")] = None,
@@ -44,6 +45,7 @@ def command(
     config: options.Config = None,
     as_json: options.Json = False,
     quiet: run_options.Quiet = False,
+    **containers: Any,
 ) -> None:
     """Run one workflow and save its crate. No server is needed.
 
@@ -52,7 +54,7 @@ def command(
     from sapporo_ext.runs.client.follow import carry_out
     from sapporo_ext.runs.client.submission import Wanted, gather, read_assignments, read_overrides
 
-    venue = run_options.Venue(server, token, backend, config, data_dir)
+    venue = run_options.Venue(server, token, backend, config, data_dir, containers)
     overrides = read_overrides(param or ())
     submission = gather(
         Wanted(workflow, params, overrides, workflow_type, attach or (), venue.in_place_bytes(in_place))

@@ -1,13 +1,14 @@
 """What `run` and `reproduce` share: where a run executes, where its crate goes, and what is said of it."""
 
+import inspect
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -28,6 +29,31 @@ InPlace = Annotated[
     bool, typer.Option("--in-place", help="Name inputs by their paths instead of attaching them, on a shared disk.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+_CONTAINER_FLAGS = {
+    "task_containers": Annotated[
+        bool | None,
+        typer.Option("--task-containers/--no-task-containers", help="Run tasks in the containers that they name."),
+    ],
+    "docker_socket": Annotated[bool | None, typer.Option("--docker-socket", help="Hand Docker's socket to engines.")],
+    "docker_images": Annotated[str | None, typer.Option(metavar="JSON", help="Image of each engine, by its name.")],
+    "docker_cpus": Annotated[str | None, typer.Option(metavar="N", help="CPUs of an engine's container.")],
+    "docker_memory": Annotated[str | None, typer.Option(metavar="SIZE", help="Memory of an engine's container.")],
+    "docker_network": Annotated[str | None, typer.Option(metavar="NAME", help="Network of an engine's container.")],
+}
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def with_container_flags(command: Command) -> Command:
+    """Give a command that ends in `**containers` the flags for containers that `serve` has."""
+    signature = inspect.signature(command)
+    own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _CONTAINER_FLAGS.items()
+    ]
+    command.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+    command.__annotations__ |= _CONTAINER_FLAGS
+    return command
 
 
 @dataclass(frozen=True)
@@ -39,13 +65,17 @@ class Venue:
     backend: str | None
     config: Path | None
     data_dir: str | None = None
+    # The values of the flags that `with_container_flags` adds.
+    containers: Mapping[str, Any] = field(default_factory=dict)
 
     def settings(self) -> "Settings":
         from sapporo_ext.base.settings_sources import load_settings
 
-        if self.server and (self.backend or self.data_dir):
-            raise InputError("--backend and --data-dir are for a run on this machine; the server has its own")
-        return load_settings({"backend": self.backend, "data_dir": self.data_dir}, self.config)
+        flags = {"backend": self.backend, "data_dir": self.data_dir, **self.containers}
+        if self.server and (given := [name for name, value in flags.items() if value is not None]):
+            names = " and ".join("--" + name.replace("_", "-") for name in given)
+            raise InputError(f"{names}: only for a run on this machine; the server has its own settings")
+        return load_settings(flags, self.config)
 
     def in_place_bytes(self, asked: bool) -> float:
         """On this machine, an input that is too large to pack is not copied either."""

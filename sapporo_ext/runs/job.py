@@ -121,6 +121,7 @@ class Job:
 
     def _stage(self, engine: Engine) -> Staged:
         workflow = fetch_sources(self._folder, self._entry, self._request)
+        self._entry = self._folder.entry()
         request = with_declared_secrets(self._request, workflow)
         if request != self._request:
             self._request, self._entry = request, replace(self._entry, request=public_request(request))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-_RESOURCES = ("slurm_partition", "slurm_account", "slurm_cpus", "slurm_memory", "slurm_time")
+from sapporo_ext.backends import RESOURCE_NAMES
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,10 @@ class RunRequest:
         spelled = (
             (name.lstrip("-").replace("-", "_"), value) for name, value in self.workflow_engine_parameters.items()
         )
-        return {name: value for name, value in spelled if name in _RESOURCES}
+        return {name: value for name, value in spelled if name in RESOURCE_NAMES}
 
     @property
     def engine_options(self) -> dict[str, str]:
         """The engine parameters that are for the engine."""
         given = self.workflow_engine_parameters.items()
-        return {name: value for name, value in given if name.lstrip("-").replace("-", "_") not in _RESOURCES}
+        return {name: value for name, value in given if name.lstrip("-").replace("-", "_") not in RESOURCE_NAMES}
