@@ -26,18 +26,22 @@ class Tasks:
         self._builder = builder
         self._running: dict[str, tuple[str, Logs]] = {}
         self._outputs: dict[str, object] = {}
+        # A node is forked just after it is started, so in its process the latest task is its own.
+        self._latest: str | None = None
+        journal.watch_processes(lambda: self._latest)
 
     def started(self, step: Step) -> Logs:
         function = getattr(step.target, "__name__", step.node.name)
         inputs = [(parent, path) for parent in step.inputs for path in self._files(parent)]
         inputs += [(Path(path).name, Path(path).resolve()) for path in step.reads]
-        task_id = journal.begin(
+        task_id = self._latest = journal.begin(
             step.name,
             step.name.partition("#")[0],
             command=[f"{function}({', '.join([*step.inputs, *step.given])})" if callable(step.target) else function],
             tool={"name": function},
             inputs=journal.task_files(inputs),
         )
+        journal.started(task_id, [sys.executable])
         logs = journal.new_logs(task_id)
         journal.update(task_id, stdout=logs[0], stderr=logs[1])
         self._running[step.name] = task_id, logs

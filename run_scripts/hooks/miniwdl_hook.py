@@ -1,6 +1,7 @@
 """miniwdl, with a record of each task. It wraps functions that are not public, so miniwdl's version is pinned."""
 
 import json
+import os
 import shutil
 import sys
 import threading
@@ -82,6 +83,9 @@ class Recorder:
             "image": image and {"name": image},
         }
         self.begin(attempt=container.try_counter, stdout=container.host_stdout_txt(), stderr=self.stderr)
+        if not image:
+            env = os.environ | container.runtime_values.get("env", {})
+            journal.started(self.id, self.description["command"], env, container.host_work_dir())
         container.on_start = lambda: journal.update(self.id, start_time=time.time())
 
     def fail(self, error: BaseException) -> None:

@@ -4,9 +4,7 @@ A hook runs in the engine's process, perhaps in a container that has no sapporo-
 standard library, its engine and the files beside it. `sapporo_ext/engines/journal.py` reads what is written here.
 """
 
-import gc
 import hashlib
-import importlib.util
 import itertools
 import json
 import os
@@ -29,26 +27,6 @@ SETTINGS: dict[str, Any] = json.loads((ENGINE / "hook.json").read_bytes())
 ENGINE_MISSING = 127
 _MAX_PROCESSES = 200
 _numbers = itertools.count(1)
-
-
-def require(module: str) -> None:
-    """Exit as a shell does for a missing program unless the engine is installed, and make its start quick."""
-    if importlib.util.find_spec(module) is None:
-        print(f"{module} is not installed for {sys.executable}", file=sys.stderr)
-        sys.exit(ENGINE_MISSING)
-    # An engine's start builds many lasting objects, which the collector would walk again and again.
-    gc.set_threshold(200_000, 20, 20)
-
-
-def wraps(owner: object, name: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Replace a method or function by one that gets the original as its first argument."""
-
-    def install(wrapper: Callable[..., Any]) -> Callable[..., Any]:
-        original = getattr(owner, name)
-        setattr(owner, name, lambda *arguments, **named: wrapper(original, *arguments, **named))
-        return wrapper
-
-    return install
 
 
 def _append(name: str, line: str) -> None:
@@ -97,15 +75,17 @@ def watch_processes(current_task: Callable[[], str | None], respell: Callable[[s
             words = list(command) if isinstance(command, list | tuple) else [command]
             started(task_id, ["sh", "-c", respell(os.fsdecode(words[0]))] if in_shell else words, env, folder)
 
-    @wraps(subprocess.Popen, "__init__")
-    def popen(original: Any, process: Any, args: Any, *arguments: Any, **options: Any) -> None:
-        original(process, args, *arguments, **options)
+    bare_popen, bare_system = subprocess.Popen.__init__, os.system
+
+    def popen(process: Any, args: Any, *arguments: Any, **options: Any) -> None:
+        bare_popen(process, args, *arguments, **options)
         record(args, options.get("shell", False), options.get("env"), options.get("cwd"))
 
-    @wraps(os, "system")
-    def system(original: Any, command: Any) -> Any:
+    def system(command: Any) -> int:
         record(command, True)
-        return original(command)
+        return bare_system(command)
+
+    subprocess.Popen.__init__, os.system = popen, system
 
 
 def task_files(pairs: Iterable[tuple[str, Any]]) -> list[dict[str, str]]:

@@ -119,6 +119,16 @@ class Person:
 
 
 @dataclass(frozen=True)
+class Checkout:
+    """The git commit that a workflow's files come from. `changed` says whether they differ from it."""
+
+    commit: str
+    repository: str | None = None
+    tag: str | None = None
+    changed: bool = False
+
+
+@dataclass(frozen=True)
 class About:
     """What is said of a workflow. `license` is an SPDX id, `readme` its text, `source` where it came from."""
 
@@ -132,6 +142,7 @@ class About:
     readme: str | None = None
     source: str | None = None
     test_id: str | None = None
+    checkout: Checkout | None = None
 
 
 @dataclass(frozen=True)
