@@ -3,6 +3,7 @@
 from typing import Any
 
 import msgspec
+from a2wsgi import WSGIMiddleware
 from connexion import FlaskApp
 from connexion.datastructures import MediaTypeDict
 from connexion.jsonifier import Jsonifier
@@ -23,6 +24,7 @@ from sapporo_ext.web import routes
 
 # The gate checks credentials and reads bodies, and every error rises to it.
 _MIDDLEWARES = [SwaggerUIMiddleware, RoutingMiddleware, RequestValidationMiddleware, ContextMiddleware]
+_QUICK_THREADS = 10
 
 
 class _Json(Jsonifier):  # type: ignore[misc]
@@ -38,6 +40,9 @@ def create_app(service: Service, authenticator: Authenticator) -> ASGIApp:
         validator_map={"body": MediaTypeDict({})},
         swagger_ui_options=SwaggerUIOptions(swagger_ui_config={"validatorUrl": None}),
     )
+    # Requests that hold a thread for long have their own, so that they cannot keep the others waiting.
+    threads = _QUICK_THREADS + service.heavy.places.count + service.waits.count
+    connexion._middleware_app.asgi_app = WSGIMiddleware(connexion.app.wsgi_app, workers=threads)
     connexion.app.url_map.merge_slashes = False
     documents = load_documents()
     for name, document in documents.items():

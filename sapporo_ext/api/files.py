@@ -1,5 +1,6 @@
 """Handlers for a run's logs, outputs and crate."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,7 @@ def get_crate(run_id: str, download: bool) -> flask.Response:
     folder = _folder(run_id)
     metadata = run_files.crate_metadata(folder)
     if download:
-        return current().send(zip_reply(crate_files(folder.root), f"{run_id}.crate"))
+        return current().send(zip_reply(_whole(folder, crate_files(folder.root)), f"{run_id}.crate"))
     return current().send(file_reply(metadata, "application/ld+json"))
 
 
@@ -58,13 +59,13 @@ def get_crate_file(run_id: str, path: str, download: bool) -> Any:
     """Only what the crate holds is served: the rest of the run folder is the service's own."""
     folder = _folder(run_id)
     run_files.crate_metadata(folder)
-    files, name = dict(crate_files(folder.root)), path.strip("/")
+    name = path.strip("/")
+    files = dict(_whole(folder, crate_files(folder.root, name))) if name else {}
     if name in files:
         return current().send(file_reply(files[name], download_as=Path(name).name if download else None))
-    below = [(inner, file) for inner, file in files.items() if inner.startswith(name + "/")]
-    if not below:
+    if not files:
         raise NotFoundError(f"the crate of run {run_id} has no file {path[:200]!r}")
-    return current().send(zip_reply(below, Path(name).name)) if download else {"files": [inner for inner, _ in below]}
+    return current().send(zip_reply(files.items(), Path(name).name)) if download else {"files": list(files)}
 
 
 def _folder(run_id: str) -> RunFolder:
@@ -72,8 +73,16 @@ def _folder(run_id: str) -> RunFolder:
     return call.service.find(run_id, call.user)
 
 
+def _whole(folder: RunFolder, files: Iterable[tuple[str, Path]]) -> list[tuple[str, Path]]:
+    """All the files, listed before any is sent. One that is deleted later breaks the transfer, as the client sees."""
+    listed = list(files)
+    if not folder.root.is_dir():
+        raise NotFoundError(f"run {folder.run_id} has been deleted")
+    return listed
+
+
 def _folder_reply(folder: RunFolder, below: Path | None, download: bool, name: str) -> Any:
-    call, files = current(), run_files.output_files(folder, below)
+    call, files = current(), _whole(folder, run_files.output_files(folder, below))
     if download:
         return call.send(zip_reply(files, name.removesuffix(".zip")[:200] or f"{folder.run_id}.outputs"))
     url = call.run_url(folder.run_id)

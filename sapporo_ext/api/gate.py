@@ -115,7 +115,7 @@ class Gate:
             return
         if method not in _READING:
             if path in _SUBMITTING and method == "POST":
-                self._service.check_room()
+                self._service.check_room(call.user)
             call.submission = await read_body(Request(scope, receive), self._limits(call), call.scratch_folder)
         inner = dict(scope) | {
             SCOPE_KEY: call,

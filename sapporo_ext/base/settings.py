@@ -52,6 +52,12 @@ class Settings:
 
     max_concurrent_runs: int = _setting(0, "Runs that execute at once; 0 means the number of cores, or 100 on Slurm.")
     max_queued_runs: int = _setting(10_000, "Runs that may wait.", minimum=1)
+    max_queued_runs_per_user: int = _setting(
+        0, "Runs of one user that may wait, with auth on; 0 means a quarter of all."
+    )
+    max_heavy_requests: int = _setting(4, "Comparisons and inspections that the server does at once.", minimum=1)
+    max_heavy_seconds: float = _setting(900.0, "Time that one of those may take.", minimum=1)
+    max_heavy_memory_bytes: int = _setting(4 * GIB, "Memory that one of those may take.", minimum=1)
     max_run_seconds: float = _setting(0.0, "Time that a run may execute for; 0 means no limit.")
     max_upload_bytes: int = _setting(100 * GIB, "Size of a request, and of each download for it.", minimum=1)
     max_files: int = _setting(10_000, "Attachments in a request.", minimum=1)

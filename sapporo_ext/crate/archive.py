@@ -5,7 +5,8 @@ import os
 import shutil
 import stat
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, KeysView, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.parse import unquote
@@ -37,16 +38,22 @@ class _Metadata(msgspec.Struct, rename={"graph": "@graph"}):
     graph: list[_Node]
 
 
-def crate_files(root: Path) -> list[tuple[str, Path]]:
+def crate_files(root: Path, only: str = "") -> list[tuple[str, Path]]:
     """The metadata file of the crate at `root`, then each file that it names as packed, with its name in the crate.
 
-    What is missing, is no regular file, or lies outside `root` once links are followed is left out.
+    What is missing, is no regular file, or lies outside `root` once links are followed is left out. With `only`, so is
+    all but the file of that name, or the files below that folder.
     """
-    inside = os.path.realpath(root).rstrip("/") + "/"
-    if not os.path.realpath(root / METADATA_NAME).startswith(inside):
-        raise InputError(f"{root / METADATA_NAME}: a link that leads out of the crate")
-    found = {METADATA_NAME: root / METADATA_NAME}
-    for name in _packed_names(root / METADATA_NAME):
+    inside, metadata = os.path.realpath(root).rstrip("/") + "/", root / METADATA_NAME
+    if not os.path.realpath(metadata).startswith(inside):
+        raise InputError(f"{metadata}: a link that leads out of the crate")
+    try:
+        status = metadata.stat()
+        names = _packed_names(metadata, (status.st_ino, status.st_size, status.st_ctime_ns))
+    except FileNotFoundError:
+        raise NotFoundError(f"{root}: there is no {METADATA_NAME} here") from None
+    found = {METADATA_NAME: metadata} if only in ("", METADATA_NAME) else {}
+    for name in [only] if only in names else (name for name in names if not only or name.startswith(f"{only}/")):
         real = os.path.realpath(inside + name)
         if real.startswith(inside) and _is_packable(real, folder=name.endswith("/")):
             found[name] = Path(real)
@@ -104,20 +111,22 @@ def _file_kind(target: Path) -> str | None:
     return suffix if suffix in (".zip", ".json") and not target.is_dir() else None
 
 
-def _packed_names(metadata: Path) -> Iterator[str]:
+@lru_cache(maxsize=4)
+def _packed_names(metadata: Path, version: tuple[int, ...]) -> KeysView[str]:
+    """Kept for each `version` of the file, since a crate's page asks for its files one by one."""
     try:
         nodes = msgspec.json.decode(metadata.read_bytes(), type=_Metadata).graph
-    except FileNotFoundError:
-        raise NotFoundError(f"{metadata.parent}: there is no {METADATA_NAME} here") from None
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{metadata}: not the metadata of a crate: {error}") from None
+    names: dict[str, None] = {}
     for node in nodes:
         types = [node.type] if isinstance(node.type, str) else node.type
         if node.id.startswith("#") or not ("File" in types or "Dataset" in types or node.id.endswith(".html")):
             continue
         name = unquote(node.id)
         if "\0" not in name and {"", ".", ".."}.isdisjoint(name.removesuffix("/").split("/")):
-            yield name
+            names[name] = None
+    return names.keys()
 
 
 def _is_packable(path: str, *, folder: bool) -> bool:

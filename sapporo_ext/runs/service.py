@@ -20,6 +20,7 @@ from sapporo_ext.runs.admission.engine_choice import InstalledEngines
 from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.catalog import Catalog
 from sapporo_ext.runs.execution.scheduler import Scheduler
+from sapporo_ext.runs.heavy_work import HeavyWork, Places
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import HIDDEN
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 WES_PATH = "/ga4gh/wes/v1"
 _EXPIRY_SECONDS = 3600
 _STOP_SECONDS = 60
+_MAX_WAITS = 32
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,16 @@ class Service:
         self.backend = make_backend(settings)
         self.engines = InstalledEngines(settings, self.backend)
         self.store = RunStore(settings.data_path)
+        self.heavy = HeavyWork(settings, self.store.scratch)
+        self.waits = Places(_MAX_WAITS, f"{_MAX_WAITS} requests are waiting for runs to end; try later")
         self._catalog = catalog
         self._scheduler = Scheduler(settings, self.backend, self._on_change)
         self._accepting = threading.Lock()
         self._closed = threading.Event()
 
     def __enter__(self) -> Self:
-        for folder in self.store.unfinished():
-            self._scheduler.add(folder)
+        for run in self.store.unfinished():
+            self._scheduler.add(self.store.folder(run.run_id), run.owner)
         self._scheduler.start()
         if self.settings.remove_older_than_days:
             threading.Thread(target=self._expire, name="expiry", daemon=True).start()
@@ -76,9 +80,14 @@ class Service:
         """The settings as they hold for a user: whoever gave credentials is held to the rules of auth."""
         return replace(self.settings, auth=self.settings.auth or user != OPERATOR)
 
-    def check_room(self) -> None:
-        if self._scheduler.waiting >= self.settings.max_queued_runs:
-            raise BusyError(f"the queue is full at {self.settings.max_queued_runs:,} runs (max_queued_runs); try later")
+    def check_room(self, user: User = OPERATOR) -> None:
+        """Refuse a run for which the queue, or the user's share of it, has no room."""
+        most = self.settings.max_queued_runs
+        if self._scheduler.waiting >= most:
+            raise BusyError(f"the queue is full at {most:,} runs (max_queued_runs); try later")
+        share = self.settings.max_queued_runs_per_user or -(-most // 4)
+        if user != OPERATOR and self._scheduler.waiting_of(user.name) >= share:
+            raise BusyError(f"you have {share:,} runs in the queue (max_queued_runs_per_user); try later")
 
     def submit(self, submission: Submission, user: User = OPERATOR, service_url: str | None = None) -> str:
         """Accept a run and return its id. When this returns, the run survives a crash."""
@@ -136,23 +145,28 @@ class Service:
 
     def cancel(self, run_id: str, user: User = OPERATOR) -> None:
         """A run that has ended stays as it is."""
-        if not self.summary(run_id, user).state.is_final:
-            self._scheduler.cancel(self.store.folder(run_id))
+        if not (run := self.summary(run_id, user)).state.is_final:
+            self._scheduler.cancel(self.store.folder(run_id), run.owner)
 
     def delete(self, run_ids: list[str], user: User = OPERATOR) -> None:
         """Remove runs, cancelling first those that go on. If one is not found, none is removed."""
         going = [run_id for run_id in run_ids if self.summary(run_id, user).state in UNFINISHED]
-        for run_id in going:
-            self.cancel(run_id, user)
-        deadline = time.monotonic() + self.settings.cancel_grace_seconds + _STOP_SECONDS
-        for run_id in going:
-            while (found := self.store.index.get(run_id)) and found.state in UNFINISHED:
-                if time.monotonic() > deadline:
-                    raise ConflictError(f"run {run_id} is still stopping; delete it again when it is CANCELED")
-                time.sleep(0.05)
+        if going:
+            with self.waits.taken():
+                self._stop(going, user)
         for run_id in run_ids:
             self.store.remove(run_id)
             log.info("run deleted", extra={"run_id": run_id, "user": user.name})
+
+    def _stop(self, run_ids: list[str], user: User) -> None:
+        for run_id in run_ids:
+            self.cancel(run_id, user)
+        deadline = time.monotonic() + self.settings.cancel_grace_seconds + _STOP_SECONDS
+        for run_id in run_ids:
+            while (found := self.store.index.get(run_id)) and found.state in UNFINISHED:
+                if time.monotonic() > deadline:
+                    raise ConflictError(f"run {run_id} is still stopping; delete it again when it is CANCELED")
+                time.sleep(0.1)
 
     def _accept(
         self,
@@ -163,7 +177,7 @@ class Service:
         *,
         unlisted: bool = False,
     ) -> str:
-        self.check_room()
+        self.check_room(user)
         run_id, scratch = str(uuid.uuid4()), self.store.scratch()
         try:
             draft = RunFolder(scratch / run_id)
@@ -177,8 +191,8 @@ class Service:
                 self._check_resumable(admission.resume_from, user)
             entry = admission.finish(time.time_ns() // 1000, service_url and f"{service_url}{WES_PATH}/runs/{run_id}")
             with self._accepting:
-                self.check_room()
-                self._scheduler.add(self.store.add(draft, entry))
+                self.check_room(user)
+                self._scheduler.add(self.store.add(draft, entry), user.name)
         finally:
             remove_tree(scratch)
         log.info("run accepted", extra={"run_id": run_id, "user": user.name})

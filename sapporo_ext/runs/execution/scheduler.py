@@ -1,24 +1,23 @@
-"""The queue: start jobs in order, watch them, and end the runs of jobs that died."""
+"""The scheduler: start jobs when there is a place, watch them, and end the runs of jobs that died."""
 
 import logging
-import subprocess
 import sys
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 
 from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Job, JobControl, JobStatus, Phase
-from sapporo_ext.backends.variables import job_environment
 from sapporo_ext.base.errors import BusyError, InputError, SapporoError
-from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.records import State
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.runs.execution.closer import Closer
 from sapporo_ext.runs.execution.failures import CANCELED, Verdict, verdict_of_job
+from sapporo_ext.runs.execution.queue import FairQueue
 from sapporo_ext.runs.storage.folder import DamagedRunError, RunFolder, Status
 
 log = logging.getLogger(__name__)
@@ -35,6 +34,7 @@ _JOB = (sys.executable, "-P", "-m", "sapporo_ext.runs.job")
 @dataclass
 class _Watched:
     folder: RunFolder
+    owner: str
     state: State | None = None
     backend: JobControl | None = None
     # Kept here too, so that the job can be ended when its folder is gone.
@@ -51,18 +51,23 @@ class Scheduler:
         self._backends = {settings.backend: backend}
         self._on_change = on_change
         self._lock = threading.Lock()
-        self._waiting: dict[str, RunFolder] = {}
+        self._waiting = FairQueue()
         self._watched: dict[str, _Watched] = {}
         self._wake = threading.Event()
         self._stopping = False
         self._polled = 0.0
         self._thread = threading.Thread(target=self._loop, name="scheduler", daemon=True)
-        self._closers = ThreadPoolExecutor(2, "closer")
+        self._closer = Closer(settings)
 
     @property
     def waiting(self) -> int:
         """How many runs have no free place."""
-        return max(0, len(self._waiting) + len(self._watched) - self._settings.concurrency)
+        with self._lock:
+            return max(0, len(self._waiting) + len(self._going()) - self._settings.concurrency)
+
+    def waiting_of(self, owner: str) -> int:
+        """How many of them are one owner's."""
+        return min(self._waiting.count(owner), self.waiting)
 
     def start(self) -> None:
         self._thread.start()
@@ -73,9 +78,9 @@ class Scheduler:
         self._wake.set()
         if self._thread.is_alive():
             self._thread.join()
-        self._closers.shutdown(wait=False, cancel_futures=True)
+        self._closer.stop()
 
-    def add(self, folder: RunFolder) -> None:
+    def add(self, folder: RunFolder, owner: str) -> None:
         """Take on a run that is not final: a new one, or one from before this server."""
         try:
             untouched = folder.handle() is None and not folder.cancel_time()
@@ -83,16 +88,20 @@ class Scheduler:
             untouched = False
         with self._lock:
             if not untouched:
-                self._watched.setdefault(folder.run_id, _Watched(folder))
+                self._watched.setdefault(folder.run_id, _Watched(folder, owner))
             elif folder.run_id not in self._watched:
-                self._waiting[folder.run_id] = folder
+                self._waiting.add(folder, owner)
         self._wake.set()
 
-    def cancel(self, folder: RunFolder) -> None:
+    def cancel(self, folder: RunFolder, owner: str) -> None:
         folder.request_cancel()
         with self._lock:
-            self._waiting.pop(folder.run_id, None)
-        self.add(folder)
+            self._waiting.remove(folder.run_id)
+        self.add(folder, owner)
+
+    def _going(self) -> list[str]:
+        """The owner of each run that holds a place."""
+        return [run.owner for run in self._watched.values() if not run.closing]
 
     def _loop(self) -> None:
         while not self._stopping:
@@ -103,13 +112,15 @@ class Scheduler:
                 log.exception("the scheduler failed, and will try again")
                 time.sleep(_RETRY_SECONDS)
             # With many runs, the pause grows so that watching them leaves time for requests.
-            self._wake.wait(_TICK_SECONDS * (1 + len(self._watched) / 10) if self._watched or self._waiting else None)
+            self._wake.wait(
+                _TICK_SECONDS * (1 + min(len(self._watched), 100) / 10) if self._watched or self._waiting else None
+            )
 
     def _tick(self) -> None:
         with self._lock:
-            busy = sum(not run.closing for run in self._watched.values())
-            for run_id in list(self._waiting)[: max(0, self._settings.concurrency - busy)]:
-                self._watched[run_id] = _Watched(self._waiting.pop(run_id))
+            going = self._going()
+            for folder, owner in self._waiting.take(self._settings.concurrency - len(going), going):
+                self._watched[folder.run_id] = _Watched(folder, owner)
             runs = [run for run in self._watched.values() if run.retry_at <= time.monotonic()]
         handles: dict[JobControl, dict[str, _Watched]] = defaultdict(dict)
         for run in runs:
@@ -209,20 +220,7 @@ class Scheduler:
         folder = run.folder
         folder.reserve.unlink(missing_ok=True)
         folder.settle(folder.status().noting(*folder.entry().notes).ended(verdict.state, verdict.reason))
-        run.closing = self._closers.submit(self._package, folder, run.backend)
-
-    def _package(self, folder: RunFolder, backend: JobControl | None) -> None:
-        """Write the crate in a process of its own, since it reads whatever the workflow left."""
-        if backend and folder.claimant():
-            with suppress(SapporoError):
-                backend.sweep(folder)
-        env = job_environment(self._settings)
-        with folder.job_log.open("ab") as output:
-            command = (*_JOB, "close", str(folder.root))
-            subprocess.run(command, cwd=folder.root, env=env, stdout=output, stderr=output, start_new_session=True)
-        if not folder.final() and (outcome := folder.outcome()):
-            cause = read_tail(folder.job_log, max_lines=1) or "the disk may be full"
-            folder.write_final(outcome.noting(f"The crate could not be written: {cause}"))
+        run.closing = self._closer.close(folder, run.backend)
 
     def _give_up(self, run: _Watched, reason: str) -> None:
         log.error("run %s: %s", run.folder.run_id, reason)

@@ -96,12 +96,12 @@ class RunStore:
         if known := self.index.get(folder.run_id):
             self.index.put(_with_status(known, status))
 
-    def unfinished(self) -> Iterator[RunFolder]:
+    def unfinished(self) -> Iterator[Summary]:
         """The runs that an earlier server left, those that had started first."""
         for state in UNFINISHED:
             for summary in self.index.select(Filter(state=state), 0, sys.maxsize, sys.maxsize):
-                if (folder := self.folder(summary.run_id)).root.is_dir():
-                    yield folder
+                if self.folder(summary.run_id).root.is_dir():
+                    yield summary
                 else:
                     self.index.remove(summary.run_id)
 
