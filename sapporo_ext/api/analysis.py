@@ -40,4 +40,5 @@ def inspect_workflow() -> Any:
     from sapporo_ext.structure import to_json
 
     call = current()
-    return to_json(inspect_submission(call.submission, call.service.settings_for(call.user), call.scratch_folder()))
+    settings = call.service.settings_for(call.user)
+    return to_json(call.service.heavy.run(inspect_submission, call.submission, settings, call.scratch_folder()))
