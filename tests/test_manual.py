@@ -28,7 +28,7 @@ def blocks(page, language):
     ("page", "before", "said"),
     [
         ("README.md", "", ["Fully reproduced: all 4"]),
-        ("docs/getting-started.md", "", ["first part at step filter_variants", "caught, with exit status 1"]),
+        ("docs/getting-started.md", "", ["first diverge at step filter_variants", "caught, with exit status 1"]),
         ("docs/api.md", SERVE, ['"state":"COMPLETE"', '"total_runs":1', '"total_tasks":8']),
     ],
     ids=["README", "getting-started", "api"],

@@ -21,7 +21,7 @@ def compare_runs(
     from sapporo_ext.compare import as_json
 
     options = {"threshold": threshold, "published_rule": published_rule, "pair_renamed": pair_renamed}
-    return as_json(comparison_of(a, b, all_outputs=flags.get("all", False), **options))
+    return as_json(comparison_of(a, b, all_outputs=flags.get("all", False), quick=flags.get("quick", False), **options))
 
 
 def comparison_of(a: str, b: str, **options: Any) -> "Comparison":

@@ -34,15 +34,18 @@ def command(
     token: Annotated[
         str | None, typer.Option(help="Bearer token for a URL. Of two servers, only B's is sent it.")
     ] = None,
+    quick: shared.Quick = False,
 ) -> None:
     """Grade the outputs of run B against those of run A, and say why they differ.
 
-    Each side is a crate (its folder, zip, metadata file or URL) or a plain folder of results.
+    Each side is a crate (its folder, zip, metadata file or URL) or a plain folder of results. Files that both sides
+    hold are compared record by record, and others by their fingerprints. The verdict is identical, reproduced,
+    inconclusive or not-reproduced; with --fail-under 2, the last two exit 1.
 
     \b
     Level 3  the same checksum
     Level 2  the same records, or differences within the threshold
-    Level 1  other records, or a feature beyond the threshold
+    Level 1  differences beyond the threshold, or ones that cannot be judged
     Level 0  the file is in one run only
     """
     from sapporo_ext.cli.progress import byte_progress
@@ -55,6 +58,7 @@ def command(
         all_outputs=all_outputs,
         published_rule=published_rule,
         pair_renamed=pair_renamed,
+        quick=quick,
     )
     # Large crates make millions of objects and no cycles, and looking for those would take a third of the time.
     gc.set_threshold(1_000_000)
@@ -62,7 +66,7 @@ def command(
         raise InputError(f"--html {html}: give the name of the page to write, which ends in .html")
     reports = [*(reports or ()), *filter(None, [html])]
     shared.check_reports(reports, expected, actual)
-    with byte_progress("Scanning") as progress:
+    with byte_progress("Comparing") as progress:
         comparison = compare(expected, actual, policy, token=token, progress=progress)
     if no_multiqc:
         comparison = replace(comparison, multiqc={})

@@ -31,21 +31,25 @@ class Form(StrEnum):
 _SUFFIXES = {".txt": Form.TEXT, ".json": Form.JSON, ".md": Form.MARKDOWN, ".xml": Form.JUNIT, ".html": Form.HTML}
 _ASCII = str.maketrans({"→": "->", "…": "...", "·": "|", "█": "#", "✗": "!"})
 
-All = Annotated[bool, typer.Option("--all", "-a", help="Grade every output, not only those of biological formats.")]
+All = Annotated[bool, typer.Option("--all", "-a", help="Let reports and logs decide too, not only results.")]
 Threshold = Annotated[
     str | None, typer.Option("--threshold", "-t", metavar="T", help="Largest acceptable difference.  [default: 0.05]")
 ]
 PolicyFile = Annotated[
-    Path | None, typer.Option("--policy", metavar="FILE", help="Thresholds and ignores by file pattern and feature.")
+    Path | None, typer.Option("--policy", metavar="FILE", help="Roles, keys, tolerances and ignores by file and field.")
 ]
 PublishedRule = Annotated[
-    bool, typer.Option("--published-rule", help="Use the published rule alone, without digests and sketches.")
+    bool, typer.Option("--published-rule", help="Use the published rule alone, on sizes and counts.")
 ]
 PairRenamed = Annotated[
     bool, typer.Option("--pair-renamed", help="Pair files whose names differ in a time stamp or a random part.")
 ]
 FailUnder = Annotated[
-    int | None, typer.Option(min=0, max=3, metavar="LEVEL", help="Exit 1 if an expected output grades lower.")
+    int | None,
+    typer.Option(min=0, max=3, metavar="LEVEL", help="Exit 1 below this level; 2 asks for a run that is reproduced."),
+]
+Quick = Annotated[
+    bool, typer.Option("--quick", help="Look at the crates' metadata only, and open none of their files.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", "-j", help="The same as --format json.")]
 Format = Annotated[Form, typer.Option("--format", case_sensitive=False, help="The form of the printed report.")]
@@ -64,6 +68,7 @@ def choose_policy(
     all_outputs: bool = False,
     published_rule: bool = False,
     pair_renamed: bool = False,
+    quick: bool = False,
 ) -> "Policy":
     """The policy in a file, or the default one, under the flags that were given."""
     from sapporo_ext.compare.policy import Policy, load_policy, parse_threshold
@@ -74,6 +79,7 @@ def choose_policy(
         all_outputs=all_outputs,
         published_rule=published_rule,
         pair_renamed=pair_renamed,
+        quick=quick,
     )
 
 
@@ -92,7 +98,7 @@ def conclude(
 ) -> None:
     """Write the reports, print one, and raise `CheckFailedError` if the policy's `fail_under` is not reached."""
     from sapporo_ext.base.files import write_atomic
-    from sapporo_ext.compare.reports.sentences import headline, shortfall
+    from sapporo_ext.compare.reports.headline import headline, shortfall
 
     for path in reports or ():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,16 +2,18 @@
 
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from sapporo_ext.base.urls import is_url
 from sapporo_ext.compare.causes import find_causes, graph_changes
-from sapporo_ext.compare.divergence import find_partings
-from sapporo_ext.compare.grades import grade, grade_alone
+from sapporo_ext.compare.divergence import Divergence
+from sapporo_ext.compare.grader import Grader
 from sapporo_ext.compare.measures import relative
-from sapporo_ext.compare.model import Comparison, Feature, FileGrade, Finding
-from sapporo_ext.compare.pairs import pair_outputs
-from sapporo_ext.compare.parameters import grade_values
+from sapporo_ext.compare.model import Comparison, Feature
+from sapporo_ext.compare.output_grades import grade_outputs
+from sapporo_ext.compare.parameters import grade_values, leaves
 from sapporo_ext.compare.policy import Policy
 from sapporo_ext.crate.read import Crate, open_crate
 
@@ -32,22 +34,29 @@ def compare(
     pair_renamed: bool = False,
     token: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    quick: bool = False,
 ) -> Comparison:
     """Grade the outputs of `actual` against those of `expected`.
 
     Each is a metadata file, a crate's folder or zip, a URL, a plain folder of results, or an open crate. The options
     that are given override the policy's. `token` goes to one server only: that of `actual`, if it is a URL.
-    `progress` gets the bytes done and in all while a plain folder is scanned.
+    `progress` gets the bytes done and in all while a plain folder is scanned, and while files are compared.
+    With `quick`, only metadata is looked at, and no file of a crate is opened.
     """
     policy = (policy or Policy()).overridden(
-        threshold=threshold, all_outputs=all_outputs, published_rule=published_rule, pair_renamed=pair_renamed
+        threshold=threshold,
+        all_outputs=all_outputs,
+        published_rule=published_rule,
+        pair_renamed=pair_renamed,
+        quick=quick,
     )
     foreign = _origin(actual) not in (None, _origin(expected))
     with (
         open_crate(expected, plain_folder=True, token=None if foreign else token, progress=progress) as a,
         open_crate(actual, plain_folder=True, token=token, progress=progress) as b,
+        tempfile.TemporaryDirectory(prefix="sapporo-ext-compare-") as scratch,
     ):
-        return _compare(a, b, policy)
+        return _compare(a, b, Grader(a, b, policy, Path(scratch), progress))
 
 
 def _origin(source: Source) -> str | None:
@@ -55,36 +64,28 @@ def _origin(source: Source) -> str | None:
     return found[0].lower() if found else None
 
 
-def _compare(expected: Crate, actual: Crate, policy: Policy) -> Comparison:
-    files: list[FileGrade] = []
-    ungraded: list[str] = []
-    ignored: list[str] = []
-    for a, b in pair_outputs(expected.outputs, actual.outputs, renamed=policy.pair_renamed):
-        first, *_ = present = [file for file in (a, b) if file]
-        limits = policy.limits(first.name)
-        wanted = policy.all_outputs or any(file.biological for file in present)
-        if limits.ignore:
-            ignored.append(first.name)
-        elif not wanted and limits.ignore is None:
-            ungraded.append(first.name)
-        elif a and b:
-            files.append(grade(a, b, limits, published_rule=policy.published_rule))
-        else:
-            files.append(grade_alone(first, expected=first is a))
-    differ = any(file.finding not in (Finding.IDENTICAL, Finding.SAME_RECORDS) for file in files)
+def _compare(expected: Crate, actual: Crate, grader: Grader) -> Comparison:
+    policy, outputs = grader.policy, grade_outputs(expected, actual, grader)
+    values = grade_values(expected, actual, policy)
+    divergence = Divergence(expected, actual, grader, outputs.files, outputs.deciding_reports)
     return Comparison(
         expected=expected,
         actual=actual,
         policy=policy,
-        files=tuple(sorted(files, key=lambda file: file.id)),
-        values=grade_values(expected, actual, policy),
-        ungraded=tuple(sorted(ungraded)),
-        ignored=tuple(sorted(ignored)),
+        files=tuple(outputs.files),
+        values=values,
+        ungraded=tuple(outputs.ungraded),
+        ignored=tuple(outputs.ignored),
         causes=find_causes(expected, actual),
-        partings=find_partings(expected, actual, policy, results_differ=differ),
+        partings=divergence.partings(),
         graph=graph_changes(expected, actual),
         multiqc=_multiqc(expected, actual, policy),
-        warnings=tuple(_warnings(expected, actual, policy)),
+        warnings=tuple(_warnings(expected, actual, grader)),
+        others=tuple(outputs.others),
+        intermediates=divergence.failed_intermediates(),
+        by_content=grader.by_content,
+        unjudged=tuple(outputs.unjudged),
+        notes=tuple(outputs.notes),
     )
 
 
@@ -109,14 +110,17 @@ def _multiqc(expected: Crate, actual: Crate, policy: Policy) -> dict[str, tuple[
     return samples
 
 
-def _warnings(expected: Crate, actual: Crate, policy: Policy) -> Iterator[str]:
+def _warnings(expected: Crate, actual: Crate, grader: Grader) -> Iterator[str]:
     for side, crate in (("expected", expected), ("actual", actual)):
         if crate.failed:
             code = "" if crate.exit_code is None else f" with exit code {crate.exit_code}"
             yield f"The {side} run did not complete: it is {crate.state}{code}."
         yield from (f"The {side} crate warns: {warning}" for warning in crate.warnings[:3])
     names = [file.name for file in (*expected.outputs, *actual.outputs)]
-    names += [*expected.output_values, *actual.output_values]
-    for number, rule in enumerate(policy.rules, 1):
+    names += [*leaves(expected.output_values), *expected.output_values, *actual.output_values]
+    names += [file.name for task in expected.tasks for file in task.outputs] if grader.policy.rules else []
+    for number, rule in enumerate(grader.policy.rules, 1):
         if rule.files and not any(map(rule.matches, names)):
             yield f"Rule {number} of the policy ({', '.join(rule.files)}) matches no output."
+        elif (rule.fields or rule.key) and not grader.by_content:
+            yield f"Rule {number} of the policy names fields or a key, which only a comparison of content can use."

@@ -1,23 +1,54 @@
 """The grade of one file, and its reason in plain words."""
 
-import re
-from itertools import zip_longest
+from dataclasses import replace
 
 from sapporo_ext.compare import measures
-from sapporo_ext.compare.model import Feature, FileGrade, Finding
-from sapporo_ext.compare.phrases import amounts, change, count, exact_percent, listing, percent, shorten
+from sapporo_ext.compare.diff import diff_fingerprints
+from sapporo_ext.compare.diff_report import diff_summary
+from sapporo_ext.compare.feature_grades import (
+    beyond_threshold,
+    fault,
+    first_changed_line,
+    grade_by_features,
+    same_records,
+    the_threshold,
+)
+from sapporo_ext.compare.model import Feature, FileGrade, Finding, Level
+from sapporo_ext.compare.outputs import RecordedSide
+from sapporo_ext.compare.phrases import listing
 from sapporo_ext.compare.policy import RECORDS, Limits
-from sapporo_ext.compare.records import Records, estimate, kind_of
+from sapporo_ext.compare.shapes import shape_of
+from sapporo_ext.compare.shapes.contract import RecordDiff, Tolerances
 from sapporo_ext.crate.read import CrateFile
-from sapporo_ext.features import terms
+from sapporo_ext.features.model import Shape
 
-_Verdict = tuple[Finding, str, tuple[Feature, ...]]
-_NOT_READ = re.compile(r"^not (read as \w+|described): ")
+__all__ = [
+    "agree",
+    "first_changed_line",
+    "grade",
+    "grade_alone",
+    "grade_by_diff",
+    "grade_unread",
+    "graded",
+    "identical",
+]
+
+_NO_FINGERPRINTS = "the crates hold neither both files nor fingerprints that can be compared"
 
 
 def agree(expected: CrateFile, actual: CrateFile) -> bool:
     """Whether two files are known to have the same bytes or the same records."""
-    return bool(expected.same_bytes(actual) or (expected.digest and expected.digest == actual.digest))
+    if expected.same_bytes(actual):
+        return True
+    if expected.fingerprint and actual.fingerprint:
+        diff = diff_fingerprints(RecordedSide(expected), RecordedSide(actual), Tolerances())
+        return bool(diff and diff.same)
+    return bool(expected.digest and expected.digest == actual.digest)
+
+
+def identical(expected: CrateFile, actual: CrateFile) -> bool:
+    """Whether two files have the same checksum, and no size says otherwise."""
+    return bool(expected.same_bytes(actual)) and (expected.size == actual.size or None in (expected.size, actual.size))
 
 
 def grade_alone(file: CrateFile, *, expected: bool) -> FileGrade:
@@ -29,175 +60,124 @@ def grade_alone(file: CrateFile, *, expected: bool) -> FileGrade:
 
 
 def grade(expected: CrateFile, actual: CrateFile, limits: Limits, *, published_rule: bool = False) -> FileGrade:
-    """The grade of a file that both runs have."""
-    overlap = None
-    if expected.same_bytes(actual) and (expected.size == actual.size or None in (expected.size, actual.size)):
-        verdict = Finding.IDENTICAL, "Same checksum.", measures.shown(expected, actual)
-    elif published_rule:
-        verdict = _by_features(expected, actual, measures.published(expected, actual, limits, strictly=True))
-    elif expected.digest and expected.digest == actual.digest:
-        verdict, overlap = _same_records(expected, actual), 1.0
-    elif fault := _fault(expected, actual):
-        verdict = *fault, measures.shown(expected, actual)
-    elif records := estimate(expected, actual):
-        verdict, overlap = _by_records(records, measures.biological(expected, actual, limits, records)), records.overlap
-    elif expected.digest and actual.digest:
-        finding, reason, features = _by_features(expected, actual, measures.biological(expected, actual, limits, None))
-        verdict = (
-            finding,
-            f"{reason} The records are not all the same; without sketches, how many is unknown.",
-            features,
-        )
-    else:
-        verdict = _by_features(expected, actual, measures.published(expected, actual, limits, strictly=False))
-    if limits.exact and verdict[0] in (Finding.SIMILAR_RECORDS, Finding.SIMILAR_FEATURES):
-        verdict = Finding.OTHER_RECORDS, f"The policy asks for exactly the same records. {verdict[1]}", verdict[2]
+    """The grade of a file that both runs have, from what their crates record of it."""
+    if identical(expected, actual):
+        return graded(expected, actual, Finding.IDENTICAL, "Same checksum.")
+    if expected.fingerprint and actual.fingerprint and not published_rule and not limits.regions:
+        diff = diff_fingerprints(RecordedSide(expected), RecordedSide(actual), limits.tolerances())
+        return grade_by_diff(expected, actual, diff, limits) if diff else grade_unread(expected, actual, limits)
+    (finding, reason, features), overlap = grade_by_features(expected, actual, limits, published_rule=published_rule)
+    if finding in (Finding.SIMILAR_RECORDS, Finding.SIMILAR_FEATURES):
+        if limits.exact:
+            finding, reason = Finding.OTHER_RECORDS, f"The policy asks for exactly the same records. {reason}"
+        elif limits.regions and shape_of(expected.format) is Shape.VARIANTS:
+            finding, reason = Finding.NOT_COMPARABLE, f"The policy's regions cannot be checked. {reason}"
+    return replace(graded(expected, actual, finding, reason), features=features, overlap=overlap)
+
+
+def graded(expected: CrateFile, actual: CrateFile, finding: Finding, reason: str) -> FileGrade:
+    """A grade, with the features of both files to show."""
     known = expected.format_name or actual.format_name
     renamed = None if actual.name == expected.name else actual.name
-    return FileGrade(expected.name, *verdict, format=known, overlap=overlap, renamed_to=renamed)
+    return FileGrade(expected.name, finding, reason, measures.shown(expected, actual), known, renamed_to=renamed)
 
 
-def _same_records(expected: CrateFile, actual: CrateFile) -> _Verdict:
-    storage = [" ".join(filter(None, (file.compression, file.format_name))) for file in (expected, actual)]
-    if expected.same_bytes(actual) is None:
-        how = "; the crates have no checksum in common"
-    elif storage[0] != storage[1]:
-        how = f", stored as {storage[1]} and not as {storage[0]}"
-    else:
-        ways = ["header", "order", *["line wrapping"] * ("sequenceCount" in expected.stats)]
-        ways.append("compression" if expected.compression else "formatting")
-        how = f"; only the {', '.join(ways[:-1])} or {ways[-1]} differs"
-    return Finding.SAME_RECORDS, f"Same records{how}.", measures.shown(expected, actual)
-
-
-def _damage(file: CrateFile) -> str | None:
-    """Why a file that should have features has none."""
-    if file.stats or not (file.size is None or file.compression or file.biological):
-        return None
-    causes = (_NOT_READ.sub("", warning) for warning in file.warnings if not warning.startswith("not packed"))
-    return next(causes, None)
-
-
-def _fault(expected: CrateFile, actual: CrateFile) -> tuple[Finding, str] | None:
-    """Why two files cannot be alike, however near their sizes are."""
-    damaged = {side: cause for side, file in (("actual", actual), ("expected", expected)) if (cause := _damage(file))}
-    # Text that never was what its name says, such as a report named .csv, is graded as any other text.
-    misnamed = len(damaged) == 2 and all(file.line_count and not file.compression for file in (expected, actual))
-    if damaged and not misnamed:
-        side, cause = next(iter(damaged.items()))
-        return Finding.UNREADABLE, f"The {side} file cannot be read: {cause.rstrip('.')}."
-    if expected.digest and actual.digest and kind_of(expected) is not kind_of(actual):
-        return Finding.OTHER_RECORDS, f"It holds {kind_of(actual).noun}s, not {kind_of(expected).noun}s."
-    return None
-
-
-def _by_records(records: Records, features: tuple[Feature, ...]) -> _Verdict:
-    common, *others = features
-    beyond = [feature for feature in others if feature.beyond]
-    if common.beyond:
-        return Finding.OTHER_RECORDS, _other_records(records, common.threshold or 0) + _columns(beyond), features
-    kind = records.kind
-    if not records.changed:
-        lead, rest = f"The same {kind.identity}", f", with minor differences such as in {kind.rest}"
-    elif common.threshold is None:
-        lead, rest = f"{_changed_records(records)}, which the policy ignores", ""
-    else:
-        lead, rest = f"{_changed_records(records)}, within {_limit(common.threshold)}", ""
-    if beyond:
-        return Finding.OTHER_FEATURES, f"{lead}, but {_beyond(beyond)}.", features
-    return Finding.SIMILAR_RECORDS, f"{lead}{rest}.", features
-
-
-def _columns(beyond: list[Feature]) -> str:
-    """The columns of a table in which the change shows."""
-    means = (feature.name.removeprefix("column:").rpartition(":") for feature in beyond if ":mean" in feature.name)
-    names = list(dict.fromkeys(column for column, _, _ in means))
-    return f" The mean moved in {listing(names)}." if names else ""
-
-
-def _other_records(records: Records, threshold: float) -> str:
-    noun, overlap = records.kind.noun, f"estimated overlap {percent(records.overlap)}"
-    if records.expected == records.actual:
-        same = f"The same number of {noun}s ({records.expected:,.0f})"
-        which = f"about {percent(records.share_changed)} of them" if records.share_changed < 0.98 else "nearly all"
-        return f"{same}, but {which} have other {records.kind.changes} ({overlap})."
-    return f"{_changed_records(records)}, beyond {_limit(threshold)} ({overlap})."
-
-
-def _changed_records(records: Records) -> str:
-    noun, a, b = records.kind.noun, round(records.expected), round(records.actual)
-    if not a or not b:
-        return f"It has {count(b, noun)} in place of {a:,}"
-    if records.nested and b < a:
-        return f"{a - b:,} of {count(a, noun)} {'is' if a - b == 1 else 'are'} gone ({percent(records.share_changed)})"
-    if records.nested:
-        return f"{count(b - a, noun)} came on top of the {a:,} expected ({percent(records.share_changed)})"
-    if a == b:
-        return f"About {percent(records.share_changed)} of the {count(a, noun)} changed"
-    lost, new = round(a - records.shared), round(b - records.shared)
-    return f"{count(a, noun)} became {b:,}, with about {lost:,} lost and {new:,} gained"
-
-
-def _by_features(expected: CrateFile, actual: CrateFile, features: tuple[Feature, ...]) -> _Verdict:
-    graded = [feature for feature in features if feature.threshold is not None]
-    checked = expected.same_bytes(actual) is not None
-    if not graded:
-        if any(feature.difference is not None for feature in features):
-            return Finding.SIMILAR_FEATURES, "Not known to be the same, but the policy ignores its features.", features
-        start = "The checksums differ, and" if checked else "Nothing can be compared: no checksum in common, and"
-        return Finding.NOT_COMPARABLE, f"{start} no size or feature is recorded on both sides.", features
-    if beyond := [feature for feature in graded if feature.beyond]:
-        finding, said = Finding.OTHER_FEATURES, _beyond(beyond)
-    else:
-        finding, said = Finding.SIMILAR_FEATURES, _within(graded)
-    lead = "The checksums differ" if checked else "The crates have no checksum in common"
-    sentences = f"{lead}; {said}.", first_changed_line(expected, actual), _counters(expected, actual)
-    return finding, " ".join(filter(None, sentences)), features
-
-
-def _within(graded: list[Feature]) -> str:
-    thresholds = {feature.threshold or 0 for feature in graded}
-    limit = _limit(thresholds.pop()) if len(thresholds) == 1 else "their thresholds"
-    how = "the same" if not any(feature.difference for feature in graded) else f"within {limit}"
-    if all(feature.name in measures.BULK for feature in graded):
-        names = ["size" if feature.name == "contentSize" else "line count" for feature in graded]
-        return f"the {listing(names)} {'is' if len(names) == 1 else 'are'} {how}, and nothing else can be compared"
-    return f"all {len(graded)} graded features are {how}"
-
-
-def _beyond(features: list[Feature]) -> str:
-    # The published counts come first in a file's features, and say the most.
-    named = [feature for feature in features if feature.name not in (RECORDS, *terms.PATTERNS)]
-    if not named:
-        return "the values have changed from place to place"
-    first, *others = named
-    expected, actual = amounts(first)
-    label = (
-        first.label[0].lower() + first.label[1:]
-        if first.label[1:2].islower() and ":" not in first.name
-        else first.label
+def grade_by_diff(expected: CrateFile, actual: CrateFile, diff: RecordDiff, limits: Limits) -> FileGrade:
+    """The grade that follows from how the records differ, and from the features that the policy names."""
+    if diff.same:
+        masked = f" Masked: {listing(diff.masked, 9)}." if diff.masked else ""
+        reason = same_records(expected, actual, ignoring=any(limit is None for _, limit in limits.all_fields))
+        return replace(graded(expected, actual, Finding.SAME_RECORDS, reason + masked), overlap=1.0, records=diff)
+    diff = _under(diff, limits)
+    features = measures.named(expected, actual, limits)
+    finding, reason = _weigh(diff, [feature for feature in features if feature.beyond], limits)
+    common = _in_common(diff)
+    return replace(
+        graded(expected, actual, finding, reason),
+        features=(*common, *features),
+        overlap=_overlap(diff),
+        records=diff,
     )
-    more = f", along with {count(len(others), 'other feature')}" if others else ""
-    size = f" ({change(first)})" if first.expected else ""
-    return f"{label} went from {expected} to {actual}{size}, beyond {_limit(first.threshold or 0)}{more}"
 
 
-def _limit(threshold: float) -> str:
-    return f"the {exact_percent(threshold)} threshold"
+def grade_unread(expected: CrateFile, actual: CrateFile, limits: Limits, why: str = "") -> FileGrade:
+    """The grade of two files whose records could not be compared. Counts and sizes never show that they agree."""
+    if damage := fault(expected, actual):
+        return graded(expected, actual, *damage)
+    if (expected.size == 0) != (actual.size == 0) and None not in (expected.size, actual.size):
+        empty = "expected" if actual.size else "actual"
+        return graded(expected, actual, Finding.OTHER_RECORDS, f"The {empty} file is empty, and the other is not.")
+    features = measures.named(expected, actual, limits)
+    if beyond := [feature for feature in features if feature.beyond]:
+        finding, reason = Finding.OTHER_FEATURES, f"The checksums differ; {beyond_threshold(beyond)}."
+    elif limits.of(RECORDS) is None and not (limits.exact or limits.regions):
+        finding, reason = Finding.SIMILAR_FEATURES, "The checksums differ, and the policy ignores its records."
+    else:
+        if expected.digest and actual.digest:
+            (finding, reason, counted), _ = grade_by_features(expected, actual, limits)
+            if finding.level < Level.ACCEPTABLE_DIFFERENCES and limits == Limits(limits.threshold):
+                return replace(graded(expected, actual, finding, reason), features=counted)
+        why = why or ("its format is not one that is read" if not shape_of(expected.format) else _NO_FINGERPRINTS)
+        finding, reason = Finding.NOT_COMPARABLE, f"Not judged: the checksums differ, and {why}."
+    return replace(graded(expected, actual, finding, reason), features=features)
 
 
-def first_changed_line(expected: CrateFile, actual: CrateFile) -> str:
-    """A sentence on where two small text files part; empty unless the crates hold their text."""
-    if expected.text is None or actual.text is None:
-        return ""
-    for number, lines in enumerate(zip_longest(expected.text.splitlines(), actual.text.splitlines()), 1):
-        if lines[0] != lines[1]:
-            was, now = ("absent" if line is None else f'"{shorten(line, 60)}"'.replace("\t", " ") for line in lines)
-            return f"Line {number} was {was} and is {now}."
-    return "The lines of text are the same."
+def _under(diff: RecordDiff, limits: Limits) -> RecordDiff:
+    """The feature `records` sets the threshold of the measures that belong to no field."""
+    if (threshold := limits.of(RECORDS)) == limits.threshold:
+        return diff
+    # A measure that allows no difference whatever the threshold, as within a policy's regions, stays as it is.
+    held = (
+        replace(one, threshold=threshold) if one.field is None and one.threshold == limits.threshold else one
+        for one in diff.measures
+    )
+    return replace(
+        diff, measures=tuple(held), unweighed=() if threshold is None and not limits.regions else diff.unweighed
+    )
 
 
-def _counters(expected: CrateFile, actual: CrateFile) -> str:
-    if not measures.counted_otherwise(expected, actual):
-        return ""
-    return f"{expected.counted_by} and {actual.counted_by} count SNPs and indels at multi-allelic sites differently."
+def _weigh(diff: RecordDiff, features: list[Feature], limits: Limits) -> tuple[Finding, str]:
+    counts = _counts(diff)
+    ignores = limits.tolerances().ignores
+    if exchanged := [" and ".join(pair) for pair in diff.exchanged if not all(map(ignores, pair))]:
+        return Finding.OTHER_RECORDS, f"{'; '.join(exchanged[:3])} are exchanged. {counts}."
+    if beyond := diff.beyond:
+        limit = f"beyond {the_threshold(beyond[0].threshold)}" if beyond[0].threshold else "where none is allowed"
+        return Finding.OTHER_RECORDS, f"{counts}. Worst: {beyond[0].text.rstrip('.')}, {limit}."
+    if features:
+        return Finding.OTHER_FEATURES, f"{counts}, and {beyond_threshold(features)}."
+    if diff.unweighed and not (limits.exact and any(one.share for one in diff.measures)):
+        return Finding.NOT_COMPARABLE, f"Not judged: {diff.unweighed[0].rstrip('.')}. {counts}."
+    if limits.exact:
+        return Finding.OTHER_RECORDS, f"The policy asks for exactly the same records. {counts}."
+    if not (held := [one for one in diff.measures if one.share and one.threshold]):
+        return Finding.SIMILAR_RECORDS, f"{counts}, in nothing that decides."
+    worst = max(held, key=lambda one: one.share / (one.threshold or 1))
+    return (
+        Finding.SIMILAR_RECORDS,
+        f"{counts}. Worst: {worst.text.rstrip('.')}, within {the_threshold(worst.threshold)}.",
+    )
+
+
+def _counts(diff: RecordDiff) -> str:
+    if diff.lost and diff.expected and diff.exact and not diff.gained and not diff.changed:
+        said = f"{diff.lost:,} of {diff.expected:,} {diff.kind} {'is' if diff.lost == 1 else 'are'} gone"
+        return f"{said}: {listing(diff.places)}" if 0 < len(diff.places) == diff.lost <= 4 else said
+    summary = diff_summary(diff)
+    return summary[0].upper() + summary[1:]
+
+
+def _in_common(diff: RecordDiff) -> tuple[Feature, ...]:
+    """The feature `records`, whose difference is that of the measure that is nearest to failing."""
+    held = [one for one in diff.measures if one.threshold is not None]
+    if not held or diff.expected is None or diff.lost is None:
+        return ()
+    worst = max(held, key=lambda one: (one.beyond, one.share))
+    label = f"{diff.kind.capitalize()} in common"
+    return (Feature(RECORDS, label, None, diff.expected - diff.lost, worst.share, worst.threshold),)
+
+
+def _overlap(diff: RecordDiff) -> float | None:
+    if diff.expected is None or diff.lost is None or diff.gained is None or not diff.expected + diff.gained:
+        return None
+    return max(0, diff.expected - diff.lost) / (diff.expected + diff.gained)

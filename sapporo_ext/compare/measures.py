@@ -48,6 +48,19 @@ def published(expected: CrateFile, actual: CrateFile, limits: Limits, *, strictl
     )
 
 
+def named(expected: CrateFile, actual: CrateFile, limits: Limits) -> tuple[Feature, ...]:
+    """The features of files that are graded by their records. Only one that the policy names has a threshold."""
+    a, b = _numbers(expected), _numbers(actual)
+    features = []
+    for feature in shown(expected, actual):
+        threshold = None if feature.difference is None else limits.of(feature.name, graded=False)
+        if threshold is not None and feature.name not in BULK:
+            features.append(replace(feature, difference=terms.difference(feature.name, a, b), threshold=threshold))
+        else:
+            features.append(replace(feature, threshold=threshold))
+    return tuple(features)
+
+
 def counted_otherwise(expected: CrateFile, actual: CrateFile) -> bool:
     """Whether two tools counted the variants, in a file with the multi-allelic sites on which they disagree."""
     tools = {expected.counted_by, actual.counted_by} - {None}

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+from functools import cached_property
 
 from sapporo_ext.compare.policy import Policy
+from sapporo_ext.compare.roles import Role
+from sapporo_ext.compare.shapes.contract import RecordDiff
 from sapporo_ext.crate.read import Crate
 
 
@@ -18,6 +21,15 @@ class Level(IntEnum):
     @property
     def label(self) -> str:
         return self.name.replace("_", " ").capitalize()
+
+
+class Verdict(StrEnum):
+    """Whether the actual run reproduced the expected one."""
+
+    IDENTICAL = "identical"
+    REPRODUCED = "reproduced"
+    INCONCLUSIVE = "inconclusive"
+    NOT_REPRODUCED = "not-reproduced"
 
 
 class Finding(StrEnum):
@@ -72,7 +84,10 @@ class Feature:
 
 @dataclass(frozen=True, slots=True)
 class FileGrade:
-    """The grade of one output. `overlap` estimates the records in both files as a share of those in either."""
+    """The grade of one output. `overlap` is the records in both files as a share of those in either.
+
+    `records` says how they differ, where the files or their fingerprints were compared.
+    """
 
     id: str
     finding: Finding
@@ -81,6 +96,13 @@ class FileGrade:
     format: str | None = None
     overlap: float | None = None
     renamed_to: str | None = None
+    role: Role = Role.RESULT
+    records: RecordDiff | None = None
+
+    @property
+    def judged(self) -> bool:
+        """Whether it is known how far the files differ."""
+        return self.finding is not Finding.NOT_COMPARABLE
 
     @property
     def level(self) -> Level:
@@ -99,6 +121,10 @@ class ValueGrade:
     level: Level
     expected: str | None
     actual: str | None
+
+    @property
+    def judged(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -151,9 +177,14 @@ class GraphChanges:
 class Comparison:
     """The run `actual` graded against the run `expected`.
 
-    `files` are in order of id. `ungraded` are the outputs that only `--all` would grade, and `ignored` those that the
-    policy leaves out. `partings` start with the one that best explains the results. `graph` is None unless both
-    crates have one. `multiqc` maps a sample to its statistics.
+    `files` are those that decide the verdict, in order of id. `ungraded` names the outputs that decide only with
+    `--all`, and `others` has their grades. `ignored` are those that the policy leaves out. `partings` start with the
+    one that best explains the results. `graph` is None unless both crates have one. `multiqc` maps a sample to its
+    statistics.
+
+    `intermediates` are at Level 1 and decide, since the run has only reports, which were made from them.
+    `by_content` is off when a run records nothing of its files' content. Then `others` is empty, and `unjudged` names
+    the outputs that differ with no evidence about their content.
     """
 
     expected: Crate
@@ -168,25 +199,49 @@ class Comparison:
     graph: GraphChanges | None
     multiqc: dict[str, tuple[Feature, ...]]
     warnings: tuple[str, ...]
+    others: tuple[FileGrade, ...] = ()
+    intermediates: tuple[FileGrade, ...] = ()
+    by_content: bool = False
+    unjudged: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def at(self, level: int) -> tuple[FileGrade, ...]:
         """The files of one level."""
         return tuple(file for file in self.files if file.level == level)
 
-    @property
+    @cached_property
     def graded(self) -> tuple[FileGrade | ValueGrade, ...]:
-        """What a required level applies to: the expected run's files, and its values too when all is graded."""
-        values = (value for value in self.values if self.policy.all_outputs and value.expected is not None)
-        return (*(file for file in self.files if file.finding is not Finding.EXTRA), *values)
+        """What decides the verdict. An output that only the actual run has does not."""
+        with_values = self.policy.all_outputs or not self.policy.published_rule
+        values = (value for value in self.values if with_values and value.expected is not None)
+        return (*(file for file in self.files if file.finding is not Finding.EXTRA), *values, *self.intermediates)
+
+    @property
+    def changed_reports(self) -> tuple[FileGrade, ...]:
+        """The reports that do not decide, and are missing or have other bytes."""
+        reports = (file for file in self.others if file.role is Role.REPORT)
+        return tuple(file for file in reports if file.finding not in (Finding.IDENTICAL, Finding.EXTRA))
+
+    @property
+    def run_failed(self) -> bool:
+        """Whether the actual run did not complete, though the expected one did."""
+        return self.actual.failed and not self.expected.failed
+
+    @property
+    def verdict(self) -> Verdict:
+        """The one verdict, which every report, page and exit status shows."""
+        failing = self.below(Level.ACCEPTABLE_DIFFERENCES)
+        if self.run_failed or any(output.judged for output in failing):
+            return Verdict.NOT_REPRODUCED
+        if failing or not self.graded:
+            return Verdict.INCONCLUSIVE
+        return Verdict.REPRODUCED if self.below(Level.FULLY_REPRODUCED) or self.unjudged else Verdict.IDENTICAL
 
     def below(self, level: int) -> tuple[FileGrade | ValueGrade, ...]:
-        """The expected outputs that grade lower than a level. One that cannot be compared reaches none."""
-        return tuple(
-            output
-            for output in self.graded
-            if output.level < level or (level and getattr(output, "finding", None) is Finding.NOT_COMPARABLE)
-        )
+        """The outputs that keep a level from being reached. One that is not judged reaches none."""
+        reports = self.changed_reports if level >= Level.FULLY_REPRODUCED else ()
+        return (*(output for output in self.graded if output.level < level or (level and not output.judged)), *reports)
 
     def reaches(self, level: int) -> bool:
-        """Whether something was graded, and nothing lower than a level."""
-        return bool(self.graded) and not self.below(level)
+        """Whether something was graded, the run completed, and nothing is lower than a level."""
+        return bool(self.graded) and not self.below(level) and not (level and self.run_failed)

@@ -4,12 +4,14 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sapporo_ext.base.records import Language
 from sapporo_ext.base.values import is_file_object
 from sapporo_ext.compare.measures import relative
 from sapporo_ext.compare.model import Level, ValueGrade
 from sapporo_ext.compare.policy import Policy
 from sapporo_ext.crate.read import Crate
 from sapporo_ext.crate.read.entities import is_number
+from sapporo_ext.features.masks import mask
 
 
 def leaves(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,14 +48,8 @@ def grade_values(expected: Crate, actual: Crate, policy: Policy) -> tuple[ValueG
     """The outputs that are no files. A crate that records none at all, as a plain folder, has not lost them."""
     if not expected.output_values or not (actual.output_values or actual.failed):
         return ()
-    a, b = (
-        {
-            name: value
-            for name, value in leaves(crate.output_values).items()
-            if value != [] and not is_file_object(value)
-        }
-        for crate in (expected, actual)
-    )
+    # WDL puts the workflow's name before each output's, and other languages do not.
+    a, b = (_values(crate, bare=expected.language != actual.language) for crate in (expected, actual))
     grades = []
     for name in sorted(a | b):
         x, y = a.get(name), b.get(name)
@@ -64,9 +60,23 @@ def grade_values(expected: Crate, actual: Crate, policy: Policy) -> tuple[ValueG
             level = Level.NOT_REPRODUCED
         elif texts[0] == texts[1]:
             level = Level.FULLY_REPRODUCED
-        elif is_number(x) and is_number(y) and (relative(x, y) or 0) <= limits.threshold:
+        elif _alike(x, y, name, 0 if limits.exact else limits.threshold):
             level = Level.ACCEPTABLE_DIFFERENCES
         else:
             level = Level.UNACCEPTABLE_DIFFERENCES
         grades.append(ValueGrade(name, level, *texts))
     return tuple(grades)
+
+
+def _alike(expected: Any, actual: Any, name: str, threshold: float) -> bool:
+    """Whether two numbers are near enough, or two texts the same but for dates, times and work folders."""
+    if is_number(expected) and is_number(actual):
+        return (relative(expected, actual) or 0) <= threshold
+    return isinstance(expected, str) and isinstance(actual, str) and mask(expected, name) == mask(actual, name)
+
+
+def _values(crate: Crate, *, bare: bool) -> dict[str, Any]:
+    named = crate.output_values
+    if bare and crate.language == Language.WDL:
+        named = {name.partition(".")[2] or name: value for name, value in named.items()}
+    return {name: value for name, value in leaves(named).items() if value != [] and not is_file_object(value)}

@@ -64,13 +64,16 @@ class Limits:
     key: tuple[str, ...] = ()
     regions: tuple[Region, ...] = ()
 
-    def tolerances(self, scratch: Path) -> contract.Tolerances:
-        """What the comparer of a shape needs. The regions are written to the folder `scratch`."""
-        # The features of a whole column, or all features, stand for the fields that they sum up.
+    @property
+    def all_fields(self) -> tuple[tuple[str, float | None], ...]:
+        """`fields`, after the features that stand for a whole column or for everything."""
         columns = ((_WHOLE_COLUMN.fullmatch(name), limit) for name, limit in self.features)
-        fields = (*((found[1] or found[2], limit) for found, limit in columns if found), *self.fields)
-        bed = write_bed(self.regions, scratch / "regions.bed") if self.regions else None
-        return contract.Tolerances(self.threshold, fields, self.key, bed)
+        return (*((found[1] or found[2], limit) for found, limit in columns if found), *self.fields)
+
+    def tolerances(self, scratch: Path | None = None) -> contract.Tolerances:
+        """What the comparer of a shape needs. The regions are written to the folder `scratch`, or else left out."""
+        bed = write_bed(self.regions, scratch / "regions.bed") if self.regions and scratch else None
+        return contract.Tolerances(self.threshold, self.all_fields, self.key, bed)
 
     def of(self, feature: str, *, graded: bool = True) -> float | None:
         """The threshold of a feature, or None if it is not graded. `graded` holds unless a rule names the feature."""

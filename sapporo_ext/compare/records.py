@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from sapporo_ext.compare.shapes import shape_of
 from sapporo_ext.crate.read import CrateFile
 from sapporo_ext.features import sketch
+from sapporo_ext.features.model import Shape
 
 
 @dataclass(frozen=True)
@@ -20,16 +22,23 @@ class Kind:
     rest: str
 
 
-_KINDS = (
-    Kind("alignment", ("totalReads", "qcFailedReads"), "reads at the same places", "reads or places", "scores or tags"),
-    Kind("variant", ("variantCount",), "alleles and genotypes at the same sites", "sites, alleles or genotypes",
-         "scores or annotations"),
-    Kind("read", ("readCount",), "sequences", "sequences", "names or qualities"),
-    Kind("sequence", ("sequenceCount",), "sequences", "letters", "names or letter case"),
-    Kind("feature", ("featureCount",), "intervals", "places", "scores or attributes"),
-    Kind("interval", ("intervalCount",), "intervals", "bounds", "values"),
-    Kind("row", ("rowCount",), "rows", "values", "numbers"),
-)  # fmt: skip
+_KINDS = {
+    Shape.ALIGNMENTS: Kind(
+        "alignment", ("totalReads", "qcFailedReads"), "reads at the same places", "reads or places", "scores or tags"
+    ),
+    Shape.VARIANTS: Kind(
+        "variant",
+        ("variantCount",),
+        "alleles and genotypes at the same sites",
+        "sites, alleles or genotypes",
+        "scores or annotations",
+    ),
+    Shape.READS: Kind("read", ("readCount",), "sequences", "sequences", "names or qualities"),
+    Shape.SEQUENCES: Kind("sequence", ("sequenceCount",), "sequences", "letters", "names or letter case"),
+    Shape.INTERVALS: Kind("feature", ("featureCount",), "intervals", "places", "scores or attributes"),
+    Shape.SIGNAL: Kind("interval", ("intervalCount",), "intervals", "bounds", "values"),
+    Shape.TABLE: Kind("row", ("rowCount",), "rows", "values", "numbers"),
+}
 _ANY = Kind("record", (), "records", "content", "details")
 
 
@@ -59,8 +68,10 @@ class Records:
 
 
 def kind_of(file: CrateFile) -> Kind:
-    """What a file's records are."""
-    return next((kind for kind in _KINDS if kind.counts[0] in file.stats), _ANY)
+    """What a file's records are, by the shape that its format declares. Of no known format, by what was counted."""
+    if shape := shape_of(file.format):
+        return _KINDS.get(shape, _ANY)
+    return next((kind for kind in _KINDS.values() if kind.counts[0] in file.stats), _ANY)
 
 
 def estimate(expected: CrateFile, actual: CrateFile) -> Records | None:

@@ -6,6 +6,12 @@ PREVIEW_NAME = "ro-crate-preview.html"
 CONTENT_VERSION = "sha256:"
 NO_LICENSE = "#no-license"
 ROOT_ID = "./"
+UNPACKED_PREFIX = "#file/"
+"""Starts the id of a file that is described and not packed."""
+
+# Warnings that a reader acts on.
+NO_FINGERPRINT = "no fingerprint: "
+HOLDS_SECRET = NO_FINGERPRINT + "it holds a secret"
 
 FORMAT_VERSION = 2
 """The value of `crateFormatVersion`. It changes when a reader of the earlier format would misread a crate.
@@ -51,6 +57,7 @@ OWN_TERMS = {
     "crateFormatVersion": "The version of the conventions that sapporo-ext followed in writing this crate.",
     "compression": "How a file is compressed. Its format and features are those of the content.",
     "contentDigest": "A digest of a file's records that ignores headers, compression, line wrapping and order.",
+    "contentFormat": "The name of a file's format, where no EDAM id tells it.",
     "contentFingerprint": "Digests and samples of a file's records and fields, for telling where two files differ.",
     "contentSketch": "A fixed-size sample of the identities of a file's records, for estimating overlap.",
     "warnings": "What could not be read or packed, and why.",
@@ -71,4 +78,12 @@ OWN_TERMS = {
     "taskState": "How a task ended: COMPLETE, CACHED, FAILED or CANCELED, or RUNNING if its end was not seen.",
     "attempt": "Which try at its job a task was, counted from 1.",
     "cached": "True when the result of an earlier run was used and nothing was executed.",
+    "usedSoftware": "A program that a task called, or that the pipeline reported for it.",
+    "evidence": "How a program is known: declared by the workflow, reported by the pipeline, or observed on disk.",
+    "package": "The conda, dpkg or pip package that a program's file belongs to, with its full version.",
+    "programPath": "Where a task found a program.",
+    "programLookup": "What a task asked for to get a program: a name on PATH, or an absolute path.",
+    "softwareEnvironment": "The lock file of a conda or Python environment that a task ran in.",
+    "packages": "The packages of an environment, as words of the form manager:name=version.",
+    "notRecorded": "The topics on which the engine of an imported run left no record.",
 }

@@ -33,12 +33,14 @@ def case_folder(test_id: str) -> str:
 class Grade:
     """A comparison in short. `level` is the lowest of any output, or None when no output was graded.
 
-    `report` is the path, in the version's folder, of what `compare --json` prints.
+    `report` is the path, in the version's folder, of what `compare --json` prints. `verdict` is None in a version
+    that was stored before there were verdicts.
     """
 
     level: int | None
     summary: str
     report: str
+    verdict: str | None = None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sapporo_ext.base.records import State
 from sapporo_ext.base.values import iter_texts
 from sapporo_ext.compare import Comparison, Level, Policy, as_json, as_markdown, compare
 from sapporo_ext.compare.policy import parse_policy
-from sapporo_ext.compare.reports.sentences import shortfall
+from sapporo_ext.compare.reports.headline import shortfall
 from sapporo_ext.crate.read import Crate, open_crate
 from sapporo_ext.registry.metadata.validation import Prepared
 from sapporo_ext.registry.model import CaseResult, Grade, case_folder
@@ -83,10 +83,12 @@ def policy_of(case: Case) -> Policy:
 
 
 def grade(expected: Crate, actual: Crate, policy: Policy) -> Comparison:
-    """Level 2 is required unless the policy says otherwise. With no output of a biological format, all are graded."""
+    """Level 2 is required unless the policy says otherwise. If no output would decide, all do."""
     if policy.fail_under is None:
         policy = replace(policy, fail_under=int(Level.ACCEPTABLE_DIFFERENCES))
-    return compare(expected, actual, policy, all_outputs=not any(file.biological for file in expected.outputs))
+    comparison = compare(expected, actual, policy)
+    deciding = comparison.graded if comparison.by_content else comparison.files
+    return comparison if deciding or not comparison.ungraded else compare(expected, actual, policy, all_outputs=True)
 
 
 def keep_report(comparison: Comparison, folder: Path, name: str) -> Grade:
@@ -94,7 +96,7 @@ def keep_report(comparison: Comparison, folder: Path, name: str) -> Grade:
     report = as_json(comparison)
     write_atomic(folder / f"{name}.json", json.dumps(report, indent=2) + "\n")
     write_atomic(folder / f"{name}.md", as_markdown(comparison).encode(errors="replace"))
-    return Grade(report["lowestLevel"], report["summary"], f"{name}.json")
+    return Grade(report["lowestLevel"], report["summary"], f"{name}.json", report["verdict"])
 
 
 def passing(test_id: str, run_id: str, crate: Crate) -> CaseResult:

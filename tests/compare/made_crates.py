@@ -4,7 +4,8 @@ import json
 from dataclasses import replace
 
 from sapporo_ext.base.records import State, TaskState
-from sapporo_ext.crate import write_run_crate
+from sapporo_ext.crate import pack_folder, write_run_crate
+from sapporo_ext.crate.run_record import CrateOptions
 from sapporo_ext.graphs.model import Edge, Graph, Node
 from tests.compare.made_files import alignments, tabbed, variants, vcf
 from tests.crate.made_runs import bare_record, file, hard_link, put, structure_of, task
@@ -31,6 +32,18 @@ def metadata(files, *more, **run):
 def foreign(path, files, *more, **run):
     path.write_text(json.dumps(metadata(files, *more, **run)))
     return path
+
+
+def of_format_1(folder, target, **options):
+    """A folder's metadata as the first release wrote it: with digests and sketches, and no fingerprints."""
+    pack_folder(folder, target, options=CrateOptions(**options))
+    document = json.loads(target.read_text())
+    for entity in document["@graph"]:
+        entity.pop("contentFingerprint", None)
+        entity.pop("contentFormat", None)
+        entity.update({"crateFormatVersion": 1} if "crateFormatVersion" in entity else {})
+    target.write_text(json.dumps(document))
+    return target
 
 
 def run(root, *, quality=30, seed=1, reads=200, settings="fast", fail=False, image=None, outputs=None, **changes):

@@ -33,7 +33,7 @@ def test_a_changed_parameter_is_caught_at_the_step_that_takes_it(usual, tmp_path
     (parting,) = found.partings
     assert (parting.step, parting.inputs_agree) == ("filter", True)
     assert parting.changes == ("Its command changed: -q30 → -q60",)
-    assert "The runs first part at step filter" in as_text(found)
+    assert "The runs first diverge at step filter" in as_text(found)
 
 
 def test_a_step_that_is_not_deterministic_is_named_and_not_those_after_it(usual, tmp_path):
@@ -127,9 +127,10 @@ def test_what_a_crate_does_not_record_is_neither_the_same_nor_different(usual, t
     assert (causes.differences, causes.same) == ((), ())
 
 
-def test_outputs_that_are_values_are_shown_and_count_when_all_is_graded(tmp_path):
+def test_outputs_that_are_values_decide_but_under_the_published_rule(tmp_path):
     a = run(tmp_path / "a", outputs={"depth": 100, "sex": "XX", "n": [1]})
     b = run(tmp_path / "b", outputs={"depth": 101, "sex": "XY", "n": [1.0]})
     assert [(value.name, value.level) for value in compare(a, b).values] == [("depth", 2), ("n[0]", 3), ("sex", 1)]
-    assert compare(a, b).reaches(2)
-    assert not compare(a, b, all_outputs=True).reaches(2)
+    assert not compare(a, b).reaches(2)
+    assert compare(a, b, published_rule=True).reaches(2)
+    assert not compare(a, b, published_rule=True, all_outputs=True).reaches(2)

@@ -8,12 +8,10 @@ from sapporo_ext.compare import Finding, as_text, compare
 from sapporo_ext.compare.grades import grade
 from sapporo_ext.compare.policy import Limits
 from sapporo_ext.compare.records import estimate
-from sapporo_ext.crate import pack_folder
 from sapporo_ext.crate.read import CrateFile, open_crate
-from sapporo_ext.crate.run_record import CrateOptions
 from sapporo_ext.features import sketch
 from tests.compare import made_files as made
-from tests.compare.made_crates import foreign
+from tests.compare.made_crates import foreign, of_format_1
 
 GRADES = {
     "identical.vcf": (3, "Same checksum"),
@@ -71,8 +69,8 @@ def folders(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def sides(folders):
-    """One side goes through a crate and the other stays a folder, so both ways of reading must agree."""
-    pack_folder(folders[0], packed := folders[0].with_suffix(".json"))
+    """One side goes through a crate of format 1 and the other stays a folder, so both ways of reading must agree."""
+    packed = of_format_1(folders[0], folders[0].with_suffix(".json"))
     with open_crate(packed) as a, open_crate(folders[1], plain_folder=True) as b:
         return a, b
 
@@ -119,14 +117,14 @@ def test_without_sketches_the_digest_still_counts_and_the_doubt_is_said(tmp_path
     rows = made.variants(50)
     changed = {"sorted.vcf": made.shuffled(rows), "shifted.vcf": made.edited(rows, 1, lambda position: position + 1)}
     a, b = made.write_pairs(tmp_path, {name: (made.vcf(rows), made.vcf(other)) for name, other in changed.items()})
-    pack_folder(a, tmp_path / "a.json", options=CrateOptions(embed_content=False))
-    found = by_name(compare(tmp_path / "a.json", b))
+    found = by_name(compare(of_format_1(a, tmp_path / "a.json", embed_content=False), b))
     assert found["sorted.vcf"].finding is Finding.SAME_RECORDS
     assert "without sketches" in found["shifted.vcf"].reason
 
 
-def test_other_files_are_graded_only_on_request_and_by_their_bulk(tmp_path):
+def test_against_format_1_other_files_are_graded_only_on_request_and_by_their_bulk(tmp_path):
     a, b = made.write_pairs(tmp_path, {"note.txt": (b"a\nn=1\n", b"a\nn=2\n")})
+    a = of_format_1(a, tmp_path / "a.json")
     assert not compare(a, b).files
     assert "--all" in as_text(compare(a, b))
     (note,) = compare(a, b, all_outputs=True).files

@@ -5,6 +5,7 @@ from sapporo_ext.compare import compare, load_policy
 from sapporo_ext.compare.policy import Rule
 from sapporo_ext.crate.read import open_crate
 from tests.compare import made_files as made
+from tests.compare.made_crates import of_format_1
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +15,7 @@ def sides(tmp_path_factory):
     rescored = made.vcf(rows), made.vcf(made.edited(rows, 5, lambda _: 50))
     pairs = {"calls/a.vcf": fewer, "qc/b.vcf": fewer, "c.vcf": rescored, "note.txt": (b"1\n", b"100\n")}
     a, b = made.write_pairs(tmp_path_factory.mktemp("policy"), pairs)
-    with open_crate(a, plain_folder=True) as expected, open_crate(b, plain_folder=True) as actual:
+    with open_crate(of_format_1(a, a.with_suffix(".json"))) as expected, open_crate(b, plain_folder=True) as actual:
         return expected, actual
 
 

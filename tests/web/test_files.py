@@ -94,7 +94,7 @@ def test_a_comparison_is_one_file_whose_filter_needs_no_script(tmp_path, visit):
     assert (done.returncode, done.stdout.count("Not reproduced:")) == (1, 1)
     page = visit(report.as_uri(), java_script_enabled=False, **PHONE)
     expect(page.locator(".bar span")).to_have_count(2)
-    expect(page.locator("#parting h2")).to_have_text("The runs first part at step filter")
+    expect(page.locator("#parting h2")).to_have_text("The runs first diverge at step filter")
     expect(page.locator("#causes")).to_contain_text("quality: 30 → 70")
     expect(page.locator("#files mark").first).to_be_visible()
     page.get_by_label("Level 2").check()

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from sapporo_ext.compare.diff_report import diff_as_json
 from sapporo_ext.compare.model import Comparison, Feature, FileGrade, Finding, GraphChanges, Parting
-from sapporo_ext.compare.reports.sentences import headline
+from sapporo_ext.compare.reports.headline import headline
 from sapporo_ext.crate.read import Crate
 
 FORMAT_VERSION = 1
@@ -18,6 +19,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
     partings = list(map(_parting, comparison.partings))
     return {
         "formatVersion": FORMAT_VERSION,
+        "verdict": comparison.verdict.value,
         "summary": headline(comparison),
         "lowestLevel": min((int(output.level) for output in comparison.graded), default=None),
         "bothIds": [file.id for file in files if file.level],
@@ -26,6 +28,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         **{f"level{level}Ids": [file.id for file in comparison.at(level)] for level in (3, 2, 1, 0)},
         "ungradedIds": list(comparison.ungraded),
         "ignoredIds": list(comparison.ignored),
+        "unjudgedIds": [*(file.id for file in files if not file.judged), *comparison.unjudged],
         "expected": _run(comparison.expected),
         "actual": _run(comparison.actual),
         "options": {
@@ -33,8 +36,11 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
             "all": policy.all_outputs,
             "publishedRule": policy.published_rule,
             "pairRenamed": policy.pair_renamed,
+            "quick": policy.quick,
         },
-        "files": {file.id: _file(file) for file in files},
+        "files": {file.id: _file(file, decides=True) for file in files}
+        | {file.id: _file(file, decides=False) for file in comparison.others},
+        "intermediates": [{"name": file.id, **_file(file, decides=True)} for file in comparison.intermediates],
         "values": {
             value.name: {"level": int(value.level), "expected": value.expected, "actual": value.actual}
             for value in comparison.values
@@ -47,6 +53,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "graph": comparison.graph and _graph(comparison.graph),
         "multiqc": {sample: _features(features) for sample, features in comparison.multiqc.items()},
         "warnings": list(comparison.warnings),
+        "notes": list(comparison.notes),
     }
 
 
@@ -65,7 +72,7 @@ def _run(crate: Crate) -> dict[str, Any]:
     }
 
 
-def _file(file: FileGrade) -> dict[str, Any]:
+def _file(file: FileGrade, *, decides: bool) -> dict[str, Any]:
     return {
         "level": int(file.level),
         "finding": file.finding.value,
@@ -74,6 +81,9 @@ def _file(file: FileGrade) -> dict[str, Any]:
         "overlap": None if file.overlap is None else round(file.overlap, 4),
         "renamedTo": file.renamed_to,
         "features": _features(file.features),
+        "role": file.role.value,
+        "decides": decides and file.finding is not Finding.EXTRA,
+        **({"records": diff_as_json(file.records)} if file.records else {}),
     }
 
 
@@ -82,7 +92,7 @@ def _features(features: Iterable[Feature]) -> dict[str, Any]:
         feature.name: {
             "expected": feature.expected,
             "actual": feature.actual,
-            "difference": None if feature.difference == math.inf else feature.difference,
+            "difference": feature.difference if math.isfinite(feature.difference or 0) else None,
             "threshold": feature.threshold,
             "beyond": feature.beyond,
         }

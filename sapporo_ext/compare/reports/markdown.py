@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from sapporo_ext.compare.model import Comparison, FileGrade, Level
 from sapporo_ext.compare.phrases import count
 from sapporo_ext.compare.reports import sentences
+from sapporo_ext.compare.reports.headline import basis, headline
+from sapporo_ext.compare.roles import Role
 from sapporo_ext.features.report import printable
 
 # As character references, these start no markup and no link, and mention nobody.
@@ -20,6 +22,9 @@ def as_markdown(comparison: Comparison, *, full: bool = False) -> str:
     for level, files in sentences.sections(comparison):
         title = f"Level {level}: {level.label} ({count(len(files), 'file')})"
         blocks += _section(title, _files(level, files, most), folded=level >= Level.ACCEPTABLE_DIFFERENCES)
+    for title, files in sentences.side_sections(comparison):
+        title += f" ({count(len(files), 'file')})"
+        blocks += _section(title, _described(files, most), folded=files[0].role is not Role.RESULT)
     if rows := sentences.value_rows(comparison):
         blocks += _section("Output values", _side_by_side("Output", rows, most), folded=False)
     if comparison.multiqc:
@@ -47,7 +52,7 @@ def _section(title: str, blocks: Iterable[str], *, folded: bool) -> list[str]:
 
 
 def _summary(comparison: Comparison) -> Iterator[str]:
-    yield f"## {sentences.headline(comparison)}"
+    yield f"## {_text(headline(comparison))}"
     rows = (
         (str(level), level.label, f"{len(comparison.at(level)):,}", sentences.level_note(comparison, level))
         for level in reversed(Level)
@@ -55,13 +60,14 @@ def _summary(comparison: Comparison) -> Iterator[str]:
     yield _table(("Level", "Meaning", "Files", ""), rows, numbers=[2])
     sides = (("Expected", comparison.expected), ("Actual", comparison.actual))
     lines = [f"- **{label}:** {_text(crate.source)} · {_text(sentences.run_summary(crate))}" for label, crate in sides]
-    lines.append(f"- **Grading:** {sentences.scope(comparison)}")
+    lines.append(f"- **Grading:** {_text(sentences.scope(comparison))}")
+    lines += [f"- **{label}:** {_text(text)}" for label, text in basis(comparison)]
     yield "\n".join(lines + [f"- **Warning:** {_text(warning)}" for warning in comparison.warnings])
 
 
 def _why(comparison: Comparison, most: int | None) -> Iterator[str]:
     for number, parting in enumerate(comparison.partings[:most]):
-        yield f"### {'They also part' if number else 'The runs first part'} at step {_text(parting.step)}"
+        yield f"### {sentences.parting_title(not number)} {_text(parting.step)}"
         yield _text(sentences.parting_lead(parting))
         yield "\n".join(f"- {_text(detail)}" for detail in sentences.parting_details(parting, most and 3))
     rows = sentences.cause_rows(comparison)
@@ -75,11 +81,18 @@ def _why(comparison: Comparison, most: int | None) -> Iterator[str]:
 def _files(level: Level, files: Sequence[FileGrade], most: int | None) -> Iterator[str]:
     if level in (Level.NOT_REPRODUCED, Level.FULLY_REPRODUCED):
         yield _table(("File", "Reason"), ((_text(sentences.file_title(file)), file.reason) for file in files[:most]))
+        yield from _more(files, most)
     else:
-        for file in files[:most]:
-            yield f"**{_text(sentences.file_title(file).strip())}**: {_text(file.reason)}"
-            features = sentences.telling_features(file, full=most is None)
-            yield from _side_by_side("Feature", sentences.feature_rows(features), None)
+        yield from _described(files, most)
+
+
+def _described(files: Sequence[FileGrade], most: int | None) -> Iterator[str]:
+    for file in files[:most]:
+        yield f"**{_text(sentences.file_title(file).strip())}**: {_text(file.reason)}"
+        if details := sentences.record_details(file, full=most is None):
+            yield "\n".join(f"- {label}: {'<br>'.join(map(_text, lines))}" for label, lines in details)
+        features = sentences.telling_features(file, full=most is None)
+        yield from _side_by_side("Feature", sentences.feature_rows(features), None)
     yield from _more(files, most)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from sapporo_ext.compare.model import Comparison, Level
 from sapporo_ext.compare.reports import sentences
+from sapporo_ext.compare.reports.headline import basis, headline, title
 from sapporo_ext.crate.preview.diagram import draw
 from sapporo_ext.crate.preview.jinja import render
 
@@ -23,12 +24,13 @@ def comparison_view(comparison: Comparison, *, full: bool) -> dict[str, Any]:
     lit = {step: "reached" for parting in comparison.partings for step in parting.reaches}
     lit |= {parting.step: "parted" for parting in comparison.partings}
     graph = comparison.actual.graph or comparison.expected.graph
-    reached = next((level for level in reversed(Level) if level >= 2 and comparison.reaches(level)), 1)
     return {
         "comparison": comparison,
         "sentences": sentences,
         "levels": [(level, comparison.at(level)) for level in reversed(Level)],
-        "reached": int(reached) if comparison.graded else 0,
+        "verdict": title(comparison),
+        "grounds": headline(comparison).removeprefix(f"{title(comparison)}: "),
+        "basis": basis(comparison),
         "drawing": draw(graph, lit, ("parted", "reached", "pending")) if lit else None,
         "full": full,
         "most": None if full else _MAX_ITEMS,

@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
+from sapporo_ext.compare.diff_report import diff_details
 from sapporo_ext.compare.measures import BULK
 from sapporo_ext.compare.model import Comparison, Difference, Feature, FileGrade, Finding, Level, Parting
 from sapporo_ext.compare.phrases import amounts, change, count, exact_percent, listing, percent, shorten
 from sapporo_ext.compare.policy import RECORDS
+from sapporo_ext.compare.reports.headline import headline as headline
+from sapporo_ext.compare.reports.headline import shortfall as shortfall
+from sapporo_ext.compare.roles import Role
 from sapporo_ext.crate.read import Crate, Dialect
-from sapporo_ext.features.report import printable
 from sapporo_ext.features.terms import PATTERNS
 
 Row = tuple[str, str, str, str]
@@ -17,54 +20,14 @@ Row = tuple[str, str, str, str]
 _TOTALS = ("totalReads", "variantCount", "readCount", "sequenceCount", "featureCount", "intervalCount", "rowCount")
 _MAIN_FEATURES = frozenset({RECORDS, *BULK, *_TOTALS, "mappedReads", "duplicateReads", "snpsCount", "indelsCount"})
 _MAX_FEATURES = 10
-
-
-def headline(comparison: Comparison) -> str:
-    """The result in a sentence or two."""
-    if not comparison.graded:
-        return f"Nothing was compared: {_why_nothing(comparison)}."
-    extra = sum(file.finding is Finding.EXTRA for file in comparison.files)
-    return _result(comparison) + (f" The actual run has {count(extra, 'extra file')}." if extra else "")
-
-
-def _result(comparison: Comparison) -> str:
-    graded = comparison.graded
-    total = count(len(graded), "graded output")
-    every = "the one graded output is" if len(graded) == 1 else f"all {total} are"
-    if comparison.reaches(Level.FULLY_REPRODUCED):
-        return f"Fully reproduced: {every} identical."
-    if comparison.reaches(Level.ACCEPTABLE_DIFFERENCES):
-        return f"Reproduced with acceptable differences: {every} at Level 2 or above."
-    missing = sum(output.level is Level.NOT_REPRODUCED for output in graded)
-    unknown = sum(file.finding is Finding.NOT_COMPARABLE for file in comparison.files)
-    differing = len(comparison.below(Level.ACCEPTABLE_DIFFERENCES)) - missing - unknown
-    if unknown == len(graded):
-        return "Nothing can be compared: the crates have no checksum, size or feature in common."
-    parts = (
-        differing and f"{differing:,} {'differs' if differing == 1 else 'differ'} unacceptably",
-        missing and f"{missing:,} {'is' if missing == 1 else 'are'} missing",
-        unknown and f"{unknown:,} cannot be compared",
-    )
-    return f"Not reproduced: of {total}, {listing([part for part in parts if part])}."
-
-
-def shortfall(comparison: Comparison, level: int) -> str:
-    """Why a comparison does not reach a level."""
-    if not (below := comparison.below(level)):
-        return headline(comparison)
-    names = listing([printable(output.name) for output in below])
-    return f"below Level {level}: {names}"
-
-
-def _why_nothing(comparison: Comparison) -> str:
-    names = {file.name for file in comparison.expected.outputs}
-    if not names.isdisjoint(comparison.ungraded) or comparison.values:
-        return "no expected output has a biological format; --all grades every output"
-    return "the policy ignores every expected output" if names else "the expected run has no outputs"
+_MAX_DETAILS = 5
 
 
 def level_note(comparison: Comparison, level: Level) -> str:
     """What stands beside the number of files at a level."""
+    if level is Level.UNACCEPTABLE_DIFFERENCES:
+        unjudged = sum(not file.judged for file in comparison.at(level))
+        return f"{unjudged:,} not judged" if unjudged else ""
     if level is not Level.NOT_REPRODUCED:
         return ""
     findings = [file.finding for file in comparison.at(level)]
@@ -80,11 +43,14 @@ def scope(comparison: Comparison) -> str:
         said[0] += f", and {count(len(policy.rules), 'rule')} of the policy"
     if policy.published_rule:
         said.append("The published rule alone")
+    if policy.quick:
+        said.append("From metadata alone")
     if comparison.ungraded:
-        said.append(f"Not graded without --all: {count(len(comparison.ungraded), 'file')} of no biological format")
+        which = "that are reports or logs" if comparison.by_content else "of no biological format"
+        said.append(f"Files {which}, which decide only with --all: {len(comparison.ungraded):,}")
     if comparison.ignored:
         said.append(f"Ignored by the policy: {count(len(comparison.ignored), 'file')}")
-    return ". ".join(said) + "."
+    return " ".join((". ".join(said) + ".", *comparison.notes))
 
 
 def run_summary(crate: Crate) -> str:
@@ -106,8 +72,13 @@ def _engine(crate: Crate) -> str | None:
     return crate.engine.name if crate.engine else crate.language
 
 
+def parting_title(first: bool) -> str:
+    """What stands before the name of a step at which the runs diverge."""
+    return f"{'The runs first' if first else 'They also'} diverge at step"
+
+
 def parting_lead(parting: Parting) -> str:
-    """What follows the name of a step at which the runs part."""
+    """What follows the name of a step at which the runs diverge."""
     if parting.changed_inputs:
         return f"It is the first to read an input that differs: {listing(parting.changed_inputs)}."
     if not parting.outputs:
@@ -163,11 +134,23 @@ def file_title(file: FileGrade) -> str:
     return f"{file.name} (renamed to {file.renamed_to.removeprefix('outputs/')})" if file.renamed_to else file.name
 
 
+def record_details(file: FileGrade, *, full: bool) -> list[tuple[str, list[str]]]:
+    """How a file's records differ, as labels with their lines."""
+    if not file.records or (file.records.same and not full):
+        return []
+    most = None if full else _MAX_DETAILS
+    return [(label, lines[:most] + ["…"] * (lines[:most] != lines)) for label, lines in diff_details(file.records)]
+
+
 def telling_features(file: FileGrade, *, full: bool) -> list[Feature]:
     """The features worth a reader's time: those beyond their threshold, then the main ones."""
-    features = [feature for feature in file.features if feature.name not in PATTERNS]
+    # Where the records were compared, their own counts say more than `records` does.
+    hidden = {*PATTERNS, RECORDS} if file.records else PATTERNS
+    features = [feature for feature in file.features if feature.name not in hidden]
     if full:
         return features
+    if file.records:
+        return [feature for feature in features if feature.beyond][:_MAX_FEATURES]
     # When the number of records is off, so is every other count, and to list them says nothing more.
     swept = any(feature.beyond and feature.name in _TOTALS for feature in features)
     chosen = [feature for feature in features if feature.name in _MAIN_FEATURES or (feature.beyond and not swept)]
@@ -225,6 +208,17 @@ def multiqc_rows(comparison: Comparison, *, full: bool) -> list[tuple[Row, bool]
 def sections(comparison: Comparison) -> Iterator[tuple[Level, tuple[FileGrade, ...]]]:
     """The levels that have files, the worst first."""
     return ((level, files) for level in Level if (files := comparison.at(level)))
+
+
+def side_sections(comparison: Comparison) -> Iterator[tuple[str, tuple[FileGrade, ...]]]:
+    """The titles and files of what is listed apart from the levels."""
+    changed = [file for file in comparison.others if file.finding is not Finding.IDENTICAL]
+    groups = (
+        ("Intermediates that the reports were made from", comparison.intermediates),
+        ("Reports that differ, which decide only with --all", [one for one in changed if one.role is Role.REPORT]),
+        ("Logs that differ, which decide only with --all", [one for one in changed if one.role is Role.LOG]),
+    )
+    return ((name, tuple(sorted(files, key=lambda file: file.level))) for name, files in groups if files)
 
 
 def feature_rows(features: Iterable[Feature]) -> list[tuple[Row, bool]]:

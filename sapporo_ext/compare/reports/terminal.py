@@ -4,13 +4,16 @@ import textwrap
 from collections.abc import Sequence
 from typing import TypeVar
 
-from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level
+from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level, Verdict
 from sapporo_ext.compare.phrases import count, shorten
 from sapporo_ext.compare.reports import sentences
+from sapporo_ext.compare.reports.headline import basis, headline
+from sapporo_ext.compare.roles import Role
 from sapporo_ext.features.report import printable
 
 _BOLD, _DIM, _RED, _GREEN, _YELLOW, _CYAN = "1", "2", "31", "32", "33", "36"
 _COLOURS = dict(zip(Level, (_RED, _RED, _YELLOW, _GREEN), strict=True))
+_VERDICT_COLOURS = dict(zip(Verdict, (_GREEN, _GREEN, _YELLOW, _RED), strict=True))
 _BAR = 24
 _MAX_ITEMS = 20
 _MAX_TABLES = 5
@@ -25,8 +28,13 @@ def as_text(comparison: Comparison, *, full: bool = False, colour: bool = False,
     for level, files in sentences.sections(comparison):
         page.heading(f"Level {level}: {level.label} ({count(len(files), 'file')})", _COLOURS[level])
         _files(page, level, files)
+    for title, files in sentences.side_sections(comparison):
+        page.heading(f"{title} ({count(len(files), 'file')})")
+        for file in page.first(files):
+            _file(page, file, detailed=page.full or (file.role is not Role.LOG and file in files[:_MAX_TABLES]))
+        page.more(files)
     if rows := sentences.value_rows(comparison):
-        page.heading("Output values" + ("" if comparison.policy.all_outputs else " (graded only with --all)"))
+        page.heading("Output values")
         page.table(page.first(rows), 2)
         page.more(rows)
     if comparison.multiqc:
@@ -82,8 +90,7 @@ class _Page:
 
 
 def _summary(page: _Page, comparison: Comparison) -> None:
-    lowest = min((output.level for output in comparison.graded), default=Level.NOT_REPRODUCED)
-    page.say(sentences.headline(comparison), style=f"{_BOLD};{_COLOURS[lowest]}")
+    page.say(headline(comparison), style=f"{_BOLD};{_VERDICT_COLOURS[comparison.verdict]}")
     page.lines.append("")
     total = len(comparison.files)
     for level in reversed(Level) if total else ():
@@ -97,13 +104,14 @@ def _summary(page: _Page, comparison: Comparison) -> None:
         page.say(crate.source, 2, _CYAN, label)
         page.say(sentences.run_summary(crate), 2 + len(label))
     page.say(sentences.scope(comparison), 2, label="Grading   ")
+    page.say(". ".join(f"{label} {text}" for label, text in basis(comparison)), 2, label="Evidence  ")
     for warning in comparison.warnings:
         page.say(warning, 2, _YELLOW, "Warning   ")
 
 
 def _why(page: _Page, comparison: Comparison) -> None:
     for number, parting in enumerate(page.first(comparison.partings)):
-        page.heading(f"{'They also part' if number else 'The runs first part'} at step {parting.step}")
+        page.heading(f"{sentences.parting_title(not number)} {parting.step}")
         page.say(sentences.parting_lead(parting), 2)
         for detail in sentences.parting_details(parting, None if page.full else 3):
             page.say(detail, 2, label="- ")
@@ -136,10 +144,19 @@ def _files(page: _Page, level: Level, files: Sequence[FileGrade]) -> None:
         if level is Level.FULLY_REPRODUCED:
             page.say(sentences.file_title(file), 2)
             continue
-        tabled = page.full or level is Level.UNACCEPTABLE_DIFFERENCES or number < _MAX_TABLES
         page.lines += [""] * bool(number)
-        page.say(sentences.file_title(file), 2, _BOLD)
-        page.say(file.reason, 4)
-        if tabled:
-            page.table(sentences.feature_rows(sentences.telling_features(file, full=page.full)), 6)
+        _file(page, file, detailed=page.full or level is Level.UNACCEPTABLE_DIFFERENCES or number < _MAX_TABLES)
     page.more(files)
+
+
+def _file(page: _Page, file: FileGrade, *, detailed: bool) -> None:
+    page.say(sentences.file_title(file), 2, _BOLD)
+    page.say(file.reason, 4)
+    if not detailed:
+        return
+    details = sentences.record_details(file, full=page.full)
+    width = max((len(label) for label, _ in details), default=0) + 2
+    for label, lines in details:
+        for number, line in enumerate(lines):
+            page.say(line, 6, label=("" if number else label).ljust(width))
+    page.table(sentences.feature_rows(sentences.telling_features(file, full=page.full)), 6)

@@ -26,6 +26,7 @@ from sapporo_ext.features.model import Format
 
 # Folders that many tasks share are listed once a task; a crate made to blow that up is stopped here.
 _MAX_LISTED = 20_000_000
+_BY_NAME = {known.name: known for known in formats.FORMATS}
 _HEX = re.compile("[0-9a-f]+")
 _CONTENT_ADDRESS = re.compile("[0-9a-f]{32,}")
 # WfExS keeps each run's outputs in a folder that is named for its start time.
@@ -136,6 +137,8 @@ class FileReader:
         return _RUN_FOLDER.sub("", path)
 
     def _format(self, entity: Entity, name: str) -> Format | None:
+        if stated := _BY_NAME.get(text(entity, "contentFormat") or ""):
+            return stated
         for value in values(entity, "encodingFormat") + values(entity, "format"):
             link = value.get("@id") if isinstance(value, dict) else value
             if isinstance(link, str) and "edamontology.org/format_" in link:

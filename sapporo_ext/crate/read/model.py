@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from sapporo_ext.base.records import About, Image, Person, Software, State, TaskState
+from sapporo_ext.base.records import About, Image, Person, Program, Software, State, TaskState
 from sapporo_ext.crate.read.stores import Store
 from sapporo_ext.features.model import Format
 from sapporo_ext.graphs.model import Graph
@@ -52,6 +52,8 @@ class CrateFile:
     description: str | None = None
     warnings: tuple[str, ...] = ()
     fingerprint: str | None = None
+    # Where a file of a plain folder was scanned. A crate cannot set it.
+    source: Path | None = None
 
     @property
     def basename(self) -> str:
@@ -92,6 +94,9 @@ class CrateTask:
     outputs: tuple[CrateFile, ...] = ()
     logs: tuple[CrateFile, ...] = ()
     resources: dict[str, Any] = field(default_factory=dict)
+    programs: tuple[Program, ...] = ()
+    # The packages of the conda and Python environments that it ran in, as in {"conda:samtools": "1.21=h50ea8bc_0"}.
+    packages: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -149,6 +154,8 @@ class Crate:
     warnings: tuple[str, ...] = ()
     # Our `crateFormatVersion`; None for the crates of others.
     format_version: int | None = None
+    # For an imported run: the topics on which the engine left no record, such as "parameters".
+    unrecorded: tuple[str, ...] = ()
 
     @property
     def failed(self) -> bool:

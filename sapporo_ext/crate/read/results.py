@@ -53,4 +53,5 @@ def _describe(inventory: Inventory, found: InventoryItem, name: str) -> CrateFil
         sketch=facts.sketch,
         fingerprint=facts.fingerprint,
         warnings=facts.warnings,
+        source=Path(found.path),
     )

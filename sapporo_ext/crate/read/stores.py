@@ -35,6 +35,9 @@ class Store(Protocol):
     def size(self, path: str) -> int | None:
         """A file's size, or None when it is not there."""
 
+    def holds(self, path: str) -> bool:
+        """Whether a file can be read now."""
+
     def blocks(self, path: str) -> Iterator[bytes]:
         """A file's content."""
 
@@ -68,6 +71,9 @@ class NoStore:
     def size(self, path: str) -> int | None:
         raise self._error
 
+    def holds(self, path: str) -> bool:
+        return False
+
     def blocks(self, path: str) -> Iterator[bytes]:
         raise self._error
 
@@ -91,6 +97,9 @@ class FolderStore:
         found = self._find(path)
         return found.stat().st_size if os.path.isfile(found) else None  # noqa: PTH113 (it allows for overlong names)
 
+    def holds(self, path: str) -> bool:
+        return is_inside(self._root / path, self._root) and self.size(path) is not None
+
     def blocks(self, path: str) -> Iterator[bytes]:
         with self._find(path).open("rb") as stream:
             yield from _read_blocks(stream)
@@ -112,7 +121,7 @@ class ZipStore:
     """A zipped crate, at the top of the zip or in its one folder. The whole listing is checked on opening."""
 
     def __init__(self, stream: IO[bytes], source: str, scratch: Callable[[], Path]) -> None:
-        self._source, self._scratch = source, scratch
+        self._stream, self._source, self._scratch = stream, source, scratch
         self._unpacked: Path | None = None
         zip_size = stream.seek(0, os.SEEK_END)
         with self._reading():
@@ -131,6 +140,9 @@ class ZipStore:
     def size(self, path: str) -> int | None:
         entry = self._members.get(path)
         return entry.file_size if entry and not entry.is_dir() else None
+
+    def holds(self, path: str) -> bool:
+        return not self._stream.closed and self.size(path) is not None
 
     def blocks(self, path: str) -> Iterator[bytes]:
         with self._reading(), self._zip.open(self._members[path]) as stream:

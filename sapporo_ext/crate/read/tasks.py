@@ -5,6 +5,7 @@ from sapporo_ext.crate.read import context
 from sapporo_ext.crate.read.entities import Entities, Entity, integer, text
 from sapporo_ext.crate.read.files import FileReader
 from sapporo_ext.crate.read.model import CrateTask
+from sapporo_ext.crate.read.software import SoftwareReader
 from sapporo_ext.graphs.model import Edge, Graph, Node
 
 _STATES = {"CompletedActionStatus": TaskState.COMPLETE, "FailedActionStatus": TaskState.FAILED}
@@ -18,11 +19,12 @@ def action_status(action: Entity) -> str:
 def read_tasks(entities: Entities, files: FileReader) -> tuple[CrateTask, ...]:
     """The tasks of a Provenance Run Crate, by their start."""
     tasks: dict[str, CrateTask] = {}
+    software = SoftwareReader(entities)
     for control in entities.of_type("ControlAction"):
         step = _step_id(entities.first(control, "instrument"))
         for action in entities.linked(control, "object"):
             if action["@id"] not in tasks:
-                tasks[action["@id"]] = _task(entities, files, action, step)
+                tasks[action["@id"]] = _task(entities, files, software, action, step)
     return tuple(sorted(tasks.values(), key=lambda task: task.start_time or ""))
 
 
@@ -51,7 +53,7 @@ def _step_id(step: Entity) -> str:
     return text(step, "identifier", "name") or step.get("@id", "").rpartition("#")[2].removeprefix("main/")
 
 
-def _task(entities: Entities, files: FileReader, action: Entity, step: str) -> CrateTask:
+def _task(entities: Entities, files: FileReader, software: SoftwareReader, action: Entity, step: str) -> CrateTask:
     state = TaskState.__members__.get(text(action, "taskState") or "") or _STATES.get(action_status(action))
     return CrateTask(
         id=text(action, "identifier") or action["@id"],
@@ -70,4 +72,6 @@ def _task(entities: Entities, files: FileReader, action: Entity, step: str) -> C
         outputs=files.below(entities.linked(action, "result")),
         logs=files.below(entities.linked(action, "subjectOf")),
         resources=context.named_values(entities, action, "resourceUsage"),
+        programs=software.programs(action),
+        packages=software.packages(action),
     )

@@ -1,22 +1,30 @@
 """Files and folders as entities."""
 
+import base64
 import hashlib
 import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.crate.inventory import Inventory, InventoryItem
+from sapporo_ext.crate.terms import HOLDS_SECRET, UNPACKED_PREFIX
 from sapporo_ext.crate.write.bounds import EXTERNAL
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, measure
 from sapporo_ext.crate.write.software import add_generator
-from sapporo_ext.features import FileFacts, formats
+from sapporo_ext.features import FileFacts, Format, formats
+from sapporo_ext.features.model import Shape
 
 # Outputs are described first, so they are the last to go without their text.
 MAX_EMBEDDED_CHARACTERS = 16 * 2**20
+# The same goes for fingerprints, of which a file of no biological format may take from the first half only.
+MAX_FINGERPRINT_CHARACTERS = 64 * 2**20
+_MAX_SEARCHED_BYTES = 64 * 2**20
 _MAX_WARNINGS = 100
 _MAX_LITERAL = 10 * 2**10
 _ANY_BYTES = "application/octet-stream"
+_NO_ROOM = "the metadata is too large for every file to have a fingerprint; the others are compared only when at hand"
 
 
 class FileWriter:
@@ -39,6 +47,7 @@ class FileWriter:
         self._draft = draft
         self._locate = locate
         self._room = MAX_EMBEDDED_CHARACTERS if embed else -1
+        self._fingerprinted = 0
 
     def describe(self, found: InventoryItem, *, embed: bool = True, parts: list[Entity] | None = None) -> Entity:
         """The entity of a file or a folder. One with a fault has only what its name tells, and a warning.
@@ -96,7 +105,7 @@ class FileWriter:
         self.warnings.extend(f"{shown}: {warning}" for warning in warnings)
         if packed and not warnings:
             return self._draft.add_packed(name + end, Path(found.real), kind, name=found.name)
-        return self._draft.add_new(f"#file/{encode(shown)}{end}", kind, name=found.name, warnings=warnings)
+        return self._draft.add_new(UNPACKED_PREFIX + encode(shown) + end, kind, name=found.name, warnings=warnings)
 
     def _describe_content(self, entity: Entity, found: InventoryItem, embed: bool) -> None:
         facts = self.inventory.facts(found)
@@ -110,16 +119,43 @@ class FileWriter:
             lineCount=facts.line_count,
             contentDigest=facts.digest,
             contentSketch=facts.sketch,
-            contentFingerprint=facts.fingerprint,
+            contentFormat=_format_name(facts),
             stats=self._stats(entity, facts),
             text=self._embed(facts.text) if embed else None,
         )
+        entity["contentFingerprint"] = self._fingerprint(entity, facts)
+        if facts.format and facts.format.edam and not _links_edam(facts.format):
+            entity["additionalType"] = formats.EDAM_PREFIX + facts.format.edam
         if facts.warnings:
             entity.setdefault("warnings", []).extend(facts.warnings)
             self.warnings.extend(f"{self._locate(found)[0]}: {warning}" for warning in facts.warnings)
 
+    def _fingerprint(self, entity: Entity, facts: FileFacts) -> str | None:
+        if not facts.fingerprint or _text_is_enough(entity, facts):
+            return None
+        room = MAX_FINGERPRINT_CHARACTERS // (1 if facts.format and facts.format.biological else 2)
+        if self._holds_secret(facts):
+            entity.setdefault("warnings", []).append(HOLDS_SECRET)
+        elif self._fingerprinted + len(facts.fingerprint) <= room:
+            self._fingerprinted += len(facts.fingerprint)
+            return facts.fingerprint
+        elif _NO_ROOM not in self.warnings:
+            self.warnings.insert(0, _NO_ROOM)
+        return None
+
+    def _holds_secret(self, facts: FileFacts) -> bool:
+        """A fingerprint may hold a part of a value, so the content is searched too."""
+        redactor = self._draft.redactor
+        parts = base64.b64decode((facts.fingerprint or "").partition(":")[2]).decode(errors="replace")
+        if without_credentials(redactor.name(parts)) != parts:
+            return True
+        try:
+            return not facts.compression and facts.size <= _MAX_SEARCHED_BYTES and redactor.finds_in(facts.path)
+        except OSError:
+            return True
+
     def _format(self, facts: FileFacts) -> Link | str:
-        if facts.format and facts.format.edam:
+        if facts.format and facts.format.edam and _links_edam(facts.format):
             # Tonkaz wants EDAM first and no text beside a link; the validator wants a linked format to be a WebSite.
             return link(self._draft.add(formats.EDAM_PREFIX + facts.format.edam, "WebSite", name=facts.format.name))
         if facts.compression:
@@ -144,6 +180,25 @@ class FileWriter:
             return None
         self._room -= len(text)
         return text
+
+
+def _links_edam(known: Format) -> bool:
+    """Documents and pictures keep their media types, since other tools take an EDAM id as the mark of a result."""
+    return known.biological or (formats.declaration_of(known).shape is None and known.media_type == _ANY_BYTES)
+
+
+def _format_name(facts: FileFacts) -> str | None:
+    """The name of a format that `encodingFormat` does not tell."""
+    known = facts.format
+    return known.name if known and not (_links_edam(known) and formats.by_edam(known.edam or "") is known) else None
+
+
+def _text_is_enough(entity: Entity, facts: FileFacts) -> bool:
+    """Whether the entity holds the very bytes of a small document, from which a fingerprint can be made at any time."""
+    if entity["text"] is None or not facts.format:
+        return False
+    is_document = formats.declaration_of(facts.format).shape in (Shape.TEXT, Shape.VALUES, Shape.TREE)
+    return is_document and hashlib.sha256(entity["text"].encode(errors="replace")).hexdigest() == facts.sha256
 
 
 def media_type(name: str) -> str:

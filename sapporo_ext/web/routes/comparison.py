@@ -1,5 +1,6 @@
 """The page of a comparison. Each side is one of the caller's runs, or the test of a registered version."""
 
+import re
 from dataclasses import replace
 
 import flask
@@ -7,10 +8,11 @@ from starlette.responses import HTMLResponse, Response
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.compare import compare
-from sapporo_ext.compare.policy import parse_threshold
+from sapporo_ext.compare.policy import Policy, parse_threshold
 from sapporo_ext.compare.reports.page import as_html, comparison_view
 from sapporo_ext.crate.read import Crate
 from sapporo_ext.crate.terms import METADATA_NAME
+from sapporo_ext.registry.version_tests import grade, policy_of
 from sapporo_ext.runs.storage.run_files import crate_metadata
 from sapporo_ext.web.runs import stored_crate
 from sapporo_ext.web.versions import resolve
@@ -23,18 +25,33 @@ def compare_runs(visit: Visit) -> Response:
     if not (a and b):
         return _from_ticks(visit)
     (expected, expected_url), (actual, actual_url) = _side(visit, a), _side(visit, b)
-    comparison = compare(
-        expected,
-        actual,
-        threshold=parse_threshold(threshold, "the threshold") if threshold else None,
-        all_outputs=bool(visit.query("all")) or not any(file.biological for file in expected.outputs),
-    )
+    of_test = _test_policy(visit, b) or _test_policy(visit, a)
+    policy, problem = (of_test or Policy()).overridden(all_outputs=bool(visit.query("all"))), None
+    try:
+        policy = policy.overridden(threshold=_typed_threshold(threshold) if threshold else None)
+    except InputError as error:
+        problem = str(error)
+    comparison = (grade if of_test else compare)(expected, actual, policy)
     full = bool(visit.query("full"))
     if visit.query("download"):
         saved = {"Content-Disposition": 'attachment; filename="comparison.html"'}
         return HTMLResponse(as_html(comparison, full=full), headers=saved)
     urls = {"Expected": expected_url, "Actual": actual_url}
-    return visit.show("compared.html", section="Runs", urls=urls, **comparison_view(comparison, full=full))
+    view = comparison_view(comparison, full=full)
+    return visit.show("compared.html", section="Runs", urls=urls, problem=problem, of_test=bool(of_test), **view)
+
+
+def _typed_threshold(text: str) -> float:
+    """The field shows a percentage, so a bare number from 1 up is one. Below 1 it is a share, such as `0.05`."""
+    return parse_threshold(f"{text}%" if re.fullmatch(r"\s*0*[1-9][\d.]*\s*", text) else text, "the threshold")
+
+
+def _test_policy(visit: Visit, named: str) -> Policy | None:
+    """The policy of a side that is a registered version's test."""
+    if "/" not in named:
+        return None
+    version, test_id = resolve(visit.call.registry, named)
+    return next(policy_of(case) for case in version.metadata.workflow.testing if case.id == test_id)
 
 
 def _side(visit: Visit, named: str) -> tuple[Crate, str]:
