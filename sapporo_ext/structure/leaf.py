@@ -3,7 +3,7 @@
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.graphs.model import Node
 from sapporo_ext.leaf.source import read_pipeline
-from sapporo_ext.structure.model import Definition, Port, Structure
+from sapporo_ext.structure.model import Definition, Parameter, Port, Structure
 from sapporo_ext.structure.outline import Outline
 from sapporo_ext.structure.source_text import Sources
 
@@ -32,5 +32,8 @@ def read(sources: Sources) -> Structure:
     for parameter in pipeline.parameters:
         outline.join([outline.add_port("input", parameter.name)], parameter.node)
     outline.inputs = tuple({one.name: Port(one.name, one.type) for one in pipeline.parameters}.values())
+    outline.parameters = tuple(
+        {one.name: Parameter(one.name, default=one.default) for one in pipeline.parameters}.values()
+    )
     outline.about = About(description=pipeline.description.strip() or None)
     return outline.structure()

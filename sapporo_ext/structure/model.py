@@ -31,6 +31,26 @@ class Port:
     description: str = ""
 
 
+ParameterKind = Literal["text", "integer", "number", "boolean", "file", "folder", "files", "json", "any"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A value that a run can be given, under the name that a parameter file uses. `default` is as it is written.
+
+    `json` is a list or a mapping, and `any` a value of unknown type. A `nested` name is a path of keys, with dots.
+    """
+
+    name: str
+    kind: ParameterKind = "any"
+    description: str = ""
+    default: str | None = None
+    required: bool = False
+    choices: tuple[str, ...] = ()
+    group: str = ""
+    nested: bool = False
+
+
 @dataclass(frozen=True)
 class Definition:
     """A process, tool, task, rule or subworkflow. `calls` are the ids of the nodes or groups that use it."""
@@ -62,6 +82,7 @@ class Structure:
     inputs: tuple[Port, ...] = ()
     outputs: tuple[Port, ...] = ()
     about: About = field(default_factory=About)
+    parameters: tuple[Parameter, ...] = ()
 
     @property
     def errors(self) -> tuple[Diagnostic, ...]:

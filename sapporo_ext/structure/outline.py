@@ -7,7 +7,7 @@ from sapporo_ext.base.errors import LimitError
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.graphs.model import Edge, Graph, Node, NodeKind
 from sapporo_ext.graphs.transform import contract, make_graph
-from sapporo_ext.structure.model import Definition, Port, Structure
+from sapporo_ext.structure.model import Definition, Parameter, Port, Structure
 from sapporo_ext.structure.source_text import Sources
 from sapporo_ext.structure.sources.languages import language_version
 
@@ -35,6 +35,7 @@ class Outline:
         self._edges: dict[Edge, None] = {}
         self.inputs: tuple[Port, ...] = ()
         self.outputs: tuple[Port, ...] = ()
+        self.parameters: tuple[Parameter, ...] = ()
         self.about = About()
         self._sources = sources
         self._language = language
@@ -78,6 +79,7 @@ class Outline:
             inputs=self.inputs,
             outputs=self.outputs,
             about=self.about,
+            parameters=self.parameters,
         )
 
     def _grow(self) -> None:

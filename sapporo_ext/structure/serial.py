@@ -11,7 +11,7 @@ from sapporo_ext.structure.model import Structure
 
 FORMAT_VERSION = 1
 
-_LISTS = ("diagnostics", "definitions", "inputs", "outputs")
+_LISTS = ("diagnostics", "definitions", "inputs", "outputs", "parameters")
 
 
 def to_json(structure: Structure) -> dict[str, Any]:

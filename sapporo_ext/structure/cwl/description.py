@@ -4,9 +4,13 @@ import re
 
 from sapporo_ext.base.records import About, Person, Software
 from sapporo_ext.structure.cwl.parts import Part, short_name
-from sapporo_ext.structure.model import Definition, Port
+from sapporo_ext.structure.model import Definition, Parameter, ParameterKind, Port
 
 _ORCID = re.compile(r"\d{4}-\d{4}-\d{4}-\d{3}[\dX]")
+_KINDS: dict[str, ParameterKind] = {
+    "string": "text", "enum": "text", "int": "integer", "long": "integer", "float": "number", "double": "number",
+    "boolean": "boolean", "File": "file", "File[]": "files", "Directory": "folder",
+}  # fmt: skip
 
 
 def ports(process: Part, side: str) -> tuple[Port, ...]:
@@ -15,6 +19,23 @@ def ports(process: Part, side: str) -> tuple[Port, ...]:
         Port(short_name(name.text), _type(port.field_or_self("type")), _description(port))
         for name, port in process[side].entries()
     )
+
+
+def parameters(process: Part) -> tuple[Parameter, ...]:
+    """The inputs of a process, as a form asks for them."""
+    found = []
+    for (_, part), port in zip(process["inputs"].entries(), ports(process, "inputs"), strict=True):
+        symbols = [symbol for each in part.field_or_self("type").items() for symbol in each["symbols"].items()]
+        choices, default = tuple(short_name(symbol.text) for symbol in symbols), part["default"]
+        written = default.text or default["location"].text or default["path"].text or "…"
+        kind = _KINDS.get(port.type.removesuffix("?"), "any")
+        required = not default and not port.type.endswith("?") and "null" not in port.type
+        found.append(
+            Parameter(
+                port.name, kind, port.description, written if default else None, required, choices * (kind == "text")
+            )
+        )
+    return tuple(found)
 
 
 def requirements(*owners: Part) -> dict[str, Part]:

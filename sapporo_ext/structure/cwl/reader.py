@@ -29,6 +29,7 @@ def read(sources: Sources) -> Structure:
     process = _main(document, sources.entry_point)
     if process["class"].text:
         outline.inputs, outline.outputs = description.ports(process, "inputs"), description.ports(process, "outputs")
+        outline.parameters = description.parameters(process)
         outline.about = description.about(process, document)
         call = _Call(process, (), (), _add_ports(outline, process, "input"), _add_ports(outline, process, "output"), ())
         if process["class"].text == "Workflow":

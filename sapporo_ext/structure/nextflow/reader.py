@@ -9,7 +9,7 @@ from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.spelling import did_you_mean
 from sapporo_ext.graphs.model import Graph
-from sapporo_ext.structure.model import Port, Structure
+from sapporo_ext.structure.model import Parameter, Port, Structure
 from sapporo_ext.structure.nextflow.callables import Step
 from sapporo_ext.structure.nextflow.calls import call, follow_workflow
 from sapporo_ext.structure.nextflow.components import Component
@@ -22,8 +22,9 @@ from sapporo_ext.structure.nextflow.interpreter import Interpreter
 from sapporo_ext.structure.nextflow.modules import Module
 from sapporo_ext.structure.nextflow.names import kind_of, step_named
 from sapporo_ext.structure.nextflow.symbols import UNKNOWN
-from sapporo_ext.structure.nextflow.syntax import Assign, Literal, as_call, dotted
+from sapporo_ext.structure.nextflow.syntax import Assign, Literal, Name, Tree, as_call, dotted
 from sapporo_ext.structure.outline import Outline
+from sapporo_ext.structure.parameters import mapping, schema_parameters
 from sapporo_ext.structure.source_text import Sources
 
 _PARTIAL = "the graph shows what was read up to there"
@@ -55,7 +56,8 @@ def read(sources: Sources) -> Structure:
         entry.report("too-large", 0, str(error), _PARTIAL)
     wiring.connect_topics()
     outline.about = read_about(settings)
-    outline.inputs = _inputs(sources, settings)
+    schemas = _schemas(sources)
+    outline.inputs, outline.parameters = _inputs(schemas, settings), _parameters(schemas, settings)
     outline.outputs = _outputs(entry)
     structure = outline.structure()
     return replace(
@@ -133,26 +135,45 @@ def _check_unreached(frame: Frame) -> None:
             _start(frame, workflow)
 
 
-def _inputs(sources: Sources, settings: Settings) -> tuple[Port, ...]:
-    """The parameters, with the types and descriptions of nextflow_schema.json where there is one."""
-    ports = {
-        name.removeprefix("params."): Port(name.removeprefix("params."), tree.type if isinstance(tree, Assign) else "")
-        for name, tree in settings.items()
-        if name.startswith("params.")
-    }
+def _schemas(sources: Sources) -> list[dict[str, Any]]:
+    """The groups of nextflow_schema.json, if there is one, and then the schema itself."""
     path = sources.entry.parent / "nextflow_schema.json"
     with suppress(InputError):
-        schema = _mapping(parse_document(sources.read(path), path.name, yaml=False))
-        groups = _mapping(schema.get("$defs") or schema.get("definitions"))
-        for group in (*groups.values(), schema):
-            for name, entry in _mapping(_mapping(group).get("properties")).items():
-                kind, description = (_mapping(entry).get(key) for key in ("type", "description"))
-                ports[name] = Port(name, kind if isinstance(kind, str) else "", str(description or ""))
+        schema = mapping(parse_document(sources.read(path), path.name, yaml=False))
+        return [*map(mapping, mapping(schema.get("$defs") or schema.get("definitions")).values()), schema]
+    return []
+
+
+def _inputs(schemas: list[dict[str, Any]], settings: Settings) -> tuple[Port, ...]:
+    """The parameters, with the types and descriptions of the schema."""
+    ports = {name: Port(name, tree.type if isinstance(tree, Assign) else "") for name, tree in _params(settings)}
+    for schema in schemas:
+        for name, entry in mapping(schema.get("properties")).items():
+            kind, description = (mapping(entry).get(key) for key in ("type", "description"))
+            ports[name] = Port(name, kind if isinstance(kind, str) else "", str(description or ""))
     return tuple(ports.values())
 
 
-def _mapping(value: object) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
+def _parameters(schemas: list[dict[str, Any]], settings: Settings) -> tuple[Parameter, ...]:
+    """A parameter that no schema describes has any type, as on Nextflow's command line."""
+    defaults = {
+        name: tree.text if isinstance(tree, Literal) else tree.name if isinstance(tree, Name) else "…"
+        for name, tree in _params(settings)
+    }
+    found: dict[str, Parameter] = {}
+    for schema in schemas:
+        title = "" if schema is schemas[-1] else str(schema.get("title") or "")
+        found |= {each.name: each for each in schema_parameters(schema, {}, group=title)}
+    for name, default in defaults.items():
+        known = found.setdefault(name, Parameter(name, nested="." in name, group="Other" if schemas else ""))
+        if known.default is None and default != "null":
+            found[name] = replace(known, default=default, required=False)
+    # A run's results go to its own folder, so nobody needs to name one.
+    return tuple(replace(each, required=False) if name == "outdir" else each for name, each in found.items())
+
+
+def _params(settings: Settings) -> list[tuple[str, Tree]]:
+    return [(name.removeprefix("params."), tree) for name, tree in settings.items() if name.startswith("params.")]
 
 
 def _outputs(entry: Module) -> tuple[Port, ...]:

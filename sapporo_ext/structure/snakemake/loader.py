@@ -48,6 +48,8 @@ class Snakefile:
     ) -> None:
         self.rules: list[Rule] = []
         self.config: dict[str, Value] = dict(config) if isinstance(config, dict) else {}
+        # The configuration as its files have it.
+        self.defaults: dict[str, Any] = {}
         self.constraints: dict[str, Value] = {}
         self.orders: list[list[str]] = []
         self.description = ""
@@ -164,6 +166,7 @@ class Snakefile:
                     context.report("missing-file", statement, f"{written} does not exist", hint, sure=False)
                 elif isinstance(data := parse_document(self._sources.read(path), self._sources.name(path)), dict):
                     _merge(self.config, data)
+                    self.defaults |= data
             except InputError as error:
                 context.report("unreadable-file", statement, str(error), "paths from it are left unknown", sure=False)
 

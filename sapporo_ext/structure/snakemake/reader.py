@@ -1,13 +1,19 @@
 """The graph of a Snakemake workflow: a rule follows those whose outputs match its inputs."""
 
 import posixpath
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
+from sapporo_ext.base.documents import parse_document
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.graphs.model import Node
-from sapporo_ext.structure.model import Definition, Port, Structure
+from sapporo_ext.structure.model import Definition, Parameter, Port, Structure
 from sapporo_ext.structure.outline import Outline
+from sapporo_ext.structure.parameters import schema_parameters
 from sapporo_ext.structure.snakemake.evaluation import Evaluator
 from sapporo_ext.structure.snakemake.loader import Snakefile
 from sapporo_ext.structure.snakemake.patterns import Producers, normal
@@ -22,12 +28,15 @@ from sapporo_ext.structure.snakemake.symbols import (
     leaves,
     strings,
 )
-from sapporo_ext.structure.source_text import Sources
+from sapporo_ext.structure.source_text import Sources, absolute
 
 # How many different jobs of one rule are followed back to their inputs.
 _MAX_JOBS = 40
 _MAX_FUNCTION_ROUNDS = 3
 _MAX_FILES_SHOWN = 8
+
+_CONFIG_KEY = re.compile(r"""\bconfig(?:\[|\.get\()["']([\w-]+)["']""")
+_VALIDATE = re.compile(r"""^\s*validate\(\s*config,\s*(?:schema\s*=\s*)?["']([^"']+)""", re.MULTILINE)
 
 
 def read(sources: Sources) -> Structure:
@@ -37,8 +46,21 @@ def read(sources: Sources) -> Structure:
     snakefile.include(sources.entry)
     _Wiring(sources, snakefile, evaluator, outline).add()
     outline.inputs = tuple(Port(evaluator.holes.shown(key)) for key in snakefile.config)
+    outline.parameters = _parameters(sources, snakefile.defaults)
     outline.about = About(description=snakefile.description or None)
     return outline.structure()
+
+
+def _parameters(sources: Sources, defaults: dict[str, Any]) -> tuple[Parameter, ...]:
+    """The configuration with the schema that it is validated against, and the keys that only the rules name."""
+    schema, named = None, dict[str, None]()
+    for path in sources.paths:
+        text = sources.read(path)
+        named |= dict.fromkeys(_CONFIG_KEY.findall(text))
+        if found := _VALIDATE.search(text):
+            with suppress(InputError):
+                schema = parse_document(sources.read(absolute(path.parent / found[1])), found[1])
+    return tuple(schema_parameters(schema, defaults | {key: None for key in named if key not in defaults}))
 
 
 class _Wiring:

@@ -6,9 +6,13 @@ from typing import Any
 from WDL import Expr, Tree
 
 from sapporo_ext.base.records import About, Person
-from sapporo_ext.structure.model import Definition, Port
+from sapporo_ext.structure.model import Definition, Parameter, ParameterKind, Port
 
 Callee = Tree.Task | Tree.Workflow
+_KINDS: dict[str, ParameterKind] = {
+    "String": "text", "Int": "integer", "Float": "number", "Boolean": "boolean",
+    "File": "file", "Array[File]": "files", "Directory": "folder",
+}  # fmt: skip
 
 
 def declared_inputs(callee: Callee) -> list[Tree.Decl]:
@@ -17,6 +21,21 @@ def declared_inputs(callee: Callee) -> list[Tree.Decl]:
         return callee.inputs or []
     body = callee.postinputs if isinstance(callee, Tree.Task) else callee.body
     return [node for node in body if isinstance(node, Tree.Decl)]
+
+
+def parameters(callee: Callee) -> tuple[Parameter, ...]:
+    """The inputs of the main workflow or task, as a form asks for them."""
+    inputs = declared_inputs(callee)
+    return tuple(
+        Parameter(
+            f"{callee.name}.{one.name}",
+            _KINDS.get(port.type.rstrip("+?"), "json"),
+            port.description,
+            None if one.expr is None else str(one.expr).removeprefix('"').removesuffix('"'),
+            required=one.expr is None and not one.type.optional,
+        )
+        for one, port in zip(inputs, _ports(callee, inputs), strict=True)
+    )
 
 
 def definition(callee: Callee) -> Definition:

@@ -25,6 +25,7 @@ def read(sources: Sources) -> Structure:
         if main:
             described = description.definition(main)
             outline.inputs, outline.outputs = described.inputs, described.outputs
+            outline.parameters = description.parameters(main)
             outline.about = description.about(main)
         if document.workflow:
             _Workflow(outline, document, document.workflow, ()).add({}, ())
