@@ -1,6 +1,6 @@
 """Handlers that compare runs and inspect workflows."""
 
-from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sapporo_ext.runs.storage.run_files import crate_metadata
@@ -18,21 +18,26 @@ def compare_runs(
     pair_renamed: bool = False,
     **flags: Any,
 ) -> Any:
-    from sapporo_ext.compare import as_json
+    from sapporo_ext.compare import Policy
+    from sapporo_ext.runs.stored_comparison import compare_stored_as_json
 
     options = {"threshold": threshold, "published_rule": published_rule, "pair_renamed": pair_renamed}
-    return as_json(comparison_of(a, b, all_outputs=flags.get("all", False), quick=flags.get("quick", False), **options))
+    policy = Policy().overridden(all_outputs=flags.get("all"), quick=flags.get("quick"), **options)
+    return current().service.heavy.run(compare_stored_as_json, _stored(a), _stored(b), policy)
 
 
 def comparison_of(a: str, b: str, **options: Any) -> "Comparison":
     """Two of the caller's runs, compared. The server's own paths are no part of the result."""
-    from sapporo_ext.compare import compare
-    from sapporo_ext.crate.read import open_crate
+    from sapporo_ext.compare import Policy
+    from sapporo_ext.runs.stored_comparison import compare_stored
 
+    policy = (options.pop("policy", None) or Policy()).overridden(**options)
+    return current().service.heavy.run(compare_stored, _stored(a), _stored(b), policy)
+
+
+def _stored(run_id: str) -> tuple[Path, str]:
     call = current()
-    first, second = (crate_metadata(call.service.find(run_id, call.user)) for run_id in (a, b))
-    with open_crate(first) as expected, open_crate(second) as actual:
-        return compare(replace(expected, source=a), replace(actual, source=b), **options)
+    return crate_metadata(call.service.find(run_id, call.user)), run_id
 
 
 def inspect_workflow() -> Any:

@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from sapporo_ext.base.urls import is_url
@@ -11,7 +12,7 @@ from sapporo_ext.compare.causes import find_causes, graph_changes
 from sapporo_ext.compare.divergence import Divergence
 from sapporo_ext.compare.grader import Grader
 from sapporo_ext.compare.measures import relative
-from sapporo_ext.compare.model import Comparison, Feature
+from sapporo_ext.compare.model import Comparison, Feature, Level
 from sapporo_ext.compare.output_grades import grade_outputs
 from sapporo_ext.compare.parameters import grade_values, leaves
 from sapporo_ext.compare.policy import Policy
@@ -57,6 +58,15 @@ def compare(
         tempfile.TemporaryDirectory(prefix="sapporo-ext-compare-") as scratch,
     ):
         return _compare(a, b, Grader(a, b, policy, Path(scratch), progress))
+
+
+def compare_as_test(expected: Crate, actual: Crate, policy: Policy) -> Comparison:
+    """Level 2 is required unless the policy says otherwise. If no output would decide, all do."""
+    if policy.fail_under is None:
+        policy = replace(policy, fail_under=int(Level.ACCEPTABLE_DIFFERENCES))
+    comparison = compare(expected, actual, policy)
+    deciding = comparison.graded if comparison.by_content else comparison.files
+    return comparison if deciding or not comparison.ungraded else compare(expected, actual, policy, all_outputs=True)
 
 
 def _origin(source: Source) -> str | None:

@@ -1,8 +1,9 @@
 """Grades the files of two runs on the best evidence there is: their bytes, their fingerprints, or their features."""
 
+import base64
 import filecmp
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from sapporo_ext.features import formats
 
 Progress = Callable[[int, int], None]
 
+_IMAGE_TYPES = frozenset({"image/png", "image/jpeg", "image/svg+xml"})
+_MAX_IMAGE_BYTES = 8 * 2**20
 # These files name their rows and columns in other files, so the same bytes need not be the same records.
 _COMPANIONS = (
     (re.compile(r"(.*)\.bed"), (".bim", ".fam")),
@@ -42,6 +45,7 @@ class Grader:
         self._scratch, self._progress = scratch, progress
         self._grades: dict[tuple[str, str], FileGrade] = {}
         self._done = self._total = 0
+        self._room_for_images = _MAX_IMAGE_BYTES
 
     def expect(self, size: int) -> None:
         """Say how many bytes are about to be compared, for the progress bar."""
@@ -68,6 +72,8 @@ class Grader:
             if not (at_hand and wanted and all(side.path() for side in sides)):
                 return self._from_fingerprints(*sides, limits)
             found = self._from_files(*sides, limits)
+            if found.records and not found.records.same:
+                found = replace(found, images=self._images(sides))
         except UnreadableError as error:
             found = graded(expected, actual, *(fault(expected, actual) or (Finding.UNREADABLE, self._told(error))))
         finally:
@@ -109,6 +115,16 @@ class Grader:
 
         options = DiffOptions(self._scratch, limits.tolerances(self._scratch), None, references, self._advance)
         return diff_sides(a, b, options)
+
+    def _images(self, sides: Sequence[RecordedSide]) -> tuple[str, ...]:
+        """Two pictures to show side by side, while there is room for them in a page."""
+        kinds = [side.format.media_type if side.format else "" for side in sides]
+        size = sum(side.file.size or _MAX_IMAGE_BYTES for side in sides)
+        if not _IMAGE_TYPES.issuperset(kinds) or size > min(self._room_for_images, _MAX_IMAGE_BYTES // 4):
+            return ()
+        self._room_for_images -= size
+        contents = (base64.b64encode(Path(side.path() or "").read_bytes()).decode() for side in sides)
+        return tuple(f"data:{kind};base64,{content}" for kind, content in zip(kinds, contents, strict=True))
 
     def _advance(self, size: int) -> None:
         self._done += size

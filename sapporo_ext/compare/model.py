@@ -1,6 +1,6 @@
 """What a comparison found: all that any report shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from functools import cached_property
 
@@ -86,7 +86,8 @@ class Feature:
 class FileGrade:
     """The grade of one output. `overlap` is the records in both files as a share of those in either.
 
-    `records` says how they differ, where the files or their fingerprints were compared.
+    `records` says how they differ, where the files or their fingerprints were compared. `images` are two
+    pictures that differ, as data URLs.
     """
 
     id: str
@@ -98,6 +99,7 @@ class FileGrade:
     renamed_to: str | None = None
     role: Role = Role.RESULT
     records: RecordDiff | None = None
+    images: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def judged(self) -> bool:

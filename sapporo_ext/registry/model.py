@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from sapporo_ext.base.documents import read_text
+from sapporo_ext.base.documents import read_document, read_text
 from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.base.records import Image, Language, State
-from sapporo_ext.sources.yevis.model import Author, File, Metadata, Zenodo
+from sapporo_ext.sources.yevis.model import PARAMS, Author, Case, File, Metadata, Zenodo
 
 if TYPE_CHECKING:
     from sapporo_ext.structure import Structure
@@ -154,6 +154,22 @@ class Version(Record):
         stored = self.folder / STRUCTURE_NAME
         entry = self.folder / self.metadata.workflow.primary.url
         return from_json(json.loads(stored.read_bytes()), entry.parent, f"{self.name} {self.version}")
+
+    def case(self, test_id: str) -> Case:
+        """A test as its metadata gives it."""
+        if found := next((case for case in self.metadata.workflow.testing if case.id == test_id), None):
+            return found
+        raise NotFoundError(f"{self.name} {self.version} has no test {test_id[:100]!r}")
+
+    def parameters(self, test_id: str) -> dict[str, Any]:
+        """The parameters that a test is run with."""
+        file = self.case(test_id).first(PARAMS)
+        return (read_document(self.folder / file.url) or {}) if file else {}
+
+    def report(self, grade: Grade) -> dict[str, Any]:
+        """The whole comparison behind a grade, as `compare --json` printed it."""
+        report: dict[str, Any] = json.loads((self.folder / grade.report).read_bytes())
+        return report
 
     def crate(self, test_id: str) -> Path:
         """The folder of the crate of a test's run."""

@@ -14,7 +14,8 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.files import write_atomic
 from sapporo_ext.base.records import State
 from sapporo_ext.base.values import iter_texts
-from sapporo_ext.compare import Comparison, Level, Policy, as_json, as_markdown, compare
+from sapporo_ext.compare import Comparison, Policy, as_json, as_markdown
+from sapporo_ext.compare.comparison import compare_as_test
 from sapporo_ext.compare.policy import parse_policy
 from sapporo_ext.compare.reports.headline import shortfall
 from sapporo_ext.crate.read import Crate, open_crate
@@ -83,12 +84,8 @@ def policy_of(case: Case) -> Policy:
 
 
 def grade(expected: Crate, actual: Crate, policy: Policy) -> Comparison:
-    """Level 2 is required unless the policy says otherwise. If no output would decide, all do."""
-    if policy.fail_under is None:
-        policy = replace(policy, fail_under=int(Level.ACCEPTABLE_DIFFERENCES))
-    comparison = compare(expected, actual, policy)
-    deciding = comparison.graded if comparison.by_content else comparison.files
-    return comparison if deciding or not comparison.ungraded else compare(expected, actual, policy, all_outputs=True)
+    """A test's run against the crate that it should match."""
+    return compare_as_test(expected, actual, policy)
 
 
 def keep_report(comparison: Comparison, folder: Path, name: str) -> Grade:

@@ -5,7 +5,6 @@ from urllib.parse import unquote
 
 import msgspec
 
-from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.base.records import About, Person
 from sapporo_ext.registry import Registry, Version
 from sapporo_ext.registry.metadata.validation import Prepared
@@ -33,9 +32,7 @@ def version_url(version: Version, service_url: str) -> str:
 
 def case_submission(version: Version, test_id: str, service_url: str, *, by_url: bool) -> Submission:
     """A test as it was run when the version was added. `by_url` is for a server that takes no attached workflow."""
-    case = next((case for case in version.metadata.workflow.testing if case.id == test_id), None)
-    if case is None:
-        raise NotFoundError(f"{version.name} {version.version} has no test {test_id[:100]!r}")
+    case = version.case(test_id)
     submission = submission_for(Prepared(version.metadata, version.folder, version.structure()), case)
     url = version_url(version, service_url)
     about = replace(version.metadata.about(version.readme(), url), test_id=test_id)

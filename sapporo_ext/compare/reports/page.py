@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sapporo_ext.compare.model import Comparison, Level
-from sapporo_ext.compare.reports import sentences
+from sapporo_ext.compare.reports import charts, sentences
 from sapporo_ext.compare.reports.headline import basis, headline, title
 from sapporo_ext.crate.preview.diagram import draw
 from sapporo_ext.crate.preview.jinja import render
@@ -27,11 +27,13 @@ def comparison_view(comparison: Comparison, *, full: bool) -> dict[str, Any]:
     return {
         "comparison": comparison,
         "sentences": sentences,
+        "charts": charts,
         "levels": [(level, comparison.at(level)) for level in reversed(Level)],
         "verdict": title(comparison),
         "grounds": headline(comparison).removeprefix(f"{title(comparison)}: "),
         "basis": basis(comparison),
         "drawing": draw(graph, lit, ("parted", "reached", "pending")) if lit else None,
+        "downloads": {},
         "full": full,
         "most": None if full else _MAX_ITEMS,
     }

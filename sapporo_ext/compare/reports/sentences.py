@@ -1,7 +1,8 @@
 """The sentences and rows that every report for people shares. None of it is escaped yet."""
 
 from collections.abc import Iterable, Iterator
-from datetime import timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 from sapporo_ext.compare.diff_report import diff_details
 from sapporo_ext.compare.measures import BULK
@@ -61,11 +62,19 @@ def run_summary(crate: Crate) -> str:
         shorten(name.rpartition("/")[2], 50) if name else None,
         crate.dialect.value if crate.dialect is Dialect.FOLDER else _engine(crate),
         crate.state,
-        (crate.start_time or "")[:16].replace("T", " "),
+        _moment(crate.start_time or ""),
         None if seconds is None else f"{seconds:.1f} s" if seconds < 60 else str(timedelta(seconds=round(seconds))),
         count(len(crate.outputs), "file"),
     )
     return " · ".join(filter(None, parts))
+
+
+def _moment(stamp: str) -> str:
+    """A time to the minute, in UTC if its zone is known."""
+    with suppress(ValueError, OverflowError):
+        if (moment := datetime.fromisoformat(stamp)).tzinfo:
+            return moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return stamp[:16].replace("T", " ")
 
 
 def _engine(crate: Crate) -> str | None:
@@ -142,14 +151,17 @@ def record_details(file: FileGrade, *, full: bool) -> list[tuple[str, list[str]]
     return [(label, lines[:most] + ["…"] * (lines[:most] != lines)) for label, lines in diff_details(file.records)]
 
 
-def telling_features(file: FileGrade, *, full: bool) -> list[Feature]:
-    """The features worth a reader's time: those beyond their threshold, then the main ones."""
+def telling_features(file: FileGrade, *, full: bool, beside_records: bool = False) -> list[Feature]:
+    """The features worth a reader's time: those beyond their threshold, then the main ones.
+
+    Where the records were compared, the main ones are left out unless there is room for them `beside_records`.
+    """
     # Where the records were compared, their own counts say more than `records` does.
     hidden = {*PATTERNS, RECORDS} if file.records else PATTERNS
     features = [feature for feature in file.features if feature.name not in hidden]
     if full:
         return features
-    if file.records:
+    if file.records and not beside_records:
         return [feature for feature in features if feature.beyond][:_MAX_FEATURES]
     # When the number of records is off, so is every other count, and to list them says nothing more.
     swept = any(feature.beyond and feature.name in _TOTALS for feature in features)

@@ -1,20 +1,18 @@
 """The page of a comparison. Each side is one of the caller's runs, or the test of a registered version."""
 
 import re
-from dataclasses import replace
 
 import flask
 from starlette.responses import HTMLResponse, Response
 
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.compare import compare
+from sapporo_ext.compare import Comparison
 from sapporo_ext.compare.policy import Policy, parse_threshold
 from sapporo_ext.compare.reports.page import as_html, comparison_view
-from sapporo_ext.crate.read import Crate
 from sapporo_ext.crate.terms import METADATA_NAME
-from sapporo_ext.registry.version_tests import grade, policy_of
+from sapporo_ext.registry.version_tests import policy_of
 from sapporo_ext.runs.storage.run_files import crate_metadata
-from sapporo_ext.web.runs import stored_crate
+from sapporo_ext.runs.stored_comparison import Stored, compare_stored
 from sapporo_ext.web.versions import resolve
 from sapporo_ext.web.visit import Visit, page
 
@@ -31,14 +29,27 @@ def compare_runs(visit: Visit) -> Response:
         policy = policy.overridden(threshold=_typed_threshold(threshold) if threshold else None)
     except InputError as error:
         problem = str(error)
-    comparison = (grade if of_test else compare)(expected, actual, policy)
+    comparison = visit.call.service.heavy.run(compare_stored, expected, actual, policy, as_test=bool(of_test))
     full = bool(visit.query("full"))
     if visit.query("download"):
         saved = {"Content-Disposition": 'attachment; filename="comparison.html"'}
         return HTMLResponse(as_html(comparison, full=full), headers=saved)
     urls = {"Expected": expected_url, "Actual": actual_url}
-    view = comparison_view(comparison, full=full)
+    view = comparison_view(comparison, full=full) | {"downloads": {} if of_test else _downloads(visit, comparison)}
     return visit.show("compared.html", section="Runs", urls=urls, problem=problem, of_test=bool(of_test), **view)
+
+
+def _downloads(visit: Visit, comparison: Comparison) -> dict[str, str]:
+    """By a file's id, the address of its differing records, where both runs still have the file."""
+    packed = [{file.name for file in run.outputs if file.path} for run in (comparison.expected, comparison.actual)]
+    links = {}
+    for file in (*comparison.files, *comparison.others):
+        names = file.id, file.renamed_to or file.id
+        if file.records and not file.records.same and names[0] in packed[0] and names[1] in packed[1]:
+            path, path_b = (name.removeprefix("outputs/") for name in names)
+            sides = {"a": comparison.expected.source, "b": comparison.actual.source}
+            links[file.id] = visit.url("/diff", **sides, path=path, path_b=path_b, download="true")
+    return links
 
 
 def _typed_threshold(text: str) -> float:
@@ -51,19 +62,17 @@ def _test_policy(visit: Visit, named: str) -> Policy | None:
     if "/" not in named:
         return None
     version, test_id = resolve(visit.call.registry, named)
-    return next(policy_of(case) for case in version.metadata.workflow.testing if case.id == test_id)
+    return policy_of(version.case(test_id))
 
 
-def _side(visit: Visit, named: str) -> tuple[Crate, str]:
+def _side(visit: Visit, named: str) -> tuple[Stored, str]:
     """The crate under a name that tells no path of the server, and the address of its page."""
     call = visit.call
     if "/" not in named:
-        crate = stored_crate(crate_metadata(call.service.find(named, call.user)))
-        return replace(crate, source=named), visit.url("/ui/runs", named)
+        return (crate_metadata(call.service.find(named, call.user)), named), visit.url("/ui/runs", named)
     version, test_id = resolve(call.registry, named)
-    crate = stored_crate(version.crate(test_id) / METADATA_NAME)
-    source = f"version {version.version}, test {test_id}"
-    return replace(crate, source=source), visit.url("/ui/registry", version.id, version.version)
+    stored = version.crate(test_id) / METADATA_NAME, f"version {version.version}, test {test_id}"
+    return stored, visit.url("/ui/registry", version.id, version.version)
 
 
 def _from_ticks(visit: Visit) -> Response:
