@@ -33,6 +33,7 @@ _LOGS = _any_of(
 )
 # The first words of Nextflow's trace and of Snakemake's benchmarks, which go by any name.
 _TIMINGS = ("task_id\thash\t", "s\th:m:s\t")
+_TRACES = _any_of("trace.txt trace[-_][0-9]*.txt execution_trace*.txt")
 _REPORTS = _any_of(
     """*.html *.htm *.xhtml *.pdf *.svg *.svgz *.png *.jpg *.jpeg *.gif *.bmp *.webp *.eps *.ps
     multiqc_data.json multiqc.parquet"""
@@ -61,6 +62,8 @@ def role_of(
         return Role.LOG
     if known and known.biological:
         return Role.RESULT
+    if _TRACES.match(base):
+        return Role.LOG
     if _REPORTS.match(base) or (known and known.name in _REPORT_FORMATS):
         return Role.REPORT
     return Role.RESULT if _LOG_FOLDERS.isdisjoint(folders) else Role.LOG

@@ -11,6 +11,7 @@ from sapporo_ext.compare.policy import Policy, parse_threshold
 from sapporo_ext.compare.reports.page import as_html, comparison_view
 from sapporo_ext.crate.terms import METADATA_NAME
 from sapporo_ext.registry.version_tests import policy_of
+from sapporo_ext.runs.service import WES_PATH
 from sapporo_ext.runs.storage.run_files import crate_metadata
 from sapporo_ext.runs.stored_comparison import Stored, compare_stored
 from sapporo_ext.web.versions import resolve
@@ -48,7 +49,7 @@ def _downloads(visit: Visit, comparison: Comparison) -> dict[str, str]:
         if file.records and not file.records.same and names[0] in packed[0] and names[1] in packed[1]:
             path, path_b = (name.removeprefix("outputs/") for name in names)
             sides = {"a": comparison.expected.source, "b": comparison.actual.source}
-            links[file.id] = visit.url("/diff", **sides, path=path, path_b=path_b, download="true")
+            links[file.id] = visit.url(f"{WES_PATH}/diff", **sides, path=path, path_b=path_b, download="true")
     return links
 
 
