@@ -1,5 +1,7 @@
 """Masks for what differs between any two runs: dates, times, durations, UUIDs and the folders of work paths.
 
+So are the command line and the version that a tool writes into its output: they say how it was made, not what it is.
+
 What could as well be a result is left alone: `20:40:40` may be a ratio and `30 min` a time point, so each is masked
 only beside a word or a date that says what it is. Nothing is masked inside a name, such as `S_2024-01-05.bam`.
 """
@@ -7,11 +9,12 @@ only beside a word or a date that says what it is. Nothing is masked inside a na
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 from xxhash import xxh3_64_intdigest
 
 FOLDERS, TIMES, DATES, DURATIONS, UUIDS = "work folders", "times", "dates", "durations", "UUIDs"
+COMMANDS, VERSIONS = "command lines", "versions"
 # A file with more dates or UUIDs than this is likely to be about them: a list of nanopore reads, or of visits.
 MAX_INCIDENTAL = 20
 
@@ -91,6 +94,19 @@ class _Rule:
 
 _RULES = (
     _Rule(
+        COMMANDS,
+        b"<command>",
+        ["command", "cmd", r" --?[a-z]"],
+        r"^([# ]*(?:the )?(?:command(?:[ _-]?line)?(?: was)?|cmd(?:line)?)(?: ?[:=]|\t)[ \t]*"
+        r"|(?:[# ]*|call\t)(?=(?-i:[a-z/.][\w./+-]*)(?: [^\s:]++){0,2}? --?[a-z]\S*+(?: \S++)*? --?[a-z]))\S.*",
+    ),
+    _Rule(
+        VERSIONS,
+        b"<version>",
+        ["version"],
+        r"^([#| ]*(?!genome|assembly|ref|build)(?:[\w.-]+ )?version[ \t:=|]+)v?\d+\.\d[\w.+-]*",
+    ),
+    _Rule(
         FOLDERS,
         b"<work>",
         [r"/(?:tmp|work/|scratch/|dev/shm/|var/spool/|[0-9a-f]{6}|stg|stage-|nxf\.|shadow/|conda/|call-|out/|inputs/)"],
@@ -121,7 +137,7 @@ _RULES = (
 _is_timer = re.compile(rf"(?:.*[\W_])?{_TIMER}(?: ?\(\w+\))?|duration[ _](?:s|secs?|seconds)", re.IGNORECASE).fullmatch
 _is_clock = re.compile(r"time_?stamp|(?:start|end|finish|creation)[ _]?time|\w+ed_at", re.IGNORECASE).fullmatch
 _is_epoch = re.compile(r"[12]\d{9}(?:\d{3})?(?:\.\d+)?").fullmatch
-_has_digit = re.compile(rb"[\d/]").search
+_may_vary = re.compile(rb"[\d/]| -").search
 
 
 class Masks:
@@ -147,19 +163,24 @@ class Masks:
     def value(self, label: str, value: str) -> str:
         """A cell or a value, masked. `label` is its column or key: `runtime` is a duration, `collection_date` data."""
         data = value.encode(errors="replace")
-        if not _has_digit(data):
+        if not _may_vary(data):
             return value
-        if value[0].isdigit() and _is_timer(label):
-            self._count(DURATIONS, data)
-            return "<duration>"
-        if _is_epoch(value) and _is_clock(label):
-            self._count(TIMES, data)
-            return "<time>"
-        if value.replace(".", "", 1).isdigit():
+        if value[0].isdigit() and (masked := self.number(label, value)):
+            return masked
+        if value.replace(".", "", 1).isdigit() and "date" not in label.lower():
             return value
         # The label's words go in front as a cue. Nothing in plain words is masked, so their length stays.
         cue = " ".join(re.findall("[A-Za-z]+", label)).encode() + b"\t"
-        return self.text(cue + data)[len(cue) :].decode(errors="replace")
+        masked_text = self.text(cue + data)
+        return masked_text[len(cue) :].decode(errors="replace") if masked_text != cue + data else value
+
+    def number(self, label: str, value: float | str) -> str | None:
+        """The mask of a number whose label says that it is a duration or a time; None for any other."""
+        kind = _kind_of_label(label)
+        if not kind or (kind == TIMES and not _is_epoch(str(value))):
+            return None
+        self._count(kind, str(value).encode(errors="replace"))
+        return "<duration>" if kind == DURATIONS else "<time>"
 
     def _hide(self, rule: _Rule, found: re.Match[bytes]) -> bytes:
         start = found.end(1)
@@ -171,6 +192,11 @@ class Masks:
     def _count(self, kind: str, data: bytes) -> None:
         count, total = self.hidden.get(kind, (0, 0))
         self.hidden[kind] = [count + 1, (total + xxh3_64_intdigest(data)) % 2**32]
+
+
+@lru_cache(1024)
+def _kind_of_label(label: str) -> str | None:
+    return DURATIONS if _is_timer(label) else TIMES if _is_clock(label) else None
 
 
 def _lines(search: re.Pattern[bytes], text: bytes) -> list[tuple[int, int]]:
@@ -197,5 +223,5 @@ def doubts(expected: Mapping[str, Sequence[int]], actual: Mapping[str, Sequence[
     return tuple(
         f"the {kind} differ, and there are so many ({count:,}) that they may be data"
         for kind in differing_kinds(expected, actual)
-        if kind in (DATES, UUIDS) and (count := expected.get(kind, [0])[0]) > MAX_INCIDENTAL
+        if kind in (DATES, UUIDS, COMMANDS, VERSIONS) and (count := expected.get(kind, [0])[0]) > MAX_INCIDENTAL
     )

@@ -19,7 +19,8 @@ from sapporo_ext.features import detect, formats, streams
 from sapporo_ext.features.bytewise import keep_freed_memory
 from sapporo_ext.features.content import open_blocks
 from sapporo_ext.features.fingerprints import encode_fingerprint
-from sapporo_ext.features.formats.documents import COMPRESSED, TEXT
+from sapporo_ext.features.formats.containers import COMPRESSED
+from sapporo_ext.features.formats.documents import TEXT
 from sapporo_ext.features.model import FileFacts, Format, Shape
 from sapporo_ext.features.readers import reader_for
 from sapporo_ext.features.readers.contract import Reading, Source, as_malformed

@@ -87,6 +87,11 @@ class Reading:
     has_sketch: bool = True
 
 
+def reading_of(fingerprint: Mapping[str, Any], stats: dict[str, int | float] | None = None) -> Reading:
+    """The reading of a format that has no digest or sketch of version 1."""
+    return Reading("", Tally(), stats or {}, has_digest=False, has_sketch=False, fingerprint=fingerprint)
+
+
 @contextmanager
 def as_malformed() -> Iterator[None]:
     """Turn whatever a library raises on a bad file into a MalformedError. A failure of the system stays what it is."""
