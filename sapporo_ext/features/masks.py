@@ -167,7 +167,7 @@ class Masks:
             return value
         if value[0].isdigit() and (masked := self.number(label, value)):
             return masked
-        if value.replace(".", "", 1).isdigit() and "date" not in label.lower():
+        if value.replace(".", "", 1).isdigit() and not label.lower().endswith(("date", "version")):
             return value
         # The label's words go in front as a cue. Nothing in plain words is masked, so their length stays.
         cue = " ".join(re.findall("[A-Za-z]+", label)).encode() + b"\t"

@@ -37,12 +37,7 @@ Compare = Callable[[str, str, Tolerances], RecordDiff | None]
 class _Unpacked(FileSide):
     """A member on disk, `depth` archives deep."""
 
-    label: str
-    depth: int
-
-    @property
-    def name(self) -> str:
-        return self.label
+    depth: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,8 +84,8 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
         )
         if not (first and second):
             return None
-        ours = _Unpacked(first, f"{expected.name}/{name}", depth + 1)
-        theirs = _Unpacked(second, f"{actual.name}/{other}", depth + 1)
+        ours = _Unpacked(first, f"{expected.name}/{name}", depth=depth + 1)
+        theirs = _Unpacked(second, f"{actual.name}/{other}", depth=depth + 1)
         try:
             return diff_sides(ours, theirs, replace(quiet, tolerances=tolerances))
         except NotComparableError:
@@ -166,7 +161,9 @@ def _diff(
         not (changes or measures),
         len(ours),
         len(theirs),
-        *(counts[change] for change in ("lost", "gained", "changed")),
+        lost=counts["lost"],
+        gained=counts["gained"],
+        changed=counts["changed"],
         measures=tuple(measures),
         unweighed=tuple(unweighed),
         examples=tuple(examples[:MAX_EXAMPLES]),

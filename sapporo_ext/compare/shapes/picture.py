@@ -1,6 +1,7 @@
 """Pictures, by pixel. docs/shapes/picture.md has the rules."""
 
 from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,7 +99,7 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
     if ours is None or theirs is None:
         return None
     sizes = [tuple(map(int, each["size"])) for each in (ours, theirs)]
-    diff = RecordDiff(PIXELS, False, ours["digest"] == theirs["digest"], *(width * height for width, height in sizes))
+    diff = RecordDiff(PIXELS, False, ours["digest"] == theirs["digest"], prod(sizes[0]), prod(sizes[1]))
     if diff.same:
         return diff
     if sizes[0] != sizes[1]:

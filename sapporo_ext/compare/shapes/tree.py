@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
@@ -34,14 +35,14 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
     ours, theirs = _load(expected, options), _load(actual, options)
     measures = _tree_counts(len(ours), len(theirs), options.tolerances)
     examples: list[Example] = []
-    totals = [0, 0]
+    totals = 0, 0
     for number in range(max(len(ours), len(theirs))):
         pair = [trees[number] if number < len(trees) else [Node(-1, is_tip=False)] for trees in (ours, theirs)]
         prefix = f"tree {number + 1}: " if max(len(ours), len(theirs)) > 1 else ""
         tips = [Counter(tips_of(nodes)) for nodes in pair]
         lost, gained = tips[0] - tips[1], tips[1] - tips[0]
         first, second = (splits_of(nodes, tips[0] & tips[1]) for nodes in pair)
-        totals = [totals[0] + len(first.branches) + lost.total(), totals[1] + len(second.branches) + gained.total()]
+        totals = totals[0] + len(first.branches) + lost.total(), totals[1] + len(second.branches) + gained.total()
         found = [
             *_tip_measures(lost.total(), gained.total(), tips[0].total(), options.tolerances),
             *_measures(first.branches, second.branches, options.tolerances),
@@ -52,7 +53,7 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
         examples += [Example("gained", f"{prefix}tip {name}") for name in gained.elements()]
         examples += _examples(first, second, prefix)
     counts = Counter(each.change for each in examples)
-    written = ()
+    written: tuple[Path, ...] = ()
     if options.output:
         rows = (f"{each.change}\t{each.record}\t{each.expected or ''}\t{each.actual or ''}\n" for each in examples)
         (path := options.output / "branches.tsv").write_text("change\tbranch\texpected\tactual\n" + "".join(rows))

@@ -3,6 +3,7 @@
 import io
 import logging
 import re
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,10 +34,9 @@ def read_pages(data: bytes) -> tuple[str, list[bytes], int]:
     texts, drawn, size = [], [], 0
     seen: set[int] = set()
     for number, page in enumerate(pages, 1):
+        _require_whole(page.get("/Contents"), number)
         contents = page.get_contents()
         content = b"" if contents is None else contents.get_data()
-        if "/Contents" in page and not content and _is_packed(page["/Contents"]):
-            raise MalformedError(f"the content of page {number} is corrupt")
         for stream, is_image in ((content, False), *_objects(page, seen)):
             if (size := size + len(stream)) > MAX_UNPACKED:
                 raise MalformedError(f"it unpacks to more than the limit of {MAX_UNPACKED >> 20} MiB")
@@ -52,9 +52,15 @@ def read_pages(data: bytes) -> tuple[str, list[bytes], int]:
     return "\n".join(texts), drawn, len(pages)
 
 
-def _is_packed(contents: Any) -> bool:
-    """Whether a stream is too long to be empty. pypdf gives no bytes for one that it cannot unpack."""
-    return len(getattr(contents, "_data", b"")) > 32
+def _require_whole(contents: Any, page: int) -> None:
+    """Refuse a corrupt stream, of which pypdf would silently give as much as it can unpack."""
+    contents = contents.get_object() if contents is not None else []
+    for stream in (each.get_object() for each in contents) if isinstance(contents, list) else [contents]:
+        if stream.get("/Filter") in ("/FlateDecode", ["/FlateDecode"]):
+            try:
+                zlib.decompressobj().decompress(stream._data, MAX_UNPACKED)
+            except zlib.error as error:
+                raise MalformedError(f"the content of page {page} is corrupt: {error}") from None
 
 
 def _objects(owner: Any, seen: set[int]) -> Iterator[tuple[bytes, bool]]:

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from os.path import commonprefix
 from typing import IO, Literal
 
 from sapporo_ext.compare.phrases import percent
@@ -109,7 +108,7 @@ class Changes:
 
     def _pair(self, lost: Numbered, gained: Numbered) -> None:
         """Lines with the same words are paired first, and the others by their order."""
-        waiting = defaultdict(deque[tuple[int, bytes, list[int | float]]])
+        waiting: dict[bytes, deque[tuple[int, bytes, list[int | float]]]] = defaultdict(deque)
         for number, line in gained:
             words, numbers = split_numbers(line)
             waiting[words].append((number, line, numbers))
@@ -193,7 +192,7 @@ def _without(lines: Numbered, budget: Counter[bytes]) -> Numbered:
 def _excerpts(line: bytes | None, other: bytes | None) -> tuple[str | None, str | None]:
     """Two lines, cut to the words that differ and a few around them."""
     texts = [(each or b"").decode(errors="replace").replace("\t", " ") for each in (line, other)]
-    same_start = len(commonprefix(texts))
+    same_start = next((at for at, (one, two) in enumerate(zip_longest(*texts)) if one != two), 0)
     start = texts[0].rfind(" ", 0, max(same_start - _CONTEXT, 0)) + 1
     start = max(start, same_start - 2 * _CONTEXT)
     end = same_start + 2 * _CONTEXT
