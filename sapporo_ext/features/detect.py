@@ -4,10 +4,10 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from sapporo_ext.features.formats import DECLARATIONS
+from sapporo_ext.features.formats import DECLARATIONS, declaration_of
 from sapporo_ext.features.formats.declaration import Evidence, TextHead
 from sapporo_ext.features.formats.documents import TEXT
-from sapporo_ext.features.model import Format
+from sapporo_ext.features.model import Format, Shape
 
 BINARY_FORMATS = frozenset(each.format for each in DECLARATIONS if (each.magic or each.confirm) and not each.detect)
 
@@ -38,4 +38,12 @@ def text_format(head: bytes, named: Format | None) -> Format | None:
     for detector, known in _DETECTORS:
         if (evidence := detector(start)) > surest:
             best, surest = known, evidence
+    # A web page or an error in JSON that is saved as `x.bam` is a failed download, and must be reported as that.
+    if named and named.biological and best and not best.biological and not _may_be_named(best, named):
+        return named
     return best
+
+
+def _may_be_named(known: Format, named: Format) -> bool:
+    """Metrics are often called `.tsv`."""
+    return declaration_of(named).shape is Shape.TABLE and declaration_of(known).shape is Shape.VALUES

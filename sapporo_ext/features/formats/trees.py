@@ -5,7 +5,7 @@ import re
 from sapporo_ext.features.formats.declaration import NOISE, PLAIN, Declaration, Evidence, Term, TextHead
 from sapporo_ext.features.model import Format, Shape
 
-NEWICK = Format("Newick", "format_1910", PLAIN, biological=True)
+NEWICK = Format("Newick", "format_1910", PLAIN)
 
 _LABEL = rb"(?:'[^']*'|[^\s(),:;'\[\]]+)"
 _START = re.compile(rb"(?:\[[^\]]*\]\s*)?(?:\(\s*)++%b(?:\[[^\]]*\])?\s*(?::\s*[-\d.]|,)" % _LABEL)
