@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from sapporo_ext import sources
 from sapporo_ext.base.settings import Settings
 
 _PROXIES = ("http_proxy", "https_proxy", "no_proxy", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
@@ -30,7 +31,9 @@ def search_path() -> str:
 
 def job_environment(settings: Settings) -> dict[str, str]:
     """For a job, which fetches inputs and hands the engine its share."""
-    return _matching([*_FOR_ENGINES, *_PROXIES, "PYTHON*", *settings.pass_env]) | {"PATH": search_path()}
+    return _matching([*_FOR_ENGINES, *_PROXIES, "PYTHON*", *sources.variables(), *settings.pass_env]) | {
+        "PATH": search_path()
+    }
 
 
 def engine_environment(settings: Settings) -> dict[str, str]:
@@ -42,7 +45,12 @@ def engine_environment(settings: Settings) -> dict[str, str]:
 def passed_environment(settings: Settings) -> dict[str, str]:
     """For an engine anywhere: what the operator named, and the proxies whose URLs hold no password."""
     proxies = {name: value for name, value in _matching(_PROXIES).items() if "@" not in value}
-    return proxies | _matching(settings.pass_env)
+    return proxies | named_environment(settings)
+
+
+def named_environment(settings: Settings) -> dict[str, str]:
+    """The variables that `pass_env` names."""
+    return _matching(settings.pass_env)
 
 
 def _matching(patterns: Iterable[str]) -> dict[str, str]:

@@ -83,7 +83,7 @@ def read_tail(path: Path, max_lines: int = 20, max_bytes: int = 4000) -> str:
 def _draft(path: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]]:
     draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as stream:
+        with os.fdopen(os.open(draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode), "w+b") as stream:
             yield draft, stream
     finally:
         draft.unlink(missing_ok=True)

@@ -6,19 +6,26 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
-_USER_INFO = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,20}://)[^/\s?#]+@")
+_USER_INFO = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,20}://)(?!git@)[^/\s?#]+@")
+# A `key` that ends like a file's name is an object's key, and no credential.
 _SIGNED = re.compile(
-    r"(?i)([?&](?:[\w-]{0,30}(?:token|signature|credential|password|secret)|sig|(?:api[_-]?)?key)=)[^&#\s\"']+"
+    r"(?i)([?&](?:[\w-]{0,30}(?:token|signature|credential|password|secret)|sig|api[_-]?key"
+    r"|key(?!=[^&#\s\"']{1,1024}\.[a-z][a-z0-9]{0,7}(?![\w.%-])))=)[^&#\s\"']+"
 )
 
 
 @dataclass(frozen=True)
 class FetchPolicy:
-    """`private_hosts` holds the host names and networks that are allowed though `allow_private` is off."""
+    """What may be fetched, and how hard it is tried.
+
+    With `allow_private` off, the fetch is for someone else: it reaches only public addresses and `private_hosts`,
+    which holds host names and networks, and uses none of this account's credentials.
+    """
 
     allow_private: bool = True
     private_hosts: tuple[str, ...] = ()
     max_bytes: int = 2**40
+    retries: int = 3
 
     def allows(self, host: str, address: str) -> bool:
         """Whether a host may be reached at the address that it resolved to."""

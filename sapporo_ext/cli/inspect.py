@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sapporo_ext.base.errors import InputError
+from sapporo_ext.cli import options
 
 if TYPE_CHECKING:
     from sapporo_ext.structure import Structure
@@ -20,7 +21,9 @@ CRATE_FOLDER = "crate"
 
 
 def command(
-    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A file, a folder or a URL.")],
+    workflow: Annotated[
+        str, typer.Argument(metavar="WORKFLOW", help="A file, folder, archive or URL, or owner/name on GitHub.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the graphs, metrics and findings as JSON.")] = False,
     output: Annotated[
         Path | None,
@@ -50,6 +53,7 @@ def command(
     ] = None,
     language: Annotated[str | None, typer.Option(help="CWL, WDL, NFL, SMK or LEAF, where it is not plain.")] = None,
     offline: Annotated[bool, typer.Option("--offline", help="Do not download what is imported by URL.")] = False,
+    revision: options.Revision = None,
 ) -> None:
     """Show a workflow's graphs, metrics and errors, without running any of it.
 
@@ -61,7 +65,7 @@ def command(
     if as_json and form:
         raise InputError("--json and --format both print to standard output; choose one, or use -o DIR")
     view = View(_patterns(exclude), depth, implied, direction, _patterns(only))
-    with _inspected(workflow, language, offline) as (structure, download):
+    with _inspected(workflow, revision, language, offline) as (structure, download):
         shown = view.apply(structure)
         warnings = [
             f"{flag} {pattern} names nothing in this workflow"
@@ -88,27 +92,22 @@ def _patterns(given: list[str] | None) -> tuple[str, ...]:
 
 
 @contextmanager
-def _inspected(workflow: str, language: str | None, offline: bool) -> Iterator[tuple["Structure", Path | None]]:
-    """The structure; and for a URL the folder that holds the download, outside which no file is read."""
+def _inspected(
+    workflow: str, revision: str | None, language: str | None, offline: bool
+) -> Iterator[tuple["Structure", Path | None]]:
+    """The structure; and for what was fetched or unpacked its folder, outside which no file is read."""
     from tempfile import TemporaryDirectory
-    from urllib.parse import unquote
 
     from sapporo_ext.base.records import Language
-    from sapporo_ext.base.urls import is_url, without_credentials
+    from sapporo_ext.runs.workflow_source import open_workflow
     from sapporo_ext.structure import inspect_workflow
-    from sapporo_ext.structure.sources import fetch_workflow
 
-    if not is_url(workflow):
-        path = unquote(workflow.removeprefix("file://")) if workflow.startswith("file://") else workflow
-        yield inspect_workflow(path, language, offline=offline), None
-        return
-    with TemporaryDirectory() as name:
-        entry = fetch_workflow(workflow, Path(name), language=Language.parse(language or ""))
-        fragment = workflow.partition("#")[2]
-        # The link to a line on GitHub ends in `#L12`.
-        point = f"#{unquote(fragment)}" if fragment and not fragment.removeprefix("L")[:1].isdigit() else ""
-        structure = inspect_workflow(f"{entry}{point}", language, within=Path(name), offline=offline)
-        yield replace(structure, about=replace(structure.about, source=without_credentials(workflow))), Path(name)
+    with TemporaryDirectory(prefix="sapporo-ext-") as scratch:
+        found = open_workflow(workflow, Path(scratch), revision, Language.parse(language or ""))
+        entry = f"{found.entry}{found.entry_point and '#'}{found.entry_point}"
+        structure = inspect_workflow(entry, language, within=found.folder, offline=offline)
+        about = replace(structure.about, source=found.about.source or structure.about.source)
+        yield replace(structure, about=replace(about, checkout=found.about.checkout)), found.folder
 
 
 def _write_crate(structure: "Structure", target: Path, within: Path | None) -> None:

@@ -14,6 +14,10 @@ Server = Annotated[str | None, typer.Option(metavar="URL", help="Use this servic
 Token = Annotated[
     str | None, typer.Option("--token", envvar="SAPPORO_EXT_TOKEN", metavar="TOKEN", help="Token for the service.")
 ]
+Revision = Annotated[
+    str | None,
+    typer.Option("--revision", "-r", metavar="REVISION", help="Tag, branch or commit in git, or version in a TRS."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Params = Annotated[
     list[str] | None,

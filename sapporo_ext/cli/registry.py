@@ -4,7 +4,7 @@ import json
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,10 +30,13 @@ def _of_run(flag: str, metavar: str, meaning: str) -> object:
 
 @command.command()
 def init(
-    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A file, a folder or a URL.")] = ".",
+    workflow: Annotated[
+        str, typer.Argument(metavar="WORKFLOW", help="A file, folder, archive or URL, or owner/name on GitHub.")
+    ] = ".",
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .yml or a .json.")] = Path(_DEFAULT),
     params: Annotated[Path | None, typer.Option(metavar="FILE", help="Parameters to draft a test from.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file that is there.")] = False,
+    revision: options.Revision = None,
 ) -> None:
     """Draft a metadata file: the language, the imported files, the licence, the README and a test."""
     from sapporo_ext.registry.metadata.draft import blanks, draft_metadata, write_draft
@@ -42,7 +45,7 @@ def init(
         raise InputError(f"{output}: name a file that ends in .yml, .yaml or .json")
     if output.exists() and not force:
         raise ConflictError(f"{output} exists; choose another name with -o, or pass --force")
-    metadata = draft_metadata(workflow, output.parent, params)
+    metadata = draft_metadata(workflow, output.parent, params, revision)
     write_draft(metadata, output)
     print(output)
     if missing := blanks(metadata):
@@ -80,6 +83,7 @@ def validate(
 
 
 @command.command("test")
+@run_options.with_container_flags
 def run_tests(
     sources: Sources = None,
     output: Annotated[
@@ -93,6 +97,7 @@ def run_tests(
     config: options.Config = None,
     as_json: options.Json = False,
     quiet: run_options.Quiet = False,
+    **containers: Any,
 ) -> None:
     """Run each test, and grade its outputs against its expected crate. This executes the workflow's code."""
     from sapporo_ext.crate.archive import copy_crate
@@ -103,7 +108,11 @@ def run_tests(
 
     if output and len(sources or ()) > 1:
         raise InputError("-o keeps the crates of one metadata file; give one at a time")
-    venue, settings, results = run_options.Venue(server, token, backend, config), _settings(None, config), []
+    venue, settings, results = (
+        run_options.Venue(server, token, backend, config, containers=containers),
+        _settings(None, config),
+        [],
+    )
     for source in sources or ["."]:
         own = server and source.startswith(server.rstrip("/") + "/")
         text, name, origin = open_metadata(source, settings, token=token if own else None)
@@ -129,6 +138,7 @@ def run_tests(
 
 
 @command.command()
+@run_options.with_container_flags
 def add(
     source: Annotated[str | None, typer.Argument(metavar="[METADATA]", help=_METADATA)] = None,
     run: Annotated[
@@ -146,6 +156,7 @@ def add(
     config: options.Config = None,
     as_json: options.Json = False,
     quiet: run_options.Quiet = False,
+    **containers: Any,
 ) -> None:
     """Validate, test and store a version, all or nothing. A server may be using the data folder meanwhile."""
     from sapporo_ext.base.records import About, Person
@@ -155,8 +166,11 @@ def add(
     about = About(name=name, version=version, license=licence, authors=people, identifier=workflow_id)
     if (run and source) or (not run and about != About()):
         raise InputError("give METADATA, or else --run with its --name, --version, --license, --author and --id")
-    run_options.Venue(server, token, backend, config, data_dir).settings()
-    venue, settings = run_options.Venue(server, token, backend, config), _settings(data_dir, config)
+    run_options.Venue(server, token, backend, config, data_dir, containers).settings()
+    venue, settings = (
+        run_options.Venue(server, token, backend, config, containers=containers),
+        _settings(data_dir, config),
+    )
     if run:
         added = registry_add.add_run(run, about, venue, settings)
     else:

@@ -14,6 +14,8 @@ from sapporo_ext.engines.contract import Plan
 
 HOOK_SETTINGS_VERSION = 1
 _VERSION_SECONDS = 120
+UNKNOWN_VERSION = "unknown"
+_reported: dict[tuple[str, ...], str] = {}
 REINSTALL = "it comes with sapporo-ext: install sapporo-ext again, with its dependencies"
 
 
@@ -48,20 +50,26 @@ def find_program(name: str) -> str | None:
     return shutil.which(name, path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
 
 
-@cache
 def reported_version(command: tuple[str, ...]) -> str | None:
-    """The version that a command prints, or None when it fails."""
+    """The version that a command prints, or None when it fails. Only an answer is remembered.
+
+    A command that is too slow to answer is there all the same, so its version is given as unknown.
+    """
     import subprocess
 
-    try:
-        done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=_VERSION_SECONDS
-        )
-    except (OSError, subprocess.SubprocessError):
-        return None
-    text = (done.stdout + done.stderr).decode(errors="replace")
-    found = re.search(r"\d+(\.\d+)+[\w.+-]*", text) or re.search(r"\d+", text)
-    return found[0] if found else "unknown"
+    if command not in _reported:
+        try:
+            done = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=_VERSION_SECONDS
+            )
+        except subprocess.TimeoutExpired:
+            return UNKNOWN_VERSION
+        except (OSError, subprocess.SubprocessError):
+            return None
+        text = (done.stdout + done.stderr).decode(errors="replace")
+        found = re.search(r"\d+(\.\d+)+[\w.+-]*", text) or re.search(r"\d+", text)
+        _reported[command] = found[0] if found else UNKNOWN_VERSION
+    return _reported[command]
 
 
 def write_engine_file(plan: Plan, name: str, data: Any) -> Path:

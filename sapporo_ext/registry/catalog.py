@@ -8,7 +8,7 @@ from sapporo_ext.base.urls import is_loopback, without_credentials
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import STORED, TRS_PATH, find_file
 from sapporo_ext.runs.catalog import Registered
-from sapporo_ext.structure.sources.links import trs_versions
+from sapporo_ext.sources.trs import trs_versions
 
 _VERSION = re.compile(
     rf"{TRS_PATH}/tools/(?P<id>[^/]+)/versions/(?P<version>[^/]+)"

@@ -13,10 +13,10 @@ from sapporo_ext.registry.model import case_folder, segment
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.trs import TRS_PATH, crate_name
 from sapporo_ext.runs.storage.folder import RUN_ID
+from sapporo_ext.sources.trs import trs_versions
 from sapporo_ext.sources.yevis import METADATA_NAME
 from sapporo_ext.sources.yevis.model import Metadata
 from sapporo_ext.sources.yevis.problems import Problems
-from sapporo_ext.structure.sources.links import trs_versions
 
 _LOCAL = re.compile(rf"(?P<id>{RUN_ID.pattern})/(?P<version>[^/]+)")
 

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from sapporo_ext.backends import make_backend
 from sapporo_ext.backends.contract import Launch, Running
+from sapporo_ext.backends.variables import named_environment
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import State
@@ -26,7 +27,7 @@ from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, ve
 from sapporo_ext.runs.execution.package import Packager
 from sapporo_ext.runs.execution.remote_workflow import fetch_sources
 from sapporo_ext.runs.execution.stage import host_inputs, plan_for, stage
-from sapporo_ext.runs.secrets import Secrets, public_request, with_declared_secrets
+from sapporo_ext.runs.secrets import Secrets, passed_secrets, public_request, with_declared_secrets
 from sapporo_ext.runs.storage.folder import RunFolder, Staged, Status
 
 _POLL_SECONDS = 0.1
@@ -47,6 +48,7 @@ class Job:
         self._packager = Packager(folder, self._backend)
         self._status = Status(system_logs=self._entry.notes)
         self._deadline = time.monotonic() + (self._settings.max_run_seconds or float("inf"))
+        self._passed = passed_secrets(named_environment(self._settings))
         self._terminated = False
         self._plan: Plan | None = None
 
@@ -68,7 +70,7 @@ class Job:
         verdict = verdict or verdict_of_exit(self._status.exit_code or 0, results, self._folder)
         findings = self._packager.findings() if verdict.state is State.EXECUTOR_ERROR else ()
         outcome = self._status.noting(*results.notes).ended(verdict.state, verdict.reason).noting(*findings)
-        self._folder.settle(Secrets(self._request).hide(outcome, Status))
+        self._folder.settle(Secrets(self._request, self._passed).hide(outcome, Status))
         self._packager.package()
 
     def _execute(self) -> Verdict | None:
@@ -76,6 +78,7 @@ class Job:
         with self._stoppable():
             self._report(replace(self._status, state=State.INITIALIZING, start_time=timestamp()))
             self._make_folders()
+            self._folder.write_passed_secrets(self._passed)
             engine = find_engines(self._settings.engine_dir).get(self._request.workflow_engine)
             if engine is None:
                 raise UnavailableError(f"The engine {self._request.workflow_engine} is no longer installed.")
@@ -183,7 +186,7 @@ class Job:
 
     def _report(self, status: Status) -> None:
         self._status = status
-        self._folder.write_progress(Secrets(self._request).hide(status, Status))
+        self._folder.write_progress(Secrets(self._request, self._passed).hide(status, Status))
 
 
 def _install_launcher(engine: Engine, target: Path) -> tuple[str, ...]:

@@ -1,9 +1,11 @@
-"""Keep secret parameters and the credentials in URLs out of all that is stored or sent."""
+"""Keep secret parameters, secrets from `pass_env` and the credentials in URLs out of all that is stored or sent."""
 
 import dataclasses
 import json
+import os
+import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +22,12 @@ T = TypeVar("T")
 HIDDEN = "***"
 # A shorter one cannot be told from the ordinary text of a log.
 MIN_LENGTH = 4
+_MIN_UNNAMED_LENGTH = 8
+_SECRET_NAME = re.compile(
+    r"(?i)token|secret|passw|passphrase|credential|webhook|key(?![a-z])|(?:^|_)(?:pass|pat|pin|auth)(?:_|$)"
+)
+_PLAIN_NAME = re.compile(r"LANG|LANGUAGE|LC_\w+|TZ|TERM|USER|LOGNAME|HOSTNAME|\w*(?:REGION|PROFILE|VERSION|_VER|_OPTS)")
+_PLACE = re.compile(r"[.~]{0,2}/|[a-z][a-z0-9+]*://")
 _BLOCK = 2**20
 
 
@@ -57,6 +65,19 @@ def secret_faults(request: RunRequest) -> Iterator[str]:
             yield f"the secret parameter {name!r} must be text of at least {MIN_LENGTH} characters"
 
 
+def passed_secrets(variables: Mapping[str, str]) -> list[str]:
+    """The values of `pass_env` that may be secret. Hiding a path or a short word would only garble the crate."""
+    found = []
+    for name, value in variables.items():
+        found += credentials_in(value)
+        if _SECRET_NAME.search(name):
+            secret = not (value.startswith("/") and os.path.exists(value)) and value.lower() not in ("true", "false")  # noqa: PTH110
+        else:
+            secret = len(value) >= _MIN_UNNAMED_LENGTH and not _PLAIN_NAME.fullmatch(name) and not _PLACE.match(value)
+        found += [value] * secret
+    return [value for value in found if len(value.strip()) >= MIN_LENGTH]
+
+
 def public_request(request: RunRequest) -> RunRequest:
     """The request as it may be stored and shown."""
     params = request.workflow_params | dict.fromkeys(request.secret_params, HIDDEN)
@@ -66,10 +87,11 @@ def public_request(request: RunRequest) -> RunRequest:
 
 
 class Secrets:
-    """The texts of one request that must not be seen."""
+    """The texts of one request that must not be seen, and those `passed` to its engine in the environment."""
 
-    def __init__(self, request: RunRequest) -> None:
+    def __init__(self, request: RunRequest, passed: Iterable[str] = ()) -> None:
         found = {text for name in request.secret_params for text in iter_texts(request.workflow_params.get(name))}
+        found.update(passed)
         found.update(secret for text in iter_texts(msgspec.to_builtins(request)) for secret in credentials_in(text))
         self.values = tuple(sorted(text for text in found if len(text) >= MIN_LENGTH))
         # Engines log a value as JSON, as Python or quoted for a shell.

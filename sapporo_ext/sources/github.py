@@ -8,15 +8,11 @@ from urllib.parse import unquote, urlsplit
 
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.urls import FetchPolicy
+from sapporo_ext.sources.github_links import GITHUB_RAW, parse_link
 from sapporo_ext.sources.http import read_url
 
-GITHUB_RAW = "https://raw.githubusercontent.com"
 GIST_RAW = "https://gist.githubusercontent.com"
 _COMMIT = re.compile(r"[0-9a-f]{40}")
-_FILE = re.compile(
-    r"(?:(?:www\.)?github\.com/([^/]+/[^/]+)/(?:blob|raw|tree)|raw\.githubusercontent\.com/([^/]+/[^/]+))"
-    r"/(?:refs/(?:heads|tags)/)?([^/]+/.+)"
-)
 _GIST = re.compile(
     r"gist\.github(?:usercontent)?\.com/(?:([^/]+)/)?([0-9a-f]{5,32})(?:/raw)?(?:/([0-9a-f]{40}))?(?:/([^/]+))?/?"
 )
@@ -39,11 +35,10 @@ class Pinner:
     def pin(self, url: str) -> str:
         """Any other URL is left alone."""
         parts = urlsplit(url)
-        link = parts.netloc.lower() + parts.path
-        if found := _FILE.fullmatch(link):
-            repository, rest = found[1] or found[2], found[3]
-            self.pinned[url] = f"{GITHUB_RAW}/{repository}/{self._at_commit(url, repository, rest.split('/'))}"
-        elif found := _GIST.fullmatch(link):
+        if (link := parse_link(url)) and "/" in link.rest:
+            at_commit = self._at_commit(url, link.repository, link.rest.split("/"))
+            self.pinned[url] = f"{GITHUB_RAW}/{link.repository}/{at_commit}"
+        elif found := _GIST.fullmatch(parts.netloc.lower() + parts.path):
             self.pinned[url] = self._gist(url, *found.groups())
         return self.pinned.get(url, url)
 
@@ -76,7 +71,7 @@ class Pinner:
             try:
                 self._answers[path] = dict(json.loads(read_url(f"{api}/{path}", self._policy, headers=headers)))
             except (InputError, TypeError, ValueError) as error:
-                if isinstance(error, NotFoundError) or "answered 422" in str(error):
+                if isinstance(error, NotFoundError) or getattr(error, "status", None) == 422:
                     self._answers[path] = {}
                 else:
                     self._down = str(error)

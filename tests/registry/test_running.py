@@ -9,8 +9,8 @@ import yaml
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.registry import Registry
-from sapporo_ext.runs.published import fetch_workflow
-from sapporo_ext.structure.sources.links import trs_versions
+from sapporo_ext.sources.trs import trs_versions
+from sapporo_ext.structure.sources import fetch_workflow
 from tests.registry import made
 from tests.support.server import Server, attachments
 from tests.support.web import web_server

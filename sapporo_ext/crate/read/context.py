@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from sapporo_ext.base.records import About, Image, Language, Person, Software
+from sapporo_ext.base.records import About, Checkout, Image, Language, Person, Software
 from sapporo_ext.crate.read.entities import Entities, Entity, has_type, is_absolute, is_number, text, texts
 from sapporo_ext.crate.read.files import FileReader
 from sapporo_ext.crate.terms import CONTENT_VERSION, NO_LICENSE
@@ -50,7 +50,13 @@ def about(entities: Entities, workflow: Entity, action: Entity) -> About:
         source=text(workflow, "isBasedOn", "url")
         or (workflow["@id"] if is_absolute(workflow.get("@id", "")) else None),
         test_id=text(action, "testId"),
+        checkout=_checkout(workflow),
     )
+
+
+def _checkout(workflow: Entity) -> Checkout | None:
+    commit, changed = text(workflow, "gitCommit"), workflow.get("uncommittedChanges") is True
+    return Checkout(commit, text(workflow, "codeRepository"), text(workflow, "gitTag"), changed) if commit else None
 
 
 def _license(entities: Entities, entity: Entity) -> str | None:

@@ -77,6 +77,9 @@ def _describe_origin(draft: Draft, workflow: Entity, language: Link, about: Abou
         "license": about.license and add_license(draft, about.license),
         "keywords": ", ".join(about.keywords),
     }
+    if checkout := about.checkout:
+        said |= {"codeRepository": checkout.repository, "gitCommit": checkout.commit, "gitTag": checkout.tag}
+        workflow["uncommittedChanges"] = checkout.changed
     workflow.update({key: value for key, value in said.items() if value}, programmingLanguage=language)
     draft.root["mainEntity"] = link(workflow)
 

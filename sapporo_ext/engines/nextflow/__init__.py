@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -116,7 +115,6 @@ class Nextflow:
         return folder.done(folder.listing(), _image_fault(tasks))
 
 
-@cache
 def _version_of(program: str) -> str | None:
     """The usual `nextflow` is a script that names its release. Asking it would start Java, or a download."""
     with Path(program).open("rb") as stream:

@@ -1,6 +1,7 @@
 """Bring the files that metadata names into one folder, laid out as a stored version is."""
 
 import hashlib
+import posixpath
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -12,7 +13,7 @@ from sapporo_ext.base.documents import decode_text, parse_document
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.base.values import iter_files
-from sapporo_ext.compare.policy import parse_policy
+from sapporo_ext.compare.policy import self_contained
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.registry.metadata.origin import Origin, UnreachableError
 from sapporo_ext.registry.model import FILES, README_NAME, case_folder
@@ -76,8 +77,12 @@ class Fetcher:
 
     def _case(self, case: Case, number: int, sources: Sequence[File]) -> Case:
         def take_policy(document: dict[str, Any]) -> None:
-            parse_policy(document, "the policy")
-            self._policies[case.id] = document
+            self._policies[case.id] = self_contained(document, "the policy", read_beside)
+
+        def read_beside(name: str) -> bytes:
+            """A file that the policy names, from the policy's own folder."""
+            folder = posixpath.dirname(case.policy) if isinstance(case.policy, str) and not is_url(name) else ""
+            return self._origin.text(self._origin.locate(posixpath.join(folder, name))).encode()
 
         key = f"workflow.testing[{number}]"
         # No id can take this form, so a test whose id has a fault still has its files checked.

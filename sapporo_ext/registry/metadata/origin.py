@@ -10,11 +10,12 @@ from pathlib import Path
 from urllib.parse import unquote, urljoin, urlsplit
 
 from sapporo_ext.base.documents import decode_text, read_text
-from sapporo_ext.base.errors import ForbiddenError, InputError, LimitError, NotFoundError
+from sapporo_ext.base.errors import InputError, LimitError, NotFoundError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.urls import is_url, without_credentials
 from sapporo_ext.crate.terms import METADATA_NAME as CRATE_NAME
 from sapporo_ext.runs.admission.input_locations import check_readable, host_path
+from sapporo_ext.sources.contract import DownloadError, SourceDownError
 from sapporo_ext.sources.github import Pinner
 from sapporo_ext.sources.http import download, read_url
 from sapporo_ext.structure.source_text import Location
@@ -119,10 +120,8 @@ class Origin:
             else:
                 with suppress(LimitError):
                     read_url(url, self.settings.fetch_policy, 0, self._headers(url))
-        except (ForbiddenError, LimitError, NotFoundError):
-            raise
-        except InputError as error:
-            if "the server answered" not in str(error):
+        except DownloadError as error:
+            if isinstance(error, SourceDownError) and not error.status:
                 # Each further file would wait for the same time-out.
                 self._down[host] = ": its server cannot be reached"
             raise UnreachableError(*error.faults) from None

@@ -11,7 +11,7 @@ import requests
 
 from sapporo_ext.base.errors import InputError, NotFoundError, UnavailableError
 from sapporo_ext.base.urls import is_url
-from sapporo_ext.sources.http import root_cause
+from sapporo_ext.sources.network import root_cause
 
 T = TypeVar("T")
 _TIMEOUT = (10, 600)

@@ -14,7 +14,6 @@ from sapporo_ext.base.errors import ForbiddenError, InputError
 from sapporo_ext.base.files import link_or_copy
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.engines.contract import Engine
 from sapporo_ext.runs.admission import allow_list
@@ -29,8 +28,10 @@ from sapporo_ext.runs.operator_info import organization
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import Secrets, public_request, secret_faults, with_declared_secrets
 from sapporo_ext.runs.storage.folder import FORMAT_VERSION, Entry, RunFolder
-from sapporo_ext.sources.http import check_host
+from sapporo_ext.sources import check, remote
+from sapporo_ext.sources.contract import Reference
 from sapporo_ext.structure import sources
+from sapporo_ext.structure.sources.project import parse_name, with_revision
 
 _MAX_FAULTS = 50
 
@@ -82,8 +83,8 @@ class Admission:
         self._faults.extend(faults)
         for file in later:
             with self._gathering():
-                if is_url(file.file_url):
-                    check_host(file.file_url, self._settings.fetch_policy)
+                if reference := remote(file.file_url):
+                    check(reference, self._settings.fetch_policy)
         with self._gathering():
             self._find_workflow(catalog, service_url)
 
@@ -146,20 +147,39 @@ class Admission:
         url = self._request.workflow_url
         if not url:
             raise InputError("workflow_url is missing; give the name of an attachment, or a URL")
+        url = self._with_revision(url)
         registered = catalog.find(url, service_url) if catalog and is_remote(url) else None
         if fault := allow_list.workflow_fault(url, registered is not None, self._settings):
             raise ForbiddenError(fault)
         location, _, fragment = url.rpartition("#") if "#" in url else (url, "", "")
         if registered:
             self._take_registered(registered)
-        elif is_remote(url):
-            check_host(url, self._settings.fetch_policy)
-            self._entry_point = fragment
-            self._about = replace(self._about, source=self._about.source or url)
+        elif reference := self._to_fetch(url):
+            check(reference, self._settings.fetch_policy)
+            self._entry_point = reference.entry_point
+            self._about = replace(self._about, source=self._about.source or url, checkout=None)
         elif found := self._attached(url):
             self._workflow = found
         else:
             self._workflow, self._entry_point = self._attached(location) or self._from_host(location), fragment
+
+    def _to_fetch(self, url: str) -> Reference | None:
+        """An attachment wins over `owner/name`, and so does a name that was surely meant for one."""
+        owner = url.partition("/")[0]
+        later = (file.file_name.removeprefix("./").partition("/")[0] for file in self._request.workflow_attachment_obj)
+        reference = parse_name(url)
+        attached = reference and not is_remote(url) and (owner in later or (self._base / owner).exists())
+        return None if attached and not self._settings.allowed_workflows else reference
+
+    def _with_revision(self, url: str) -> str:
+        """Nextflow's users give the revision as an engine parameter. It is for the fetch, so it moves into the URL."""
+        given = self._request.workflow_engine_parameters
+        flags = ("revision", "r") if self._request.workflow_type == Language.NFL else ("revision",)
+        name = next((name for name in given if name.lstrip("-") in flags), None)
+        if name and self._to_fetch(url):
+            url, others = with_revision(url, given[name]), {key: given[key] for key in given if key != name}
+            self._request = replace(self._request, workflow_url=url, workflow_engine_parameters=others)
+        return url
 
     def _attached(self, location: str) -> Path | None:
         if self._settings.allowed_workflows:
@@ -224,7 +244,7 @@ class Admission:
     def _check_inputs(self) -> None:
         """Find each file that is given as an object. What is yet to be fetched can only be checked by the job."""
         waiting = self._request.workflow_attachment_obj or (
-            not self._workflow and is_remote(self._request.workflow_url)
+            not self._workflow and self._to_fetch(self._request.workflow_url)
         )
         locator = locator_for(self._draft, self._base, self._workflow, self._settings)
         for name, value in self._request.workflow_params.items():

@@ -7,6 +7,7 @@ from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.engines.contract import Engine
 from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.structure.sources.project import parse_name
 
 REGISTERED = "registered"
 # Keys by which an input object imports documents, or changes a workflow's requirements and containers.
@@ -17,12 +18,19 @@ _ACTIVE_PARTS = (".runtime.", ".requirements.", ".hints.")
 def workflow_fault(url: str, registered: bool, settings: Settings) -> str | None:
     """Why a workflow may not run here."""
     allowed = settings.allowed_workflows
-    if not allowed or (url != REGISTERED and url in allowed) or (registered and REGISTERED in allowed):
+    if not allowed or _is_listed(url, allowed) or (registered and REGISTERED in allowed):
         return None
     return (
         f"workflow_url {without_credentials(url)!r} is not on this server's allow-list; "
         "GET /executable-workflows lists what may run"
     )
+
+
+def _is_listed(url: str, allowed: tuple[str, ...]) -> bool:
+    """A repository has several spellings. Its address, revision, path and entry point must all be the listed ones."""
+    reference = parse_name(url)
+    spelled = reference is not None and reference.scheme == "git" and reference in map(parse_name, allowed)
+    return spelled or (url != REGISTERED and url in allowed)
 
 
 def code_faults(request: RunRequest, engine: Engine) -> Iterator[str]:

@@ -10,8 +10,9 @@ from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DocumentLimits
 from sapporo_ext.base.records import About, Language
-from sapporo_ext.base.urls import is_url, without_credentials
+from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.runs.request import RemoteFile, RunRequest
+from sapporo_ext.sources import remote
 from sapporo_ext.sources.yevis.parser import about_of
 
 MAX_TAGS = 100
@@ -111,6 +112,6 @@ class FieldReader:
             self.faults.append(f"{name} must be a JSON list of objects with file_name and file_url{hint}")
             return ()
         for file in files:
-            if not is_url(file.file_url):
+            if not remote(file.file_url):
                 self.faults.append(f"{name}: {without_credentials(file.file_url)!r} is not an http(s) URL")
         return files

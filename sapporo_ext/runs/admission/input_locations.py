@@ -8,25 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
+from sapporo_ext import sources
 from sapporo_ext.base.errors import ForbiddenError, InputError
 from sapporo_ext.base.files import is_inside
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject
 from sapporo_ext.runs.admission.attachments import PADDING, place_of
-from sapporo_ext.sources.http import check_host
+from sapporo_ext.sources.contract import Reference
+from sapporo_ext.sources.file import host_path as host_path
 
-_FILE_URL = re.compile(r"file:(//(localhost)?)?(?=/)", re.IGNORECASE)
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://|_:", re.IGNORECASE)
-
-
-def host_path(location: str) -> Path | None:
-    """The path that an absolute location or a `file:` URL stands for."""
-    if found := _FILE_URL.match(location):
-        # Clients quote these or do not.
-        literal = location[found.end() :]
-        return Path(literal if "%" not in literal or _exists(Path(literal)) else unquote(literal))
-    return Path(location) if location.startswith("/") else None
 
 
 def may_read(path: Path, settings: Settings) -> bool:
@@ -53,6 +44,11 @@ def named_place(file: FileObject) -> str | None:
     return place or None
 
 
+def remote_input(file: FileObject) -> Reference | None:
+    """The reference of a file object that the service downloads."""
+    return sources.remote(named_place(file) or "", "folder" if file["class"] == "Directory" else "file")
+
+
 class Locator:
     """`areas` hold the run's own files. A relative location starts from the first of `bases` that has it."""
 
@@ -72,8 +68,8 @@ class Locator:
         if absolute := host_path(place):
             path = self._absolute(place_of(absolute, "."))
         elif _SCHEME.match(place):
-            if is_url(place):
-                check_host(place, self._settings.fetch_policy)
+            if reference := remote_input(file):
+                sources.check(reference, self._settings.fetch_policy)
             return None
         else:
             path = self._relative(place)

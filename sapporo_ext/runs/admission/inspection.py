@@ -8,9 +8,9 @@ from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.admission.attachments import clean_name, place_attachments, place_of
 from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.execution.remote_workflow import is_remote
-from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import Structure, inspect_workflow
+from sapporo_ext.structure.sources.project import fetch_project, parse_name
 
 
 def inspect_submission(submission: Submission, settings: Settings, scratch: Path) -> Structure:
@@ -20,14 +20,17 @@ def inspect_submission(submission: Submission, settings: Settings, scratch: Path
     language, area = Language.parse(kind), scratch / "files"
     if kind and not language:
         fields.faults.append(f"workflow_type {kind!r} is not known; give one of {', '.join(Language)}")
-    if not is_remote(url) and not submission.attachments:
+    fetch = is_remote(url) or (not submission.attachments and parse_name(url))
+    if not fetch and not submission.attachments:
         fields.faults.append("attach the workflow as workflow_attachment, or give its URL as workflow_url")
     base, faults = place_attachments(submission.attachments, area, (), move=submission.spooled)
     if fields.faults or faults:
         raise InputError(*fields.faults, *faults)
     try:
-        if is_remote(url):
-            workflow = fetch_workflow(url, area, settings.fetch_policy, language)
+        if fetch:
+            area = base = scratch / "fetched"
+            project = fetch_project(url, area, settings.fetch_policy, language)
+            workflow = Path(f"{project.entry}{project.entry_point and '#'}{project.entry_point}")
         else:
             workflow = place_of(base, clean_name(url)) if url else base
         return inspect_workflow(workflow, language, within=area)

@@ -20,7 +20,7 @@ from sapporo_ext.crate.read import open_crate
 from sapporo_ext.runs.client.contract import TaskNews
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import WES_PATH
-from sapporo_ext.sources.http import root_cause
+from sapporo_ext.sources.network import root_cause
 
 _TIMEOUT = (10, 600)
 # Long enough for a server to be restarted while a run goes on.

@@ -16,10 +16,11 @@ from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
+from sapporo_ext.runs.admission.input_locations import remote_input
 from sapporo_ext.runs.client.submission import Gatherer
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import Submission
-from sapporo_ext.sources.http import download
+from sapporo_ext.sources import save
 
 
 @dataclass(frozen=True)
@@ -167,9 +168,9 @@ class _Restorer:
         path = self._supplied_for(parameter, file, name)
         if not path and recorded and Path(file["path"]).is_absolute() and Path(file["path"]).exists():
             path = Path(file["path"])
-        if not path and recorded and is_url(origin):
+        if not path and recorded and remote_input(file | {"location": origin}):
             path = self._scratch / "downloads" / PurePosixPath(file["path"]).parent.name / name
-            download(origin, path)
+            save(origin, path, content="folder" if file["class"] == "Directory" else "file")
         if not path:
             raise InputError(f"{name} is not packed in the crate; give it with --input {name}=PATH")
         for inner, known in recorded.items():

@@ -21,10 +21,10 @@ from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.runs.admission.input_locations import host_path, named_place
 from sapporo_ext.runs.client import mentioned
 from sapporo_ext.runs.execution.remote_workflow import is_remote
-from sapporo_ext.runs.published import fetch_workflow
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.source_text import absolute, split_fragment
+from sapporo_ext.structure.sources import fetch_workflow
 
 _DECLARING = (Language.CWL, Language.WDL)
 

@@ -1,27 +1,64 @@
 """Download a run's inputs."""
 
 import hashlib
-from pathlib import PurePosixPath
-from urllib.parse import unquote, urlsplit
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
+from sapporo_ext import sources
+from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.urls import is_url, without_credentials
+from sapporo_ext.base.urls import FetchPolicy, without_credentials
 from sapporo_ext.base.values import FileObject
-from sapporo_ext.runs.admission.input_locations import named_place
+from sapporo_ext.runs.admission.input_locations import named_place, remote_input
 from sapporo_ext.runs.storage.folder import RunFolder
-from sapporo_ext.sources.http import download
+from sapporo_ext.sources.contract import Reference, SourceDownError
+
+# A run has waited in a queue and may take hours, so its job is more patient than a command.
+_RETRIES = 6
+# What makes a URL signed differs from file to file, and does not say which file it is.
+_SIGNATURE = re.compile(r"(?i)(?:x-amz-[\w-]+|x-goog-[\w-]+|signature|expires|policy|sig|se|st)=")
+
+
+@contextmanager
+def fetching(settings: Settings) -> Iterator[FetchPolicy]:
+    """The policy for a job's downloads. A source that stays down is no fault of the workflow or its inputs."""
+    try:
+        yield replace(settings.fetch_policy, retries=_RETRIES)
+    except SourceDownError as error:
+        raise UnavailableError(f"{error}. Submit the run again when that server answers.") from None
 
 
 def download_input(file: FileObject, folder: RunFolder, settings: Settings) -> FileObject | None:
     """The file object with its `path` in the run folder, and its URL as `location`; None if it is not remote."""
-    url = named_place(file)
-    if not (url and is_url(url) and file["class"] == "File"):
+    url, reference = named_place(file), remote_input(file)
+    if not url or not reference:
         return None
-    parts = urlsplit(without_credentials(url))
-    path = PurePosixPath(parts.path)
-    name = unquote(path.name).replace("/", "_").replace("\0", "_")[-200:].lstrip(".") or "download"
-    origin = f"{parts.netloc}{path.parent}?{parts.query}"
-    target = folder.inputs / hashlib.sha256(origin.encode(errors="replace")).hexdigest()[:8] / name
-    if not target.exists():
-        download(url, target, settings.fetch_policy)
-    return file | {"path": folder.relative(target), "location": without_credentials(url)}
+    with fetching(settings) as policy:
+        path = _download(reference, folder.inputs, policy)
+    return file | {"path": folder.relative(path), "location": without_credentials(url)}
+
+
+@cache
+def _download(reference: Reference, inputs: Path, policy: FetchPolicy) -> Path:
+    """Files from one folder stay together, as an index must with its data. No two URLs get one path."""
+    place, _, query = reference.url.partition("?")
+    kept = "&".join(part for part in query.split("&") if not _SIGNATURE.match(part))
+    # Zenodo puts `/content` after a file's name.
+    home = f"{place.rstrip('/').removesuffix('/content').rpartition('/')[0]}?{kept}"
+    inputs.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".download-", dir=inputs) as scratch:
+        fetched = sources.fetch(reference, Path(scratch), policy).path
+        target = inputs / _digest(home) / fetched.name
+        if target.exists():
+            target = inputs / _digest(f"{reference.url} {reference.entry_point}") / fetched.name
+        target.parent.mkdir(exist_ok=True)
+        return fetched.rename(target)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

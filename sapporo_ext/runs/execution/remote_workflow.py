@@ -2,21 +2,23 @@
 
 import filecmp
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+from sapporo_ext import sources
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language
-from sapporo_ext.base.urls import is_url
 from sapporo_ext.runs.admission.attachments import clean_name, mark_if_script, place_of
+from sapporo_ext.runs.execution.remote_inputs import fetching
 from sapporo_ext.runs.request import RunRequest
 from sapporo_ext.runs.storage.folder import Entry, RunFolder
-from sapporo_ext.sources.http import download
+from sapporo_ext.structure.sources.project import fetch_project
 
 
 def is_remote(workflow_url: str) -> bool:
-    """Whether a workflow has to be fetched."""
-    return is_url(workflow_url) or workflow_url[:6].lower() == "trs://"
+    """Whether a workflow has to be fetched. `owner/name` is left out: it may be an attachment's name."""
+    return sources.remote(workflow_url, "workflow") is not None
 
 
 def merge_into(tree: Path, folder: RunFolder, base: Path) -> Path:
@@ -34,24 +36,27 @@ def merge_into(tree: Path, folder: RunFolder, base: Path) -> Path:
 
 
 def fetch_sources(folder: RunFolder, entry: Entry, request: RunRequest) -> Path:
-    """Download the remote attachments and the workflow, and return its entry file."""
-    base, policy = folder.root / entry.base, entry.settings.fetch_policy
-    for file in request.workflow_attachment_obj:
-        target = place_of(base, clean_name(file.file_name))
-        try:
-            if not target.exists():
-                download(file.file_url, target, policy)
-                mark_if_script(target)
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(f"the attachment name {file.file_name!r} uses another attachment as a folder") from None
-    if entry.workflow:
-        return folder.root / entry.workflow
-    from sapporo_ext.runs.published import fetch_workflow
-
-    scratch = folder.root / "workflow"
-    scratch.mkdir()
-    fetched = fetch_workflow(request.workflow_url, scratch, policy, Language.parse(request.workflow_type))
-    return merge_into(scratch, folder, base) / fetched.relative_to(scratch)
+    """Download the remote attachments and the workflow, note its commit in the run's entry, and return its file."""
+    base = folder.root / entry.base
+    with fetching(entry.settings) as policy:
+        for file in request.workflow_attachment_obj:
+            target = place_of(base, clean_name(file.file_name))
+            try:
+                if not target.exists():
+                    sources.save(file.file_url, target, policy)
+                    mark_if_script(target)
+            except (FileExistsError, NotADirectoryError):
+                raise InputError(
+                    f"the attachment name {file.file_name!r} uses another attachment as a folder"
+                ) from None
+        if entry.workflow:
+            return folder.root / entry.workflow
+        scratch = folder.root / "workflow"
+        scratch.mkdir()
+        project = fetch_project(request.workflow_url, scratch, policy, Language.parse(request.workflow_type))
+    if project.checkout != entry.about.checkout:
+        folder.write_entry(replace(entry, about=replace(entry.about, checkout=project.checkout)), request)
+    return merge_into(scratch, folder, base) / project.entry.relative_to(scratch)
 
 
 def _clashes(new: Path, old: Path) -> bool:

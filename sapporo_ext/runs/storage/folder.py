@@ -129,11 +129,17 @@ class RunFolder(RunLayout):
 
     def secrets(self) -> Secrets | None:
         """What must be hidden from the logs of a run that has not yet been scrubbed."""
-        whole = self.private_request()
-        return Secrets(whole) if whole else None
+        whole, passed = self.private_request(), self._read("private-env.json", list[str]) or ()
+        return Secrets(whole or self.entry().request, passed) if whole or passed else None
+
+    def write_passed_secrets(self, values: list[str]) -> None:
+        """Keep the secrets of the engine's environment until the run ends, for whoever shows or scrubs its logs."""
+        if values:
+            write_atomic(self.root / "private-env.json", msgspec.json.encode(values), mode=0o600)
 
     def forget_secrets(self) -> None:
-        (self.root / "private.json").unlink(missing_ok=True)
+        for name in ("private.json", "private-env.json"):
+            (self.root / name).unlink(missing_ok=True)
 
     def status(self) -> Status:
         if final := self.final():

@@ -7,7 +7,7 @@ from collections import ChainMap
 from collections.abc import Iterable
 
 from sapporo_ext.base.errors import LimitError
-from sapporo_ext.sources.github import GITHUB_RAW
+from sapporo_ext.sources.github_links import GITHUB_RAW
 from sapporo_ext.structure.snakemake.symbols import (
     HOLE,
     MAX_ALTERNATIVES,

@@ -1,30 +1,28 @@
-"""Downloading a workflow together with the files that it imports by relative path."""
+"""Downloading a workflow file by file, from a server that cannot list them: each import is followed."""
 
-import json
 import posixpath
-import re
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from urllib.parse import quote, unquote, urlsplit
 
 from sapporo_ext.base.documents import decode_text
-from sapporo_ext.base.errors import ForbiddenError, InputError, LimitError, NotFoundError
-from sapporo_ext.base.files import write_atomic
+from sapporo_ext.base.errors import InputError, LimitError, NotFoundError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, without_credentials
+from sapporo_ext.sources.contract import DownloadError, SourceDownError
 from sapporo_ext.sources.http import read_url
+from sapporo_ext.sources.tree import Tree
 from sapporo_ext.structure.source_text import MAX_SOURCE_BYTES, MAX_SOURCES, MAX_TOTAL_BYTES
+from sapporo_ext.structure.sources.entry import main_scripts
 from sapporo_ext.structure.sources.languages import detect
-from sapporo_ext.structure.sources.links import entry_urls, is_web_page
+from sapporo_ext.structure.sources.links import entry_urls, is_web_page, names_source
 from sapporo_ext.structure.sources.mentions import beside_entry, mentions
 from sapporo_ext.structure.sources.reference import Reference
 
 MAX_REQUESTS = 4 * MAX_SOURCES
 
-_TRS = re.compile(
-    r"(?P<version>.*/versions/[^/]+/)(?P<plain>PLAIN[_-])?(?P<type>\w+)/descriptor(?:/(?P<path>.*))?", re.I
-)
-# TRS paths are relative to the primary descriptor and may climb above it, so it is placed below these folders.
-_TRS_ROOT = "/" + "workflow_/" * 16
+# A neighbour's path may climb above the entry file, which is therefore placed below these folders.
+_PADDING = "/" + "workflow_/" * 16
 _ENTRY_NAMES = {
     Language.CWL: "main.cwl",
     Language.WDL: "main.wdl",
@@ -37,80 +35,67 @@ _ENTRY_NAMES = {
 class _Site:
     """A server's files by their absolute, unquoted paths, each asked for once."""
 
-    def __init__(self, url: str, policy: FetchPolicy) -> None:
-        self._url = urlsplit(url)._replace(fragment="")
-        self._policy = policy
-        self._trs = _TRS.fullmatch(self._url.path)
-        self._asked: dict[str, InputError] = {}
-        self._size = 0
-        self._primary = ""
+    def __init__(self, read: Callable[[str], bytes], policy: FetchPolicy) -> None:
+        self._read = read
+        self._limit = min(MAX_TOTAL_BYTES, policy.max_bytes)
+        self._faults: dict[str, InputError] = {}
         self.files: dict[str, bytes] = {}
-        self.listed: list[str] = []
-
-    def entry(self) -> tuple[str, bytes]:
-        """The path and the content of the URL itself. The path ends in `/` when the URL names no file."""
-        data = self._download(self._url.path)
-        if not self._trs:
-            return "/" + unquote(self._url.path).lstrip("/"), data
-        self._list(f"{self._trs['version']}{self._trs['type']}/files")
-        return _TRS_ROOT + (unquote(self._trs["path"] or "") or self._primary), data
 
     def get(self, path: str) -> InputError | None:
-        """Download a file into `files`; returns what went wrong, when it cannot be had."""
-        if path not in self.files and path not in self._asked:
-            if len(self.files) >= MAX_SOURCES or len(self._asked) >= MAX_REQUESTS:
+        """Download a file into `files`; returns what went wrong, when the server does not have it."""
+        if path not in self.files and path not in self._faults:
+            if len(self.files) >= MAX_SOURCES or len(self._faults) >= MAX_REQUESTS:
                 raise LimitError(f"the workflow refers to more than the limit of {MAX_SOURCES:,} files")
-            for url_path in self._url_paths(path):
-                try:
-                    self.files[path] = self._download(url_path)
-                    return None
-                except (LimitError, ForbiddenError):
-                    raise
-                except InputError as error:
-                    self._asked.setdefault(path, error)
-        return None if path in self.files else self._asked[path]
-
-    def _list(self, url_path: str) -> None:
-        """Note the files that a TRS server says the workflow has, apart from its tests. Not all servers say."""
-        try:
-            listed = json.loads(read_url(self._url._replace(path=url_path).geturl(), self._policy, MAX_SOURCE_BYTES))
-            kinds = {item["path"].lstrip("/"): item.get("file_type") for item in listed if "\0" not in item["path"]}
-        except (InputError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
-            return
-        self.listed = [posixpath.normpath(_TRS_ROOT + name) for name, kind in kinds.items() if kind != "TEST_FILE"]
-        self._primary = next((name for name, kind in kinds.items() if kind == "PRIMARY_DESCRIPTOR"), "")
-
-    def _url_paths(self, path: str) -> list[str]:
-        """TRS servers differ in whether a path starts from the top of the listing or from the primary descriptor."""
-        if not self._trs:
-            return [quote(path)]
-        start = f"{self._trs['version']}{self._trs['plain'] or ''}{self._trs['type']}/descriptor/"
-        folders = dict.fromkeys((_TRS_ROOT, _TRS_ROOT + posixpath.dirname(self._primary)))
-        relatives = (posixpath.relpath(path, folder) for folder in folders)
-        return [start + quote(relative, safe="" if relative.startswith("../") else "/") for relative in relatives]
-
-    def _download(self, url_path: str) -> bytes:
-        data = read_url(self._url._replace(path=url_path).geturl(), self._policy, MAX_SOURCE_BYTES)
-        self._size += len(data)
-        if self._size > min(MAX_TOTAL_BYTES, self._policy.max_bytes):
-            limit = min(MAX_TOTAL_BYTES, self._policy.max_bytes)
-            raise LimitError(f"the workflow's files are larger than the limit of {limit:,} bytes")
-        if self._trs and not self._trs["plain"]:
             try:
-                return str(json.loads(data)["content"]).encode()
-            except (KeyError, RecursionError, TypeError, ValueError):
-                return data
-        return data
+                self.files[path] = self._read(path)
+            except SourceDownError:
+                raise
+            except (NotFoundError, DownloadError) as error:
+                self._faults[path] = error
+            if sum(map(len, self.files.values())) > self._limit:
+                raise LimitError(f"the workflow's files are larger than the limit of {self._limit:,} bytes")
+        return self._faults.get(path)
 
 
-def fetch_workflow(url: str, folder: Path, policy: FetchPolicy = OPEN_POLICY, language: Language | None = None) -> Path:
-    """Download a workflow into `folder`, keeping its files' places relative to each other. Returns the entry file.
+def fetch_from_web(url: str, folder: Path, policy: FetchPolicy, language: Language | None) -> Path:
+    """Download the workflow at the URL of a file or folder, or of its page on GitHub or GitLab. Returns the entry."""
+    faults: list[InputError] = []
+    for candidate in entry_urls(url, language):
+        try:
+            data = read_url(candidate, policy, MAX_SOURCE_BYTES)
+        except NotFoundError as error:
+            faults.append(error)
+            continue
+        if not is_web_page(data):
+            return fetch_imports(candidate, data, folder, policy, language)
+        faults.append(InputError(f"{without_credentials(url)} is a web page; give the URL of the raw file"))
+    raise faults[0]
 
-    The URL may be that of a file, of a folder, of their pages on GitHub or GitLab, or of a version or descriptor
-    in a TRS. A `#id` in it is no part of the returned path. Imports by full URL are left to the engine.
-    """
-    shown = without_credentials(url)
-    site, path, data = _find_entry(url, policy, language)
+
+def fetch_imports(url: str, data: bytes, folder: Path, policy: FetchPolicy, language: Language | None) -> Path:
+    """Save the entry file that came from a URL, and download what it imports."""
+    parts = urlsplit(url)
+    site = _Site(lambda path: read_url(parts._replace(path=quote(path)).geturl(), policy, MAX_SOURCE_BYTES), policy)
+    return _save_workflow(site, "/" + unquote(parts.path).lstrip("/"), data, folder, language, without_credentials(url))
+
+
+def fetch_neighbours(
+    entry: Path, neighbour: Callable[[str], bytes], folder: Path, policy: FetchPolicy, language: Language | None
+) -> Path:
+    """The same for a `Fetched` file that comes with a way to read its neighbours."""
+    site, data = _Site(lambda path: neighbour(posixpath.relpath(path, _PADDING)), policy), entry.read_bytes()
+    entry.unlink()
+    name = entry.name if names_source(entry.name) else ""
+    if language is Language.NFL and not name and not detect("", decode_text(data, entry.name)):
+        # What a registry gave first is the configuration.
+        site.files[f"{_PADDING}nextflow.config"] = data
+        name = next(iter(main_scripts(decode_text(data, entry.name))), _ENTRY_NAMES[language])
+        data = neighbour(name)
+    return _save_workflow(site, _PADDING + name, data, folder, language, entry.name)
+
+
+def _save_workflow(site: _Site, path: str, data: bytes, folder: Path, language: Language | None, shown: str) -> Path:
+    """Files keep their places relative to each other. Imports by full URL are left to the engine."""
     text = decode_text(data, shown)
     language = language or (detect(path, text) or (None,))[0]
     if language is None:
@@ -119,31 +104,13 @@ def fetch_workflow(url: str, folder: Path, policy: FetchPolicy = OPEN_POLICY, la
     entry = posixpath.normpath(posixpath.join(path.replace("\0", ""), _ENTRY_NAMES[language]) if nameless else path)
     site.files[entry] = data
     _follow(site, entry, language)
-    if language not in (Language.CWL, Language.WDL):
-        # These languages use files that no source names.
-        for listed in site.listed:
-            site.get(listed)
     root = posixpath.commonpath([posixpath.dirname(name) for name in site.files])
     if language is Language.SMK and posixpath.basename(root) == "workflow":
         root = posixpath.dirname(root)
+    tree = Tree(folder, shown, OPEN_POLICY)
     for name, content in site.files.items():
-        _save(folder / posixpath.relpath(name, root), content)
+        tree.add_file(posixpath.relpath(name, root), [content])
     return folder / posixpath.relpath(entry, root)
-
-
-def _find_entry(url: str, policy: FetchPolicy, language: Language | None) -> tuple[_Site, str, bytes]:
-    faults: list[InputError] = []
-    for candidate in entry_urls(url, language):
-        site = _Site(candidate, policy)
-        try:
-            path, data = site.entry()
-        except NotFoundError as error:
-            faults.append(error)
-            continue
-        if not is_web_page(data):
-            return site, path, data
-        faults.append(InputError(f"{without_credentials(url)} is a web page; give the URL of the raw file"))
-    raise faults[0]
 
 
 def _follow(site: _Site, entry: str, language: Language) -> None:
@@ -176,12 +143,3 @@ def _first(site: _Site, reference: Reference, origin: str, entry: str) -> str | 
     if faults and reference.required:
         raise NotFoundError(f"{posixpath.basename(origin)} imports {reference.written}: {faults[0]}")
     return None
-
-
-def _save(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # HTTP carries no file mode, and Nextflow runs the scripts in bin/ directly.
-        write_atomic(path, content, 0o777 if path.parent.name == "bin" or content.startswith(b"#!") else 0o666)
-    except (FileExistsError, IsADirectoryError, NotADirectoryError):
-        raise InputError(f"{path.name}: the workflow uses one name for both a file and a folder") from None
