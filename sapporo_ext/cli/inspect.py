@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.cli import options
 
 if TYPE_CHECKING:
@@ -99,10 +99,12 @@ def _inspected(
     from tempfile import TemporaryDirectory
 
     from sapporo_ext.base.records import Language
-    from sapporo_ext.runs.workflow_source import open_workflow
+    from sapporo_ext.runs.workflow_source import local_path, open_workflow, remote_name
     from sapporo_ext.structure import inspect_workflow
 
     with TemporaryDirectory(prefix="sapporo-ext-") as scratch:
+        if not remote_name(workflow, revision) and not os.path.lexists(path := local_path(workflow)[0]):
+            raise NotFoundError(f"{path.name} does not exist")
         found = open_workflow(workflow, Path(scratch), revision, Language.parse(language or ""))
         entry = f"{found.entry}{found.entry_point and '#'}{found.entry_point}"
         structure = inspect_workflow(entry, language, within=found.folder, offline=offline)

@@ -36,9 +36,14 @@ def server_url(source: str, revision: str | None = None) -> str | None:
     return name if reference and (reference.scheme != "git" or is_url(reference.url)) else None
 
 
+def local_path(source: str) -> tuple[Path, str]:
+    """The path that a name would be on this machine, and the id after its `#`."""
+    return split_fragment(host_path(source) or Path(source))
+
+
 def remote_name(source: str, revision: str | None = None) -> str | None:
     """One name for a workflow and its revision, if it has to be fetched. A path that exists wins over `owner/name`."""
-    path, fragment = split_fragment(host_path(source) or Path(source))
+    path, fragment = local_path(source)
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         bare = (path / "HEAD").is_file() and (path / "objects").is_dir()
         if not revision and not bare:
@@ -73,7 +78,7 @@ def open_workflow(
             raise
         about = About(source=without_credentials(name), checkout=project.checkout)
         return LocalWorkflow(project.entry, scratch, project.entry_point, about)
-    path, fragment = split_fragment(host_path(source) or Path(source))
+    path, fragment = local_path(source)
     if not os.path.exists(path):  # noqa: PTH110
         raise NotFoundError(f"{without_credentials(source) if '://' in source else path}: no such file or folder")
     if archive.is_archive(path):

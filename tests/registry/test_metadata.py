@@ -29,7 +29,7 @@ authors:
   - {github_account: a, name: A, orcid: 0000-0002-1825-0098}
   - {github_account: a}
 workflow:
-  name: Größe
+  name: Müller's Größe/2
   readme: NO.md
   language: {type: WDL, version: "1.0"}
   files:
@@ -63,7 +63,7 @@ def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
         "authors[0].orcid": (5, "check digit"),
         "authors[1].github_account": (6, "also authors[0]"),
         "authors[1].name": (6, "is missing"),
-        "workflow.name": (8, "holds 'ö'"),
+        "workflow.name": (8, "holds '/'"),
         "workflow.readme": (9, "NO.md does not exist"),
         "workflow.language.type": (10, "main.cwl is CWL"),
         "workflow.files[1].target": (13, "also the target of workflow.files[0]"),

@@ -1,6 +1,7 @@
 """The rules that metadata must meet, whatever its files hold."""
 
 import re
+import unicodedata
 import uuid
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -15,7 +16,7 @@ from sapporo_ext.sources.yevis.problems import Problems
 MAX_LABEL = 64
 MAX_NAME = 200
 _LABEL_MARKS = "~!@#$%^&()_+-={}[];,."
-_NAME_MARKS = _LABEL_MARKS + "*|:<>?"
+_NAME_MARKS = _LABEL_MARKS + "*|:<>?'\u2019"
 _ORCID = re.compile(r"([0-9]{4}-){3}[0-9]{3}[0-9X]")
 
 
@@ -32,7 +33,7 @@ def check_metadata(metadata: Metadata, findings: Problems) -> Metadata:
             raise InputError("is missing; give an SPDX id, such as MIT")
         licence = spdx_id(licence)
     _check_authors(metadata.authors, findings)
-    _check_label(workflow.name, "workflow.name", findings, _NAME_MARKS, MAX_NAME)
+    _check_label(workflow.name, "workflow.name", findings, is_name=True)
     targets = _Targets(findings)
     files = tuple(targets.take(file, f"workflow.files[{at}]") for at, file in enumerate(workflow.files))
     cases = tuple(_check_cases(workflow.testing, targets, findings))
@@ -47,7 +48,7 @@ def check_primary(metadata: Metadata, findings: Problems) -> None:
 
 def fit_name(text: str) -> str:
     """Any text as a name that the rules allow."""
-    return " ".join(_strangers(_NAME_MARKS).sub(" ", text).split())[:MAX_NAME]
+    return " ".join("".join(char if _fits_name(char) else " " for char in text).split())[:MAX_NAME]
 
 
 def orcid_fault(orcid: str) -> str | None:
@@ -61,17 +62,24 @@ def orcid_fault(orcid: str) -> str | None:
     return None if right else f"the check digit of the ORCID {orcid} is wrong; look for a slip"
 
 
-def _strangers(marks: str) -> re.Pattern[str]:
-    return re.compile(f"[^A-Za-z0-9 {re.escape(marks)}]")
+def _fits_label(char: str) -> bool:
+    return (char.isascii() and char.isalnum()) or char in f" {_LABEL_MARKS}"
 
 
-def _check_label(text: str, key: str, findings: Problems, marks: str = _LABEL_MARKS, most: int = MAX_LABEL) -> None:
+def _fits_name(char: str) -> bool:
+    """Letters, their accents and digits of any script."""
+    return unicodedata.category(char)[0] in "LMN" or char in f" {_NAME_MARKS}"
+
+
+def _check_label(text: str, key: str, findings: Problems, *, is_name: bool = False) -> None:
+    fits, most = (_fits_name, MAX_NAME) if is_name else (_fits_label, MAX_LABEL)
     if not text.strip("."):
         findings.fault(key, "needs a letter or a digit" if text else "is missing")
     elif len(text) > most:
         findings.fault(key, f"is longer than the limit of {most} characters")
-    elif found := _strangers(marks).search(text):
-        findings.fault(key, f"{text!r} holds {found[0]!r}; use ASCII letters, digits, spaces and {marks}")
+    elif stranger := next((char for char in text if not fits(char)), None):
+        letters, marks = ("letters", _NAME_MARKS) if is_name else ("ASCII letters", _LABEL_MARKS)
+        findings.fault(key, f"{text!r} holds {stranger!r}; use {letters}, digits, spaces and {marks}")
 
 
 def _check_authors(authors: tuple[Author, ...], findings: Problems) -> None:
