@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -16,8 +16,8 @@ from sapporo_ext.features.tally import MalformedError
 if TYPE_CHECKING:
     import pysam
 
-# The bits of htslib's `required_fields` from QNAME to PNEXT; with these alone it looks for no reference.
-_WITHOUT_BASES = "required_fields=0xff"
+# All the bits of htslib's `required_fields` but SEQ and QUAL; without those it looks for no reference.
+_WITHOUT_BASES = "required_fields=0x19ff"
 _REFERENCE_FAULT = re.compile(r"(?i)(populate|fetch|open) reference|reference mismatch")
 _READS_AT_ONCE = 200
 _REMOTE = re.compile(r"(?i)(?<!^file)://|\b(https?|ftp):|URL=")
@@ -27,8 +27,8 @@ class NoReferenceError(MalformedError):
     """The bases of a CRAM file need a reference that is not at hand."""
 
 
-def cram_as_bam(path: Path, with_bases: bool) -> Iterator[bytes]:
-    """Uncompressed BAM. Only a reference that is in the file or on this machine is used."""
+def cram_as_bam(path: Path, with_bases: bool, fastas: Sequence[Path] = ()) -> Iterator[bytes]:
+    """Uncompressed BAM. Only a reference that is in the file or on this machine, such as `fastas`, is used."""
     import pysam
 
     places = os.environ.get("REF_PATH", "")
@@ -38,7 +38,7 @@ def cram_as_bam(path: Path, with_bases: bool) -> Iterator[bytes]:
         with path.open("rb") as stream, pysam.AlignmentFile(stream, "rc", check_sq=False) as cram:
             _require_cram_end(path, cram.version)
             header = cram.header.to_dict().get("SQ", [])
-        reference = _reference(path, header, Path(scratch)) if with_bases else None
+        reference = _reference(path, header, fastas, Path(scratch)) if with_bases else None
         options = ["decode_md=0"] if with_bases else ["decode_md=0", _WITHOUT_BASES]
         with (
             path.open("rb") as stream,
@@ -83,13 +83,16 @@ def _require_cram_end(path: Path, version: tuple[int, int]) -> None:
             raise MalformedError("truncated: the CRAM end-of-file marker is missing")
 
 
-def _reference(cram: Path, sequences: list[dict[str, Any]], scratch: Path) -> str | None:
-    """The FASTA that the header names, where it was or beside the CRAM, linked into `scratch` to be indexed there."""
+def _reference(cram: Path, sequences: list[dict[str, Any]], fastas: Sequence[Path], scratch: Path) -> str | None:
+    """The FASTA that the header names, where it was or beside the CRAM, or else one of `fastas` that fits.
+
+    It is linked into `scratch`, to be indexed there.
+    """
     import pysam
 
     named = {str(sequence["UR"]) for sequence in sequences if "UR" in sequence}
     local = [Path(name.removeprefix("file:")) for name in sorted(named) if not _REMOTE.search(name)]
-    for number, fasta in enumerate([*local, *(cram.parent / Path(name).name for name in sorted(named))]):
+    for number, fasta in enumerate([*local, *(cram.parent / Path(name).name for name in sorted(named)), *fastas]):
         if not fasta.is_file():
             continue
         link = scratch / f"{number}.fa"
@@ -98,7 +101,8 @@ def _reference(cram: Path, sequences: list[dict[str, Any]], scratch: Path) -> st
             if (index := Path(f"{fasta}{suffix}")).is_file():
                 shutil.copyfile(index, f"{link}{suffix}")
         with suppress(OSError, ValueError), pysam.FastaFile(str(link)) as opened:
-            if {sequence["SN"] for sequence in sequences} <= set(opened.references):
+            held = set(zip(opened.references, opened.lengths, strict=True))
+            if {(sequence["SN"], sequence["LN"]) for sequence in sequences} <= held:
                 return str(link)
     # Left to itself, htslib would follow such a name: over the network, or to write an index beside the file.
     if len(local) < len(named) or any(fasta.exists() for fasta in local):

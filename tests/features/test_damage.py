@@ -152,4 +152,5 @@ def test_any_damage_gives_features_or_a_warning(converted, tmp_path_factory, suf
     else:
         data = (made.text("tsv", 5).replace("\t", ",") if suffix == "csv" else made.text(suffix, 5)).encode()
     facts = scan(tmp_path_factory.getbasetemp() / f"damaged.{suffix}", spliced(data, splices))
-    assert bool(facts.stats) == bool(facts.digest) != bool(facts.warnings)
+    assert bool(facts.stats) == bool(facts.digest)
+    assert facts.stats or facts.warnings

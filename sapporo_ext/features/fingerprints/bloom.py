@@ -78,14 +78,17 @@ class BloomTable:
             raise ValueError("not a Bloom table")
         return table
 
-    def differences(self, actual: "BloomTable") -> Differences | None:
-        """How `actual` differs from this table; None when there are too many differences to recover."""
+    def differences(self, actual: "BloomTable", *, moving: bool = False) -> Differences | None:
+        """How `actual` differs from this table; None when there are too many differences to recover.
+
+        With `moving`, a record whose key is on both sides is changed even if its place is another.
+        """
         if self._listed is not None and actual._listed is not None:
             ours, theirs = Counter(self._listed), Counter(actual._listed)
             return _classify([(*entry, 1) for entry in (ours - theirs).elements()]
-                             + [(*entry, -1) for entry in (theirs - ours).elements()])  # fmt: skip
+                             + [(*entry, -1) for entry in (theirs - ours).elements()], moving)  # fmt: skip
         entries = _peel(self._sums - actual._sums)
-        return None if entries is None else _classify(entries)
+        return None if entries is None else _classify(entries, moving)
 
 
 def mix(values: Numbers) -> Numbers:
@@ -124,14 +127,14 @@ def _peel(sums: Numbers) -> list[tuple[int, int, int]] | None:
     return None if sums.any() else entries
 
 
-def _classify(entries: list[tuple[int, int, int]]) -> Differences:
-    sides: defaultdict[tuple[int, int], Counter[int]] = defaultdict(Counter)
-    for record, place, sign in entries:
-        sides[place, record >> _CONTENT_BITS][sign] += 1
+def _classify(entries: list[tuple[int, int, int]], moving: bool) -> Differences:
+    sides: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: {1: [], -1: []})
+    for record, place, sign in sorted(entries):
+        sides[0 if moving else place, record >> _CONTENT_BITS][sign].append(place)
     lost, gained, changed = [], [], []
-    for (place, _), counts in sorted(sides.items()):
-        both = min(counts[1], counts[-1])
-        changed += [place] * both
-        lost += [place] * (counts[1] - both)
-        gained += [place] * (counts[-1] - both)
-    return Differences(tuple(lost), tuple(gained), tuple(changed))
+    for places in sides.values():
+        both = min(len(places[1]), len(places[-1]))
+        changed += places[1][:both]
+        lost += places[1][both:]
+        gained += places[-1][both:]
+    return Differences(tuple(sorted(lost)), tuple(sorted(gained)), tuple(sorted(changed)))

@@ -1,4 +1,4 @@
-"""SAM, BAM and CRAM."""
+"""SAM, BAM, CRAM and PAF."""
 
 import re
 
@@ -17,9 +17,12 @@ from sapporo_ext.features.model import Format, Shape
 BAM = Format("BAM", "format_2572", BINARY, biological=True)
 SAM = Format("SAM", "format_2573", PLAIN, biological=True)
 CRAM = Format("CRAM", "format_3462", BINARY, biological=True)
+# EDAM has no id for it.
+PAF = Format("PAF", None, PLAIN, biological=True)
 
 _HEADER = re.compile(rb"@(?:HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t")
 _RECORD = re.compile(rb"%b\d+\t%b\d+\t\d+\t(?:\*|(?:\d+[MIDNSHP=X])+)\t%b\d+\t-?\d+\t" % (CELL, CELL, CELL))
+_PAF_RECORD = re.compile(rb"%b(?:\d+\t){3}[-+*]\t%b(?:\d+\t){5}\d{1,3}(?:\t[A-Za-z][A-Za-z0-9]:|\s*$)" % (CELL, CELL))
 
 
 def detect_sam_header(head: TextHead) -> Evidence:
@@ -29,6 +32,11 @@ def detect_sam_header(head: TextHead) -> Evidence:
 
 def _detect_sam(head: TextHead) -> Evidence:
     return detect_sam_header(head) or (Evidence.RECORD if _RECORD.match(head.body) else Evidence.NONE)
+
+
+def _detect_paf(head: TextHead) -> Evidence:
+    lines = head.first_lines()
+    return Evidence.RECORD if lines and all(map(_PAF_RECORD.match, lines)) else Evidence.NONE
 
 
 def _reads(name: str, label: str, meaning: str) -> Term:
@@ -73,4 +81,5 @@ DECLARATIONS = (
         reader="cram:read",
         terms=_TERMS,
     ),
+    Declaration(PAF, "paf", Shape.ALIGNMENTS, detect=_detect_paf, reader="paf:read", terms=_TERMS),
 )

@@ -1,6 +1,7 @@
-"""FASTQ and FASTA."""
+"""FASTQ, FASTA, GenBank and GFA."""
 
 import re
+from functools import partial
 
 from sapporo_ext.features.formats.declaration import (
     PLAIN,
@@ -15,9 +16,26 @@ from sapporo_ext.features.model import Format, Shape
 
 FASTQ = Format("FASTQ", "format_1930", PLAIN, biological=True)
 FASTA = Format("FASTA", "format_1929", PLAIN, biological=True)
+GENBANK = Format("GenBank", "format_1936", PLAIN, biological=True)
+GFA = Format("GFA", "format_3975", PLAIN, biological=True)
+GFA2 = Format("GFA 2", "format_3976", PLAIN, biological=True)
 
 _READ = re.compile(rb"@.*\n(?>(?:[A-Za-z.*-]*+\n)+)\+|@.*\n[ACGTUN]{1000}")
 _SEQUENCE = re.compile(rb">.*\n\s*+(?:[A-Z*.-]++|[ACGTUNRYKMSWBDHVacgtunrykmswbdhv.-]++)[ \t]*(?:\n|\Z)")
+_LOCUS = re.compile(rb"(?:.*Genetic Sequence Data Bank(?:.*\n){1,15}?)?LOCUS {2,}\S.*\d+ +(?:bp|aa)\b")
+_GRAPH_HEADER = re.compile(rb"H\t(?:.*\t)?VN:Z:([12])")
+_SEGMENT = re.compile(rb"(?:[HLP]\t.*\n)*S\t\S+\t(\d+\t)?(?:[ACGTNacgtn]+(?:\t\w\w:\w:|\n|\Z)|\*\t\w\w:\w:)")
+
+
+def _detect_genbank(head: TextHead) -> Evidence:
+    return Evidence.HEADER if _LOCUS.match(head.body) else Evidence.NONE
+
+
+def _detect_gfa(version: bytes, head: TextHead) -> Evidence:
+    if header := _GRAPH_HEADER.match(head.body):
+        return Evidence.HEADER if header[1] == version else Evidence.NONE
+    segment = _SEGMENT.match(head.body)
+    return Evidence.RECORD if segment and version == (b"2" if segment[1] else b"1") else Evidence.NONE
 
 
 def _detect_fastq(head: TextHead) -> Evidence:
@@ -30,7 +48,11 @@ def _detect_fasta(head: TextHead) -> Evidence:
 
 _TERMS = (
     Term("readCount", "Reads", "Reads in a FASTQ file."),
-    Term("sequenceCount", "Sequences", "Sequences in a FASTA file."),
+    Term("sequenceCount", "Sequences", "Sequences in a file, or segments in a graph."),
+    Term("annotationCount", "Annotations", "Entries in the feature tables of a GenBank file."),
+    Term("codingSequenceCount", "Coding sequences", "Of those, the ones of type CDS."),
+    Term("linkCount", "Links", "Links, edges, jumps, gaps and containments in a graph."),
+    Term("pathCount", "Paths", "Paths, walks and groups in a graph."),
     Term("baseCount", "Bases", "Letters in all sequences."),
     shown("minLength", "Shortest", "Length of the shortest sequence."),
     Term("meanLength", "Mean length", "Bases over sequences."),
@@ -48,4 +70,16 @@ DECLARATIONS = (
     Declaration(
         FASTA, "fasta fa fna faa ffn fas", Shape.SEQUENCES, detect=_detect_fasta, reader="fasta:read", terms=_TERMS
     ),
+    Declaration(
+        GENBANK,
+        "gb gbk gbff gbf genbank gpff",
+        Shape.SEQUENCES,
+        detect=_detect_genbank,
+        reader="genbank:read",
+        terms=_TERMS,
+    ),
+    Declaration(
+        GFA, "gfa gfa1 rgfa", Shape.SEQUENCES, detect=partial(_detect_gfa, b"1"), reader="gfa:read", terms=_TERMS
+    ),
+    Declaration(GFA2, "gfa2", Shape.SEQUENCES, detect=partial(_detect_gfa, b"2"), reader="gfa:read", terms=_TERMS),
 )

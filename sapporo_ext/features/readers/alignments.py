@@ -1,21 +1,29 @@
-"""What BAM, SAM and CRAM share: from columns of alignment fields to a tally, and from that to flagstat's counts."""
+"""What the formats of alignments share: from batches to a tally and a fingerprint, and on to flagstat's counts."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from sapporo_ext.features.readers.contract import Reading
-from sapporo_ext.features.readers.spans import Hashes, Numbers, fold, mix
-from sapporo_ext.features.tally import Tally, ratio
-
-PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, _, FIRST, SECOND, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = (
-    1 << bit for bit in range(12)
+from sapporo_ext.features.fingerprints.alignments import WHOLE, Fingerprint
+from sapporo_ext.features.readers.alignment_batch import (
+    DUPLICATE,
+    FIRST,
+    MATE_UNMAPPED,
+    NOT_PRIMARY,
+    PAIRED,
+    PROPER,
+    QC_FAILED,
+    SECOND,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+    AlignmentFile,
+    Batch,
 )
-# An aligner may write or drop these, and CRAM makes them anew: they follow from the sequence and the reference.
-DERIVED_TAGS = (b"MD", b"NM")
-_TAG_SPREAD = 0x9E3779B97F4A7C15
-_NOT_PRIMARY = SECONDARY | SUPPLEMENTARY
-_IDENTITY_FLAGS = UNMAPPED | REVERSE | FIRST | SECOND
+from sapporo_ext.features.readers.alignment_columns import Columns, Samples
+from sapporo_ext.features.readers.contract import Reading, Source
+from sapporo_ext.features.tally import Tally, quoted, ratio
 
 # Each count of `samtools flagstat`, as the flags that must be set and those that must be clear.
 _COUNTS = {
@@ -23,17 +31,17 @@ _COUNTS = {
     "mappedReads": (0, UNMAPPED),
     "unmappedReads": (UNMAPPED, 0),
     "duplicateReads": (DUPLICATE, 0),
-    "primaryReads": (0, _NOT_PRIMARY),
+    "primaryReads": (0, NOT_PRIMARY),
     "secondaryReads": (SECONDARY, 0),
     "supplementaryReads": (SUPPLEMENTARY, SECONDARY),
-    "primaryMappedReads": (0, _NOT_PRIMARY | UNMAPPED),
-    "primaryDuplicateReads": (DUPLICATE, _NOT_PRIMARY),
-    "pairedReads": (PAIRED, _NOT_PRIMARY),
-    "firstReads": (PAIRED | FIRST, _NOT_PRIMARY),
-    "secondReads": (PAIRED | SECOND, _NOT_PRIMARY),
-    "properlyPairedReads": (PAIRED | PROPER, _NOT_PRIMARY | UNMAPPED),
-    "bothMappedReads": (PAIRED, _NOT_PRIMARY | UNMAPPED | MATE_UNMAPPED),
-    "singletonReads": (PAIRED | MATE_UNMAPPED, _NOT_PRIMARY | UNMAPPED),
+    "primaryMappedReads": (0, NOT_PRIMARY | UNMAPPED),
+    "primaryDuplicateReads": (DUPLICATE, NOT_PRIMARY),
+    "pairedReads": (PAIRED, NOT_PRIMARY),
+    "firstReads": (PAIRED | FIRST, NOT_PRIMARY),
+    "secondReads": (PAIRED | SECOND, NOT_PRIMARY),
+    "properlyPairedReads": (PAIRED | PROPER, NOT_PRIMARY | UNMAPPED),
+    "bothMappedReads": (PAIRED, NOT_PRIMARY | UNMAPPED | MATE_UNMAPPED),
+    "singletonReads": (PAIRED | MATE_UNMAPPED, NOT_PRIMARY | UNMAPPED),
 }
 _RATES = {
     "mappedRate": ("mappedReads", "totalReads"),
@@ -44,39 +52,38 @@ _RATES = {
 }
 
 
-@dataclass(frozen=True)
-class Alignments:
-    """One array for each field. Texts are hashed, positions count from 0, and `body` is CIGAR, bases and qualities."""
+def read(source: Source, file: AlignmentFile, has_bases: bool = True) -> Reading:
+    """The features and the fingerprint of a file. Without `has_bases`, its bases could not be decoded."""
+    samples = Samples.of(file.samples())
+    fingerprint = Fingerprint(samples, source.content)
+    fingerprint.name_references(file.references)
+    odd_tags: list[bytes] = []
 
-    name: Hashes
-    flag: Numbers
-    reference: Hashes
-    position: Numbers
-    quality: Numbers
-    mate_reference: Hashes
-    mate_position: Numbers
-    template_length: Numbers
-    body: Hashes
-    tags: Hashes
+    def take(extra: tuple[Fingerprint, tuple[bytes, ...]]) -> None:
+        fingerprint.merge(extra[0])
+        odd_tags.extend(() if odd_tags else extra[1])
 
-
-def hash_tags(keys: Hashes, values: Hashes) -> Hashes:
-    """`keys` hold a tag's two letters and its SAM type, in their three low bytes."""
-    return mix(keys * _TAG_SPREAD + values)
+    pieces = ((piece, fingerprint.records <= WHOLE) for piece in file.pieces)
+    tally = source.tally(_tally, pieces, file.parse, file.context, samples, source.content, take_extra=take)
+    warnings = tuple(f"{quoted(tag)} is not a valid tag; such tags are taken as text" for tag in odd_tags[:1])
+    return Reading("alignments", tally, _flagstat(tally), has_bases, warnings, fingerprint.to_parts(has_bases))
 
 
-def tally_alignments(reads: Alignments) -> Tally:
-    """The tally of some alignments."""
+def _tally(
+    work: tuple[Any, bool], parse: Callable[[Any, Any], Batch], context: Any, samples: Samples, content: bool
+) -> Tally:
+    piece, whole = work
+    reads = parse(piece, context)
+    columns, fingerprint = Columns(reads), Fingerprint(samples, content)
+    fingerprint.add(columns, whole)
+    tally = Tally.of_arrays(columns.identities, columns.contents_as_spelled())
+    tally.extra = fingerprint, reads.odd_tags[:1]
+
     flag = reads.flag
-    identities = fold(reads.name, flag & _IDENTITY_FLAGS, reads.reference, reads.position)
-    mate = (reads.mate_reference, reads.mate_position, reads.template_length)
-    contents = fold(identities, flag, reads.quality, *mate, reads.body, reads.tags)
-    tally = Tally.of_arrays(identities, contents)
-
     counts = np.bincount(flag & 0xFFF)
     present = np.flatnonzero(counts)
     tally.sums.update(dict(zip(present.tolist(), counts[present].tolist(), strict=True)))
-    both_mapped = flag & (PAIRED | UNMAPPED | MATE_UNMAPPED | _NOT_PRIMARY | QC_FAILED) == PAIRED
+    both_mapped = flag & (PAIRED | UNMAPPED | MATE_UNMAPPED | NOT_PRIMARY | QC_FAILED) == PAIRED
     apart = reads.quality[both_mapped & (reads.reference != reads.mate_reference)]
     tally.sums["mateElsewhereReads"] = len(apart)
     tally.sums["mateElsewhereQ5Reads"] = int(np.count_nonzero(apart >= 5))
@@ -84,8 +91,7 @@ def tally_alignments(reads: Alignments) -> Tally:
     return tally
 
 
-def summarise(tally: Tally) -> Reading:
-    """The features of all the alignments of a file."""
+def _flagstat(tally: Tally) -> dict[str, int | float]:
     flags = [(flag, count) for flag, count in tally.sums.items() if isinstance(flag, int)]
     stats: dict[str, int | float] = {
         name: sum(count for flag, count in flags if flag & (on | off | QC_FAILED) == on)
@@ -95,4 +101,4 @@ def summarise(tally: Tally) -> Reading:
     stats["qcFailedReads"] = tally.records - stats["totalReads"]
     stats |= {name: ratio(stats[part], stats[whole]) for name, (part, whole) in _RATES.items()}
     stats["meanMappingQuality"] = ratio(tally.sums["quality"], stats["mappedReads"])
-    return Reading("alignments", tally, stats)
+    return stats

@@ -6,7 +6,7 @@ from dataclasses import replace
 from isal.isal_zlib import crc32
 
 from sapporo_ext.features import native
-from sapporo_ext.features.readers import bam
+from sapporo_ext.features.readers import alignments, bam
 from sapporo_ext.features.readers.contract import Reading, Source
 from sapporo_ext.features.readers.fields import Fields
 from sapporo_ext.features.tally import MalformedError
@@ -16,16 +16,16 @@ _FILE_DEFINITION = 26
 
 def read(source: Source) -> Reading:
     """The features of a CRAM file. All but the digest can be had without its reference."""
-    _verify(source.blocks)
+    verify(source.blocks)
     try:
-        return bam.read(replace(source, blocks=source.decode(native.cram_as_bam, True)))
+        return alignments.read(source, bam.open_file(source.decode(native.cram_as_bam, True)))
     except native.NoReferenceError:
-        reading = bam.read(replace(source, blocks=source.decode(native.cram_as_bam, False)))
+        reading = alignments.read(source, bam.open_file(source.decode(native.cram_as_bam, False)), has_bases=False)
     warning = "no content digest: the bases cannot be decoded without the reference, which is never fetched"
-    return replace(reading, has_digest=False, warnings=(warning,))
+    return replace(reading, warnings=(warning,))
 
 
-def _verify(blocks: Iterator[bytes]) -> None:
+def verify(blocks: Iterator[bytes]) -> None:
     """Check each CRC of CRAM 3. htslib checks only the blocks that it inflates: without a reference, not all."""
     fields = Fields(blocks, "a container")
     if fields.take(_FILE_DEFINITION)[4] != 3:

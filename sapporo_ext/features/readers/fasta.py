@@ -4,39 +4,38 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from xxhash import xxh3_64
-from xxhash import xxh3_64_intdigest as xxh3
-
+from sapporo_ext.features.readers import sequence_pieces
 from sapporo_ext.features.readers.contract import Reading, Source
-from sapporo_ext.features.readers.sequences import count_bases, sequence_stats
+from sapporo_ext.features.readers.sequence_pieces import SPACE, Annotations, Long, Piece
 from sapporo_ext.features.streams import BLOCK
-from sapporo_ext.features.tally import MalformedError, Tally, quoted
+from sapporo_ext.features.tally import MalformedError, quoted
 
-_SPACE = b" \t\r\n"
 _NEXT = b"\n>"
 _COMMENTS = re.compile(rb"(?>(?:\s+|[;#].*\n)*)")
 
 
 def read(source: Source) -> Reading:
     """The features of a FASTA file."""
-    long = Tally()
-    tally = source.tally(_tally, _pieces(source.blocks, long))
-    tally.add(long)
-    return Reading("sequences", tally, {"sequenceCount": tally.records, **sequence_stats(tally)})
+    return sequence_pieces.read(source, cut(source.blocks), Annotations())
 
 
-def _pieces(blocks: Iterator[bytes], long: Tally) -> Iterator[bytes]:
-    """Runs of whole sequences. One that is longer than a block goes into `long` instead."""
+def cut(blocks: Iterator[bytes]) -> Iterator[Piece]:
+    """A clean text in runs of whole sequences. One that is longer than a block comes by itself."""
     rest = b""
     for block in blocks:
         rest += block
         if comments := _COMMENTS.match(rest):
             rest = rest[comments.end() :]
-        if len(rest) >= BLOCK // 2 and (cut := rest.rfind(_NEXT) + 1):
-            yield _checked(rest[:cut])
-            rest = rest[cut:]
+        if len(rest) >= BLOCK // 2 and (end := rest.rfind(_NEXT) + 1):
+            yield _checked(rest[:end])
+            rest = rest[end:]
         if len(rest) >= BLOCK:
-            rest = _stream(_checked(rest), blocks, long)
+            title, newline, start = _checked(rest)[1:].partition(b"\n")
+            if not newline:
+                raise MalformedError(f"the title {quoted(title)} is longer than the limit of {BLOCK >> 20} MiB")
+            beyond: list[bytes] = []
+            yield Long(title, _parts(chain([start], blocks), beyond))
+            rest = b"".join(beyond)
     if rest:
         yield _checked(rest)
 
@@ -47,37 +46,13 @@ def _checked(piece: bytes) -> bytes:
     return piece
 
 
-def _hash_name(title: bytes) -> int:
-    return xxh3(b"".join(title.split(None, 1)[:1]))
-
-
-def _tally(piece: bytes) -> Tally:
-    records = [record.partition(b"\n") for record in piece[1:].split(_NEXT)]
-    sequences = [lines.translate(None, _SPACE) for _, _, lines in records]
-    names = [_hash_name(title) for title, _, _ in records]
-    upper = list(map(bytes.upper, sequences))
-    tally = Tally.of(list(map(xxh3, upper)), map(xxh3, sequences, names))
-    count_bases(tally, b"".join(upper), map(len, upper))
-    return tally
-
-
-def _stream(start: bytes, blocks: Iterator[bytes], tally: Tally) -> bytes:
-    """Tally the one sequence that begins with `start`, and give back what was read beyond it."""
-    title, newline, start = start[1:].partition(b"\n")
-    if not newline:
-        raise MalformedError(f"the title {quoted(title)} is longer than the limit of {BLOCK >> 20} MiB")
-    identity, content = xxh3_64(), xxh3_64(seed=_hash_name(title))
-    length, at_line_start, beyond = 0, True, b""
-    for block in chain([start], blocks):
+def _parts(blocks: Iterator[bytes], beyond: list[bytes]) -> Iterator[bytes]:
+    """The letters up to the next title. What was read from there on goes into `beyond`."""
+    at_line_start = True
+    for block in blocks:
         end = 0 if at_line_start and block.startswith(b">") else block.find(_NEXT) + 1 or len(block)
-        bases = block[:end].translate(None, _SPACE)
-        content.update(bases)
-        identity.update(bases := bases.upper())
-        count_bases(tally, bases, ())
-        length += len(bases)
+        yield block[:end].translate(None, SPACE)
         at_line_start = block.endswith(b"\n") or not block
-        if beyond := block[end:]:
-            break
-    tally.add(Tally.of([identity.intdigest()], [content.intdigest()]))
-    count_bases(tally, b"", [length])
-    return beyond
+        if end < len(block):
+            beyond.append(block[end:])
+            return

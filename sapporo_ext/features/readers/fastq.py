@@ -1,32 +1,39 @@
 """FASTQ, in four lines a read or wrapped."""
 
 import re
+from collections.abc import Iterator
 from io import BytesIO
 
 import numpy as np
 
+from sapporo_ext.features.fingerprints.reads import PHRED_ZERO, Fingerprint, Reads
 from sapporo_ext.features.readers.contract import Reading, Source
 from sapporo_ext.features.readers.sequences import sequence_stats
 from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans, fold
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally, quoted, ratio
 
-_PHRED_ZERO = 33
 # A line of qualities may start with @ too, but is not followed by plain bases and then a line that starts with +.
 _READ_START = re.compile(rb"\n(?=@.*\n[ACGTUNacgtun.]+\n\+)")
 
-_Reads = tuple[Spans, Spans, Spans]
+_Columns = tuple[Spans, Spans, Spans]
 
 
 def read(source: Source) -> Reading:
     """The features of a FASTQ file."""
-    tally = source.tally(_tally, pieces(source.blocks, _find_cut))
+    fingerprint = Fingerprint(source.content)
+    tally = source.tally(_tally, cut(source.blocks), source.content, take_extra=fingerprint.merge)
     bases = tally.sums["baseCount"]
     stats = {"readCount": tally.records, **sequence_stats(tally)}
     stats["meanQuality"] = ratio(tally.sums["quality"], bases)
     stats["q20Rate"] = ratio(tally.sums["q20"], bases)
     stats["q30Rate"] = ratio(tally.sums["q30"], bases)
-    return Reading("reads", tally, stats)
+    return Reading("reads", tally, stats, fingerprint=fingerprint.to_parts())
+
+
+def cut(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A clean text in pieces of whole reads."""
+    return pieces(blocks, _find_cut)
 
 
 def _find_cut(buffer: bytes) -> int:
@@ -40,13 +47,21 @@ def _find_cut(buffer: bytes) -> int:
         return len(buffer)
 
 
-def _tally(piece: bytes) -> Tally:
-    names, sequences, qualities = _four_lines(piece) or _unwrap(piece, whole=True)[0]
-    as_written = sequences.hashes()
-    if has_lower_case := sequences.letters().max(initial=0) >= ord("a"):
-        sequences = Spans(sequences.data.upper(), sequences.starts, sequences.ends)
-    identities = fold(sequences.hashes() if has_lower_case else as_written)
-    tally = Tally.of_arrays(identities, fold(names.hashes(), as_written, qualities.hashes()))
+def parse(piece: bytes) -> Reads:
+    """The reads of a piece."""
+    titles, written, qualities = _four_lines(piece) or _unwrap(piece, whole=True)[0]
+    has_lower_case = written.letters().max(initial=0) >= ord("a")
+    bases = Spans(written.data.upper(), written.starts, written.ends) if has_lower_case else written
+    return Reads(titles, written, bases, qualities)
+
+
+def _tally(piece: bytes, content: bool) -> Tally:
+    reads = parse(piece)
+    sequences, qualities = reads.bases, reads.qualities
+    as_written = reads.base_hashes if reads.written is sequences else reads.written.hashes()
+    tally = Tally.of_arrays(fold(reads.base_hashes), fold(reads.titles.hashes(), as_written, reads.quality_hashes))
+    tally.extra = Fingerprint(content)
+    tally.extra.add(reads)
 
     bases, scores = sequences.letters(), qualities.letters()
     lengths, counts = np.unique(sequences.sizes, return_counts=True)
@@ -54,8 +69,8 @@ def _tally(piece: bytes) -> Tally:
     tally.sums.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
     # G and C differ in one bit.
     tally.sums.update(baseCount=size, gc=_count(bases | 4 == ord("G")), nCount=_count(bases == ord("N")))
-    tally.sums.update(q20=_count(scores >= _PHRED_ZERO + 20), q30=_count(scores >= _PHRED_ZERO + 30))
-    tally.sums["quality"] = _total(scores) - _PHRED_ZERO * size
+    tally.sums.update(q20=_count(scores >= PHRED_ZERO + 20), q30=_count(scores >= PHRED_ZERO + 30))
+    tally.sums["quality"] = _total(scores) - PHRED_ZERO * size
     return tally
 
 
@@ -69,7 +84,7 @@ def _total(letters: Numbers) -> int:
     return int(letters[:rest].sum()) + int(letters[rest:].reshape(256, -1).sum(axis=0, dtype=np.uint16).sum())
 
 
-def _four_lines(piece: bytes) -> _Reads | None:
+def _four_lines(piece: bytes) -> _Columns | None:
     """The usual layout, checked a column at a time; None when the piece has another."""
     data = piece + PADDING
     letters = np.frombuffer(data, np.uint8)
@@ -86,7 +101,7 @@ def _four_lines(piece: bytes) -> _Reads | None:
     return names, sequences, qualities
 
 
-def _unwrap(piece: bytes, whole: bool) -> tuple[_Reads, int]:
+def _unwrap(piece: bytes, whole: bool) -> tuple[_Columns, int]:
     """Reads of any layout, and where the last complete one ends. Unless the piece is `whole`, more may follow."""
     names: list[bytes] = []
     sequences, qualities, end = [], [], 0

@@ -1,4 +1,4 @@
-"""What FASTA and FASTQ share: lengths and the make-up of the bases."""
+"""What the formats of sequences and reads share: lengths and the make-up of the bases."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,5 +1,6 @@
 """Many spans of one piece, hashed, searched and parsed at once. An object for each would cost ten times as much."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ Numbers: TypeAlias = NDArray[Any]
 PADDING = bytes(24)
 _LONG = 512
 _MAX_DIGITS = 18
+_BLANK = re.compile(rb"[\0- ]")
 _SLOT_BITS = 14
 _ONES = 0x0101010101010101
 _LAST_WORD = np.array([2**64 - 1, *((1 << 8 * size) - 1 for size in range(1, 8))], np.uint64)
@@ -144,6 +146,17 @@ class Spans:
             limits = zip(ends[far].tolist(), self.ends[far].tolist(), strict=True)
             ends[far] = [end if (at := self.data.find(byte, start, end)) < 0 else at for start, end in limits]
         return Spans(self.data, self.starts, np.minimum(ends, self.ends))
+
+    def first_words(self) -> "Spans":
+        """Each span up to its first space or tab."""
+        sizes = self.sizes.copy()
+        for chosen, words in self._rows:
+            # Zeros fill up the last word, and so end a text that has no space.
+            blank = words.view(np.uint8) <= ord(" ")
+            first = blank.argmax(axis=1)
+            sizes[chosen] = np.where((first > 0) | blank[:, 0], first, sizes[chosen])
+        sizes[self._long] = [len(_BLANK.split(text, 1)[0]) for text in self[self._long].texts()]
+        return Spans(self.data, self.starts, self.starts + sizes)
 
     def distinct(self) -> tuple[list[bytes], Numbers]:
         """The different texts, and for each span the number of its own among them."""

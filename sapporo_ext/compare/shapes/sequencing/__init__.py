@@ -1,0 +1,1 @@
+"""What the comparers of alignments, reads and sequences share."""
