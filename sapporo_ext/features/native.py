@@ -16,8 +16,8 @@ from sapporo_ext.features.tally import MalformedError
 if TYPE_CHECKING:
     import pysam
 
-# All the bits of htslib's `required_fields` but SEQ and QUAL; without those it looks for no reference.
-_WITHOUT_BASES = "required_fields=0x19ff"
+# All the bits of htslib's `required_fields` but TLEN, SEQ and QUAL; without those it looks for no reference.
+_WITHOUT_BASES = "required_fields=0x18ff"
 _REFERENCE_FAULT = re.compile(r"(?i)(populate|fetch|open) reference|reference mismatch")
 _READS_AT_ONCE = 200
 _REMOTE = re.compile(r"(?i)(?<!^file)://|\b(https?|ftp):|URL=")

@@ -18,7 +18,7 @@ BAM = Format("BAM", "format_2572", BINARY, biological=True)
 SAM = Format("SAM", "format_2573", PLAIN, biological=True)
 CRAM = Format("CRAM", "format_3462", BINARY, biological=True)
 # EDAM has no id for it.
-PAF = Format("PAF", None, PLAIN, biological=True)
+PAF = Format("PAF", None, PLAIN)
 
 _HEADER = re.compile(rb"@(?:HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t")
 _RECORD = re.compile(rb"%b\d+\t%b\d+\t\d+\t(?:\*|(?:\d+[MIDNSHP=X])+)\t%b\d+\t-?\d+\t" % (CELL, CELL, CELL))

@@ -10,7 +10,7 @@ from sapporo_ext.features.formats.declaration import (
     Evidence,
     TextHead,
 )
-from sapporo_ext.features.model import Format
+from sapporo_ext.features.model import Format, Shape
 
 BAI = Format("BAI", "format_3327", BINARY)
 TABIX = Format("tabix", "format_3616", BINARY)
@@ -27,5 +27,5 @@ DECLARATIONS = (
     Declaration(BAI, "bai", magic=(b"BAI\x01",)),
     Declaration(TABIX, "tbi", magic=(b"TBI\x01",)),
     Declaration(INDEX, "csi crai fai gzi dict", magic=(b"CSI\x01",), detect=partial(_detect, INDEX)),
-    Declaration(INTERVAL_LIST, "interval_list", detect=partial(_detect, INTERVAL_LIST)),
+    Declaration(INTERVAL_LIST, "interval_list", Shape.TEXT, detect=partial(_detect, INTERVAL_LIST), reader="text:read"),
 )

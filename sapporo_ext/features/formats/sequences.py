@@ -16,9 +16,9 @@ from sapporo_ext.features.model import Format, Shape
 
 FASTQ = Format("FASTQ", "format_1930", PLAIN, biological=True)
 FASTA = Format("FASTA", "format_1929", PLAIN, biological=True)
-GENBANK = Format("GenBank", "format_1936", PLAIN, biological=True)
-GFA = Format("GFA", "format_3975", PLAIN, biological=True)
-GFA2 = Format("GFA 2", "format_3976", PLAIN, biological=True)
+GENBANK = Format("GenBank format", "format_1936", PLAIN)
+GFA = Format("GFA 1", "format_3975", PLAIN)
+GFA2 = Format("GFA 2", "format_3976", PLAIN)
 
 _READ = re.compile(rb"@.*\n(?>(?:[A-Za-z.*-]*+\n)+)\+|@.*\n[ACGTUN]{1000}")
 _SEQUENCE = re.compile(rb">.*\n\s*+(?:[A-Z*.-]++|[ACGTUNRYKMSWBDHVacgtunrykmswbdhv.-]++)[ \t]*(?:\n|\Z)")

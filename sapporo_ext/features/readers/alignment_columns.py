@@ -21,88 +21,23 @@ IDENTITY, BLOCK_LENGTH = "%I:i", "%B:i"
 _IDENTITY_FLAGS = UNMAPPED | REVERSE | FIRST | SECOND
 _GROUP, _PROGRAM = code_of("RG:Z"), code_of("PG:Z")
 # Names that are scores as numbers may be findings as text: XS is a strand to HISAT2, and XM is Bismark's methylation.
-_NUMERIC_SCORES = frozenset(
-    [
-        "AS",
-        "XS",
-        "YS",
-        "ZS",
-        "MQ",
-        "AM",
-        "SM",
-        "UQ",
-        "PQ",
-        "H0",
-        "H1",
-        "H2",
-        "HI",
-        "X0",
-        "X1",
-        "XC",
-        "XM",
-        "XN",
-        "XO",
-        "XG",
-        "XQ",
-        "ms",
-        "nM",
-        "nn",
-        "cm",
-        "s1",
-        "s2",
-        "de",
-        "dv",
-        "rl",
-        "zd",
-        "pa",
-        "mg",
-        "qs",
-        "rq",
-        "sd",
-        "%I",
-        "%B",
-    ]
-)
+_NUMERIC_SCORES = "AS XS YS ZS MQ AM SM UQ PQ H0 H1 H2 HI X0 X1 XC XM XN XO XG XQ ms nM nn cm s1 s2 de dv rl zd pa mg"
+_NUMERIC_SCORES += " qs rq sd %I %B"
 # Qualities, and what repeats this or another record of the read.
-_OTHER_SCORES = frozenset(
-    ["OQ", "BQ", "BD", "BI", "BZ", "CQ", "CY", "Q2", "QT", "QX", "U2", "UY", "MC", "SA", "XA", "OA", "OC", "cs", "ds"]
-)
-_KNOWN_FINDINGS = frozenset(
-    [
-        "MM",
-        "ML",
-        "Mm",
-        "Ml",
-        "XM",
-        "XG",
-        "XR",
-        "BC",
-        "BX",
-        "CB",
-        "CR",
-        "UB",
-        "UR",
-        "RX",
-        "OX",
-        "MI",
-        "GX",
-        "GN",
-        "HP",
-        "PS",
-    ]
-)
+_OTHER_SCORES = "OQ BQ BD BI BZ CQ CY Q2 QT QX U2 UY MC SA XA OA OC cs ds"
+_KNOWN_FINDINGS = "MM ML Mm Ml XM XG XR BC BX CB CR UB UR RX OX MI GX GN HP PS"
 _MODIFIED = bytes(byte >= 128 for byte in range(256))
 _MISSING_QUALITY = 255
 
 
 def is_score(label: str) -> bool:
     """Whether a tag, as in `AS:i`, is a tool's account of its own work and not a finding."""
-    return label[:2] in _OTHER_SCORES or (label[:2] in _NUMERIC_SCORES and label[-1] in "if")
+    return label[:2] in _OTHER_SCORES.split() or (label[:2] in _NUMERIC_SCORES.split() and label[-1] in "if")
 
 
 def is_known_finding(label: str) -> bool:
     """Whether a tag holds methylation, a barcode, a gene or a haplotype, so that losing it is losing a result."""
-    return label[:2] in _KNOWN_FINDINGS and not is_score(label)
+    return label[:2] in _KNOWN_FINDINGS.split() and not is_score(label)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Cigars:
-    """The operations of all the records of a batch, in a row. `respelled` numbers those that the file spells otherwise."""
+    """The operations of a batch, in a row. `respelled` numbers the records that the file spells otherwise."""
 
     batch: Batch
     records: Numbers

@@ -103,13 +103,13 @@ class _Estimates:
         counts |= self._weigh_tags()
         self._weigh_scores()
         rate, most = RATE if self._sampled else 1, diff.changed if diff.changed is not None else self._total
-        counts = {name: min(round(count * rate), most) for name, count in counts.items() if most}
+        named = {name: min(round(count * rate), most) for name, count in counts.items() if most}
         if not diff.exact:
             surplus = (diff.expected or 0) - (diff.actual or 0)
             both = max(round((self._unpaired.best * rate - abs(surplus)) / 2), 0)
             diff = replace(diff, lost=both + max(surplus, 0), gained=both + max(-surplus, 0))
-            diff = replace(diff, changed=max(counts.values(), default=None))
-        return replace(diff, fields=counts, exchanged=self._exchanged())
+            diff = replace(diff, changed=max(named.values(), default=None))
+        return replace(diff, fields=named, exchanged=self._exchanged())
 
     def _weigh_records(self) -> None:
         diff, (before, after) = self._diff, self._samples

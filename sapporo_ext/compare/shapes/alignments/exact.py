@@ -44,7 +44,7 @@ class _Comparison:
         if (ours.side.format is PAF) != (theirs.side.format is PAF):
             self._cannot_weigh(fields.NOT_IN_PAF, "SEQ", "QUAL", "FLAG", "duplicate", "mate", "sample")
         elif not (ours.has_bases and theirs.has_bases):
-            self._cannot_weigh(fields.NO_BASES, "SEQ", "QUAL")
+            self._cannot_weigh(fields.NO_BASES, "SEQ", "QUAL", "mate")
 
     def _cannot_weigh(self, reason: str, *names: str) -> None:
         self._unknown.update(names)
@@ -198,7 +198,8 @@ def _tally_unshared_bases(ours: Rows, theirs: Rows, sides: tuple[Counter[int], C
     is_ours = np.arange(len(blocks["key"])) < len(ours["key"])
 
     def depth(chosen: Numbers) -> Numbers:
-        return np.concatenate([chosen.view(np.int8), -chosen.view(np.int8)]).take(order[:-1]).cumsum(dtype=np.int32)
+        steps: Numbers = np.concatenate([chosen.view(np.int8), -chosen.view(np.int8)])
+        return steps.take(order[:-1]).cumsum(dtype=np.int32)
 
     depths = depth(is_ours), depth(~is_ours)
     for counts, own, (near, far) in zip(sides, (is_ours, ~is_ours), (depths, depths[::-1]), strict=True):

@@ -79,7 +79,7 @@ def _astray(ours: Numbers, theirs: Numbers, on_both_sides: Container[int]) -> in
 
 
 def _longest_rise(positions: list[int]) -> int:
-    """The most positions that are in rising order. A circle may start anywhere, so it is also cut at its largest fall."""
+    """The most positions in rising order. A circle may start anywhere, so it is also cut at its largest fall."""
     cut = int(np.diff(positions, prepend=positions[-1]).argmin()) if len(positions) > 1 else 0
     longest = 0
     for start in {0, cut}:

@@ -95,7 +95,7 @@ class Spill:
             yield self._read(low, high), other._read(low, high)
 
 
-def pair(ours: Hashes, theirs: Hashes, stable: bool = True) -> tuple[Numbers, Numbers]:
+def pair(ours: Hashes, theirs: Hashes, *, stable: bool = True) -> tuple[Numbers, Numbers]:
     """The indices of equal hashes on the two sides, each used once: if `stable`, the n-th with the n-th."""
     first, second = (each.argsort(stable=stable) for each in (ours, theirs))
     ours, theirs = ours.take(first), theirs.take(second)

@@ -1,4 +1,4 @@
-"""From counts and estimates to measures. An estimate decides only if all of its range is on one side of the threshold."""
+"""From counts and estimates to measures. An estimate decides only if the threshold is outside its range."""
 
 import math
 from collections.abc import Sequence
@@ -84,7 +84,7 @@ class Scales:
     def add(self, name: str, text: str, share: float, *, decides: bool = True) -> None:
         """A measure under the policy's threshold for the field `name`, unless nothing differs."""
         if share and not self.tolerances.ignores(name):
-            self.measures.append(Measure(text, share, self.tolerances.of(name) if decides else None, name))
+            self.measures.append(Measure(text, float(share), self.tolerances.of(name) if decides else None, name))
 
     def count(self, name: str, what: str, count: float, whole: float, *, decides: bool = True) -> None:
         """`what` completes "3 of 2,000", as in "reads are lost"."""
@@ -101,7 +101,7 @@ class Scales:
         if decides and share.low <= threshold < share.high:
             self._open.append(f"{percent(share.low)} to {percent(share.high)} of the {what}; the files would tell")
         elif best:
-            about = "about " * (share.low < share.high)
+            about = "about " if share.low < share.high else ""
             self.add(name, f"{about}{percent(best)} of the {what}", best, decides=decides)
         else:
             self.add(name, f"at most {percent(share.high)} of the {what}", share.high, decides=decides)
