@@ -1,8 +1,10 @@
 """What the scan finds out about a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 
 class Shape(StrEnum):
@@ -31,6 +33,22 @@ class Format:
     edam: str | None
     media_type: str
     biological: bool = False
+
+    def __post_init__(self) -> None:
+        _FIRST_MADE.setdefault(self, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A format that comes back from a worker is the declared one, so that `is` tells formats apart."""
+        return _declared, astuple(self)
+
+
+_FIRST_MADE: dict[Format, Format] = {}
+
+
+def _declared(*fields: Any) -> Format:
+    # The table must be loaded first, or this copy would count as the declared one.
+    import_module("sapporo_ext.features.formats")
+    return _FIRST_MADE[Format(*fields)]
 
 
 @dataclass(frozen=True)
