@@ -94,6 +94,24 @@ class Program:
     path: str | None = None
     lookup: str | None = None
 
+    @property
+    def release(self) -> str:
+        """Its version, or else the start of its checksum."""
+        return self.version or (f"sha256:{self.sha256[:12]}" if self.sha256 else "an unknown release")
+
+    def differs_from(self, other: "Program") -> bool | None:
+        """None when that is not known. One package's file may differ by machine, or hold the path of its folder."""
+        for ours, theirs in ((self.package, other.package), (self.sha256, other.sha256), (self.version, other.version)):
+            if ours and theirs:
+                return ours != theirs and (not self.sha256 or self.sha256 != other.sha256 or self.version != other.version)
+        return None
+
+    def told_apart(self, other: "Program") -> tuple[str, str]:
+        """Two releases of a program, with as much detail as it takes to see a difference."""
+        if self.release != other.release:
+            return self.release, other.release
+        return self.package or self.release, other.package or other.release
+
 
 @dataclass(frozen=True)
 class TaskProcess:

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from sapporo_ext.base.records import Image, Language, Software
-from sapporo_ext.base.values import is_file_object
+from sapporo_ext.base.records import CHANGED_SINCE, Evidence, Image, Language, Software
+from sapporo_ext.base.values import is_file_object, iter_texts
 from sapporo_ext.compare.grades import agree, first_changed_line, grade
 from sapporo_ext.compare.model import Causes, Difference, GraphChanges
 from sapporo_ext.compare.pairs import Pair, pair_changed
 from sapporo_ext.compare.parameters import as_text, leaves
 from sapporo_ext.compare.policy import DEFAULT_THRESHOLD, Limits
+from sapporo_ext.compare.software import is_software_known, software_differences
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask, Dialect
 
 _Found = list[Difference] | None
@@ -20,6 +21,7 @@ _Found = list[Difference] | None
 _LIMITS = Limits(DEFAULT_THRESHOLD)
 # The folders in which we and Sapporo put what a run was sent.
 _STAGED = re.compile("^(files|exe)/")
+_REMOTE = re.compile(r"[a-z][a-z0-9+.-]*://")
 
 
 def find_causes(expected: Crate, actual: Crate) -> Causes:
@@ -33,6 +35,13 @@ def find_causes(expected: Crate, actual: Crate) -> Causes:
         "OS": _fact("OS", expected.os, actual.os),
         "architecture": _fact("architecture", expected.architecture, actual.architecture),
     }
+    if any(map(_on_host, (*expected.tasks, *actual.tasks))):
+        known = is_software_known(expected) and is_software_known(actual)
+        found["programs"] = [] if known else None
+    if software := software_differences(expected, actual):
+        found["programs"] = software
+    # What an imported run has no record of may differ unseen.
+    found |= {topic: None for topic in (*expected.unrecorded, *actual.unrecorded) if found.get(topic) == []}
     return Causes(
         differences=tuple(difference for differences in found.values() for difference in differences or ()),
         same=tuple(topic for topic, differences in found.items() if differences == []),
@@ -56,6 +65,10 @@ def graph_changes(expected: Crate, actual: Crate) -> GraphChanges | None:
         added_edges=tuple(edge for edge in after if edge not in before),
         removed_edges=tuple(edge for edge in before if edge not in after),
     )
+
+
+def _on_host(task: CrateTask) -> bool:
+    return not task.image and any(program.evidence is Evidence.OBSERVED for program in task.programs)
 
 
 def _release(software: Software | None) -> str | None:
@@ -103,13 +116,16 @@ def _workflow(expected: Crate, actual: Crate) -> _Found:
     pairs: list[Pair] = [] if agree(a, b) else [(a, b)]
     if expected.dialect is actual.dialect:
         pairs += pair_changed(expected.imports, actual.imports)
-    return found + [_file("workflow", "", pair) for pair in pairs if not _undecided(pair)]
+    found += [_file("workflow", "", pair) for pair in pairs if not _undecided(pair)]
+    return found or (None if any(map(_is_edited, (a, b, *expected.imports, *actual.imports))) else [])
 
 
 def _parameters(expected: Crate, actual: Crate) -> _Found:
     if not all(crate.parameters or _is_our_run(crate) for crate in (expected, actual)):
         return None
     a, b = _given(expected, actual), _given(actual, expected)
+    if "parameters" in (*expected.unrecorded, *actual.unrecorded):
+        a, b = ({name: side[name] for name in a if name in b} for side in (a, b))
     # Where both are files that the crates describe, their content is what counts, and it is an input.
     names = [name for name in a | b if not (_described(a.get(name), expected) and _described(b.get(name), actual))]
     texts = ({name: as_text(side.get(name), crate) for name in names} for side, crate in ((a, expected), (b, actual)))
@@ -138,7 +154,19 @@ def _inputs(expected: Crate, actual: Crate) -> _Found:
         return None
     changed = list(_changed_inputs(expected, actual))
     decided = [_file("input", name, pair) for name, pair in changed if not _undecided(pair)]
-    return decided or (None if changed else [])
+    return decided or (None if changed or not (_is_checksummed(expected) and _is_checksummed(actual)) else [])
+
+
+def _is_checksummed(crate: Crate) -> bool:
+    """Whether all that a run read from outside has a checksum. A URL that stayed text was fetched unseen, if at all."""
+    made = {file.id for task in crate.tasks for file in task.outputs}
+    read = (file for task in crate.tasks for file in task.inputs if file.id not in made)
+    if not all(file.checksums for file in (*crate.inputs, *read)):
+        return False
+    values = leaves(crate.parameters).values()
+    if any(is_file_object(value) and _described(value, crate) is None for value in values):
+        return False
+    return not any(map(_REMOTE.match, iter_texts([value for value in values if not is_file_object(value)])))
 
 
 def _changed_inputs(expected: Crate, actual: Crate) -> Iterator[tuple[str, Pair]]:
@@ -167,8 +195,14 @@ def _other_inputs(crate: Crate, seen: set[str], other: Crate) -> list[CrateFile]
     return [file for file in crate.inputs if file.id not in seen and file.basename not in sources]
 
 
+def _is_edited(file: CrateFile) -> bool:
+    return any(CHANGED_SINCE in warning for warning in file.warnings)
+
+
 def _undecided(pair: Pair) -> bool:
     a, b = pair
+    if any(file and _is_edited(file) for file in pair):
+        return True
     if not a or not b or a.same_bytes(b) is not None or (a.digest and b.digest):
         return False
     return a.size == b.size or None in (a.size, b.size)
@@ -198,7 +232,7 @@ def _engine(expected: Crate, actual: Crate) -> _Found:
     names = [_release(engine) if versions else engine.name for engine in (expected.engine, actual.engine)]
     found = _fact("engine", names[0], names[1]) or []
     found += _fact("engine", expected.backend, actual.backend, "back end") or []
-    if expected.dialect is actual.dialect:
+    if expected.dialect is actual.dialect and "engine" not in (*expected.unrecorded, *actual.unrecorded):
         options = (
             {name: value or "set" for name, value in crate.engine_parameters.items()} for crate in (expected, actual)
         )
@@ -211,14 +245,19 @@ def _images(expected: Crate, actual: Crate) -> _Found:
     found = list(_changed_images("", expected.images, actual.images)) if expected.dialect is actual.dialect else []
     a, b = ({task.step: task for task in crate.tasks} for crate in (expected, actual))
     for step in filter(b.__contains__, a):
-        found += _changed_images(step, *([task.image] if task.image else [] for task in (a[step], b[step])))
+        # Nothing is known of a task whose folder was cleaned away before its run was imported.
+        if "images" not in (*expected.unrecorded, *actual.unrecorded) or (a[step].image and b[step].image):
+            found += _changed_images(step, *([task.image] if task.image else [] for task in (a[step], b[step])))
         found += _fact("tool", _tool(a[step], expected), _tool(b[step], actual), step) or []
     return found or ([] if _tells_images(expected) and _tells_images(actual) else None)
 
 
 def _tool(task: CrateTask, crate: Crate) -> str | None:
-    """A tool that is no released program has the workflow's version."""
-    return _release(task.tool) if task.tool and task.tool.version not in (None, crate.about.version) else None
+    """A tool that is no released program has the workflow's version. One that was seen is among the programs."""
+    if not task.tool or task.tool.version in (None, crate.about.version):
+        return None
+    seen = (program for program in task.programs if program.evidence is not Evidence.DECLARED)
+    return None if any(program.name == task.tool.name and program.version for program in seen) else _release(task.tool)
 
 
 def _tells_images(crate: Crate) -> bool:

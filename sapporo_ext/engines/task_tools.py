@@ -7,6 +7,9 @@ _HOUSEKEEPING = re.compile(
     r"|if|then|else|elif|fi|for|while|until|do|done|case|esac|function|exit|sleep|\W+"
 )
 _PROGRAM = re.compile(r"[(\s]*(?:(?:\w+=\S*|exec|time|env|nice)\s+)*([\w./+\[:{}-]+)(?:\s|$)")
+_VERSION = re.compile(r"[vr]?\d")
+# Seqera's builder and many projects tag an image with a digest or a commit. A date is all digits, and shorter.
+_HASH = re.compile(r"(?=.*[a-f]|.{15})[0-9a-f]{7,}")
 
 
 def first_program(script: str) -> str | None:
@@ -26,7 +29,7 @@ def software(name: str | None, version: str | None = None, image: str | None = N
     if image and not version:
         repository, _, tag = image.partition("@")[0].rpartition("/")[2].partition(":")
         # BioContainers add the build to the version, after two dashes.
-        if tag and tag != "latest" and not repository.startswith("mulled-"):
+        if _VERSION.match(tag) and not _HASH.fullmatch(tag.partition("-")[0]) and not repository.startswith("mulled-"):
             name, version = repository, tag.partition("--")[0]
     return {"name": name, "version": version} if name else None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from sapporo_ext.base.records import State, TaskState
+from sapporo_ext.base.records import Evidence, Program, State, TaskState
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.preview import listings
 from sapporo_ext.crate.preview.diagram import draw
@@ -15,6 +15,12 @@ from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, tas
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 
 _TONES = (*map(tone, TELLING_FIRST), tone(None))
+_HEADINGS = {
+    Evidence.OBSERVED: "Programs observed",
+    Evidence.REPORTED: "Reported by the pipeline",
+    Evidence.DECLARED: "Declared, and not checked",
+}
+_NAMED_ONLY = "Called, release not known"
 _MAX_FORMATS = 8
 _MAX_COPY_BYTES = 4 * 2**20
 
@@ -67,7 +73,8 @@ def crate_view(
         "formats": formats.most_common(_MAX_FORMATS),
         "values": {name: value for name, value in crate.output_values.items() if not any(iter_files(value))},
         "tasks": listings.window(_tasks(crate, selection.step), selection.task_rows, selection.task_page),
-        "software": list(dict.fromkeys(task.tool for task in crate.tasks if task.tool and _is_program(crate, task))),
+        "software": _software(crate),
+        "lock_files": [file for file in crate.files.values() if file.id.startswith("software/")],
         "images": list(dict.fromkeys((*crate.images, *(task.image for task in crate.tasks if task.image)))),
         "path_url": path_url,
         "step_url": step_url,
@@ -97,6 +104,24 @@ def _found(files: tuple[CrateFile, ...], search: str) -> list[CrateFile]:
 def _tasks(crate: Crate, step: str) -> list[CrateTask]:
     chosen = (task for task in crate.tasks if step in ("", task.step))
     return sorted(chosen, key=lambda task: (task.state is not TaskState.FAILED, task.state is not TaskState.RUNNING))
+
+
+def _software(crate: Crate) -> dict[str, list[Program]]:
+    """The programs under a heading for each way in which they are known."""
+    listed = dict.fromkeys(program for task in crate.tasks for program in task.programs)
+    # Other crates, and a run that is going on, have only each task's tool.
+    tools = (task.tool for task in crate.tasks if task.tool and _is_program(crate, task))
+    known = {(program.name, program.version) for program in listed}
+    unlisted = (tool for tool in tools if (tool.name, tool.version) not in known)
+    listed |= dict.fromkeys(Program(tool.name, Evidence.DECLARED, tool.version) for tool in unlisted)
+    examined = {program.name for program in listed if program.sha256}
+    groups: dict[str, list[Program]] = {heading: [] for heading in (*_HEADINGS.values(), _NAMED_ONLY)}
+    for program in sorted(listed, key=lambda program: program.name.lower()):
+        if program.evidence is not Evidence.OBSERVED or program.sha256:
+            groups[_HEADINGS[program.evidence]].append(program)
+        elif program.name not in examined:
+            groups[_NAMED_ONLY].append(program)
+    return {heading: programs for heading, programs in groups.items() if programs}
 
 
 def _is_program(crate: Crate, task: CrateTask) -> bool:

@@ -1,20 +1,16 @@
 """Programs and container images as entities."""
 
+import hashlib
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from sapporo_ext import __version__
-from sapporo_ext.base.documents import read_text
-from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.records import Image, Software
+from sapporo_ext.base.records import Evidence, Image, Program, Software
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link
 
 _IMAGE_TYPES = "https://w3id.org/ro/terms/workflow-run#"
-# Read by line, since to YAML the release 1.10 is the number 1.1.
-_REPORTED = re.compile(r"""^[ \t]+["']?(\w[^:"'\n]*)["']?:[ \t]+["']?([^"'\s][^"'\n]*)""", re.MULTILINE)
-_MAX_REPORT_BYTES = 4096
+_LOCKED = re.compile(r"^# (conda:\S+)$|^([\w.-]+)==(\S+)$", re.MULTILINE)
 
 
 def add_software(draft: Draft, software: Software) -> Entity:
@@ -32,16 +28,53 @@ def add_software(draft: Draft, software: Software) -> Entity:
 
 def add_requirements(draft: Draft, programs: Iterable[Software]) -> list[Link | str]:
     """What a tool needs. A program of which only the name is known is that name, and no entity."""
-    return [link(add_software(draft, one)) if one.version or one.url else one.name for one in programs]
+    return [link(_add_declared(draft, one)) if one.version or one.url else one.name for one in programs]
 
 
-def reported_software(report: Path) -> list[Software]:
-    """The programs in a `versions.yml`, in which nf-core's modules say what they ran."""
-    with suppress(InputError):
-        return [
-            Software(name, version.strip()) for name, version in _REPORTED.findall(read_text(report, _MAX_REPORT_BYTES))
-        ]
-    return []
+def _add_declared(draft: Draft, software: Software) -> Entity:
+    release = encode("-".join(filter(None, (software.name, software.version))))
+    return draft.add(
+        f"{draft.redactor.address(software.url)}#declared/{release}",
+        "SoftwareApplication",
+        name=software.name,
+        softwareVersion=software.version,
+        url=software.url,
+        evidence=Evidence.DECLARED.value,
+    )
+
+
+def add_program(draft: Draft, program: Program) -> Link:
+    """A link to a program that was observed or reported."""
+    key = hashlib.sha256(repr(program).encode(errors="replace")).hexdigest()[:12]
+    entity = draft.add(
+        f"#{program.evidence}/{encode(draft.redactor.name(program.name))}-{key}",
+        "SoftwareApplication",
+        name=program.name,
+        softwareVersion=program.version,
+        evidence=program.evidence.value,
+        package=program.package,
+        sha256=program.sha256,
+        programPath=program.path,
+        programLookup=program.lookup,
+    )
+    return link(entity)
+
+
+def add_lock_file(draft: Draft, path: Path) -> Link:
+    """Pack the lock file of an environment. Its packages are in the metadata too, which alone is enough to compare."""
+    text = draft.redactor.text(path.read_text(encoding="utf-8"))
+    packages = [conda or f"pip:{name}={version}" for conda, name, version in _LOCKED.findall(text)]
+    entity = draft.add_generated(
+        f"software/{path.name}",
+        text,
+        "File",
+        name=path.name,
+        description=f"The packages of a {'conda' if path.name.startswith('conda') else 'Python'} environment.",
+        encodingFormat="text/plain",
+        evidence=Evidence.OBSERVED.value,
+        packages=" ".join(packages) or None,
+    )
+    return link(entity)
 
 
 def add_generator(draft: Draft) -> Entity:

@@ -2,17 +2,19 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 from sapporo_ext.base.files import read_tail
-from sapporo_ext.base.records import Software, Task, TaskFile, TaskState
+from sapporo_ext.base.records import Evidence, Program, Software, Task, TaskFile, TaskState
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.inventory import InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, links
 from sapporo_ext.crate.write.files import FileWriter
 from sapporo_ext.crate.write.parameters import add_parameter, data_type, fill
-from sapporo_ext.crate.write.software import add_image, add_requirements, reported_software
+from sapporo_ext.crate.write.reported import Reports
+from sapporo_ext.crate.write.software import add_image, add_lock_file, add_program, add_requirements
 from sapporo_ext.crate.write.task_files import TaskFiles
 from sapporo_ext.structure.model import Definition, Port
 
@@ -47,13 +49,17 @@ class Steps:
         self._logs = logs
         definitions = record.structure.definitions if record.structure else ()
         self._definitions = {call: one for one in definitions if one.kind == "process" for call in one.calls}
+        self._reports = Reports(record, files.inventory)
+        self._add_program = cache(partial(add_program, draft))
+        self._add_lock_file = cache(partial(add_lock_file, draft))
 
     def add(self, workflow: Entity, run: Entity) -> None:
         """Give a workflow the steps that ran, and tie their tasks to the run."""
         by_step: dict[str, list[Task]] = {}
         for task in self._record.tasks:
             by_step.setdefault(task.step, []).append(task)
-        workflow["@type"].append("HowTo")
+        kinds = workflow["@type"]
+        workflow["@type"] = [*([kinds] if isinstance(kinds, str) else kinds), "HowTo"]
         workflow.update(step=[], hasPart=[])
         controls = [self._add_step(workflow, run, position, tasks) for position, tasks in enumerate(by_step.values())]
         self._draft.add(
@@ -69,7 +75,7 @@ class Steps:
     def _add_step(self, workflow: Entity, run: Entity, position: int, tasks: list[Task]) -> Entity:
         node = tasks[0].step
         key = encode(self._draft.redactor.name(node))
-        tool = self._add_tool(workflow, key, next((task for task in tasks if task.outputs), tasks[0]))
+        tool = self._add_tool(workflow, key, tasks)
         step = self._draft.add_new(
             f"#step/{key}",
             "HowToStep",
@@ -85,28 +91,30 @@ class Steps:
             f"#control/{key}", "ControlAction", name=f"Step {node}", instrument=link(step), object=links(actions)
         )
 
-    def _add_tool(self, workflow: Entity, key: str, task: Task) -> Entity:
+    def _add_tool(self, workflow: Entity, key: str, tasks: list[Task]) -> Entity:
         """The program that a step calls if its version is known, else the step's code at the workflow's version."""
+        task = next((task for task in tasks if task.outputs), tasks[0])
         definition = self._definitions.get(task.step) or Definition(task.step.rpartition(":")[2], "process", "")
-        outputs = (self._files.inventory.find_staged(file.path) for file in task.outputs)
-        reports = (Path(found.real) for found in outputs if found.name == "versions.yml" and not found.fault)
-        needs = (*definition.software, *(one for report in reports for one in reported_software(report)))
         called = task.tool.name if task.tool else None
-        released = next((one for one in (task.tool, *needs) if one and one.version and one.name == called), None)
-        tool = released or Software(definition.name, workflow["version"])
-        home = self._draft.redactor.address(self._record.url or workflow["url"])
+        released = _released(task, self._programs(task), definition.software)
+        reported = [add_program(self._draft, one) for one in self._reports.of(task, definition)]
+        home = self._draft.redactor.address(self._record.url or workflow.get("url"))
         return self._draft.add_new(
             f"{home}#tool/{key}",
             "SoftwareApplication",
-            name=tool.name,
+            name=released.name if released else definition.name,
             alternateName=definition.name if released else called,
             description=definition.description or None,
-            softwareVersion=tool.version,
-            url=tool.url or workflow["url"],
-            softwareRequirements=add_requirements(self._draft, (one for one in needs if one != released)),
+            softwareVersion=released.version if released else workflow.get("version"),
+            evidence=released and released.evidence.value,
+            url=next((one.url for one in definition.software if released and one.name == called), None) or workflow.get("url"),
+            softwareRequirements=[*add_requirements(self._draft, definition.software), *reported],
             input=[],
             output=[],
         )
+
+    def _programs(self, task: Task) -> tuple[Program, ...]:
+        return (*task.programs, *self._reports.of(task, self._definitions.get(task.step)))
 
     def _add_task(self, task: Task, tool: Entity, key: str, agent: Link) -> Entity:
         done = task.state in (TaskState.COMPLETE, TaskState.CACHED)
@@ -130,6 +138,8 @@ class Steps:
             endTime=task.end_time,
             command=command,
             containerImage=add_image(self._draft, task.image),
+            usedSoftware=[self._add_program(program) for program in self._programs(task)],
+            softwareEnvironment=[self._add_lock_file(Path(path)) for path in task.lock_files],
             object=self._ports(tool, key, "input", task.inputs),
             result=self._ports(tool, key, "output", task.outputs),
             subjectOf=self._add_logs(task, embed=not done),
@@ -178,3 +188,17 @@ class Steps:
                 value=amount,
             )
         )
+
+
+def _released(task: Task, programs: Sequence[Program], declared: Sequence[Software]) -> Program | None:
+    """The version of a task's tool. A declared one stands in only where nothing speaks against it."""
+    if not task.tool:
+        return None
+    name = task.tool.name
+    if known := next((one for one in programs if one.name == name and one.version), None):
+        return known
+    # On the host, neither a hint nor a conda line decides what runs. In a container, only the image does.
+    claims = (task.tool,) if task.image else () if task.programs else (task.tool, *declared)
+    version = next((one.version for one in claims if one.name == name and one.version), None)
+    in_tag = not task.image or f":{version}" in task.image.name
+    return Program(name, Evidence.DECLARED, version) if version and in_tag else None

@@ -24,7 +24,9 @@ _IMAGE = re.compile(
     r"\b(?:docker|podman) run .*? --name \$NXF_BOXID (\S+)"
     r"|\b(?:singularity|apptainer) (?:exec|run) .*? (?:docker://)?(\S+) (?:/bin/|/usr/bin/env )?bash "
 )
-_MADE = re.compile(r"(.*/work/tasks/\w\w/\w{30})(/.*|)")
+_MADE = re.compile(r"(.*/\w\w/[0-9a-f]{30})(/.*|)")
+_SETUP = re.compile(r"^ *set \+u\n(.*?)^ *(?:\[\[ \$NXF_SCRATCH|nxf_stage$)", re.MULTILINE | re.DOTALL)
+_SCHEDULED = re.compile(r"^#(SBATCH|PBS|BSUB|OAR|MSUB|HQ|\$) ", re.MULTILINE)
 _SAMPLED_BYTES = 2**20
 
 
@@ -38,10 +40,13 @@ def read_text(path: str) -> str:
 
 
 class TaskFolder:
-    """A folder `work/tasks/ab/cdef...` in the run folder `root`. Paths are strings, since there can be very many."""
+    """A folder `ab/cdef...` in `work`, which is by default that of the run folder `root`.
 
-    def __init__(self, path: str, root: str) -> None:
-        self.path, self._root = path, root
+    Paths are strings, since there can be very many.
+    """
+
+    def __init__(self, path: str, root: str, work: str = "") -> None:
+        self.path, self._root, self._work = path, root, work or f"{root}/work/tasks"
         self.script = self.read(".command.sh")
         wrapper = self.read(".command.run")
         staging = _function(wrapper, "nxf_stage")
@@ -56,6 +61,10 @@ class TaskFolder:
         image = _IMAGE.search(_function(wrapper, "nxf_launch"))
         self.image = image[1] or image[2] if image else None
         self._variables = _VARIABLE.findall(wrapper)
+        # What the wrapper does before the script: `beforeScript`, modules, conda and variables.
+        setup = _SETUP.search(_function(wrapper, "nxf_main"))
+        self.setup = setup[1] if setup else "eval $UNKNOWN"
+        self.on_cluster = bool(_SCHEDULED.search(wrapper[:2000]))
 
     def read(self, name: str) -> str:
         return read_text(f"{self.path}/{name}")
@@ -82,7 +91,7 @@ class TaskFolder:
         """
         parts = [self.script, self.image or "", self.read(".command.in"), *sorted(self._variables)]
         for name, source in self.inputs.items():
-            made = _MADE.fullmatch(source) if source.startswith(self._root) else None
+            made = _MADE.fullmatch(source) if source.startswith(self._work) else None
             maker = of_folder(made[1]) if made else self._identity(source)
             if not maker:
                 return None
@@ -92,7 +101,7 @@ class TaskFolder:
 
     def _identity(self, source: str) -> str:
         """Nextflow puts downloads and collected files in folders with random names, so they go by their content."""
-        if not source.startswith(f"{self._root}/work/tasks/") or not (path := Path(source)).is_file():
+        if not source.startswith(f"{self._work}/") or not (path := Path(source)).is_file():
             return source
         with path.open("rb") as stream:
             start = stream.read(_SAMPLED_BYTES).replace(self._root.encode(), b"")

@@ -1,6 +1,7 @@
 """Nextflow's tasks: its log says when one starts and which one it blames, and the task's folder says the rest.
 
-Nextflow's trace is left to the user. Switching it on makes each task fail whose container has no `ps`.
+The reader serves a run of ours while it goes on, and a finished run in any folder. Nextflow's trace is left
+to the user: switching it on makes each task fail whose container has no `ps`.
 """
 
 import os
@@ -11,15 +12,16 @@ from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.base.records import Image, Software, Task, TaskFile, TaskState
+from sapporo_ext.base.records import Image, Software, Task, TaskFile, TaskProcess, TaskState
 from sapporo_ext.engines.nextflow.task_folder import REUSED, TaskFolder
+from sapporo_ext.engines.software.scripts import interpreter_of
 from sapporo_ext.engines.tail import Follower
 from sapporo_ext.engines.task_tools import first_program, software
 
 LOG = "nextflow.log"
 
 _EVENT = re.compile(
-    r" - \[(?P<start>\w\w/\w{6})\] (?P<verb>Submitted|Re-submitted) process > (?P<label>.*)"
+    r" - \[(?P<start>\w\w/\w{6})\] (?P<verb>Submitted|Re-submitted|Cached) process > (?P<label>.*)"
     r"| - \[skipping\] Stored process > (?P<stored>.*)"
     r"| - \[(?P<noted>\w\w/\w{6})\] NOTE: "
     r"|\nWork dir:\n.*/(?P<blamed>\w\w/\w{6})\w{24}\n"
@@ -27,6 +29,8 @@ _EVENT = re.compile(
 )
 # nf-core modules leave this in `versions.yml`, below a line with the name of the process.
 _TOOL_VERSION = re.compile(r"^[ \t]+([\w.+-]+): *['\"]?([^\s'\"]+)", re.MULTILINE)
+_EVALUATED = re.compile(r"^nxf_out_eval_(\d+)=(.*?)\n/nxf_out_eval_\1/=exit:(\d+)", re.MULTILINE | re.DOTALL)
+_CAPTURE = "\n# capture process environment\n"
 _NAMED_INPUTS = 2
 _FIRST_SIGNAL_STATUS = 129
 
@@ -39,15 +43,16 @@ class LoggedTask:
     fingerprint: str
     folder: TaskFolder | None = None
     blamed: bool = False
+    cached: bool = False
 
 
-class Progress:
+class TaskLog:
     """The tasks of one run. Each call to `read` looks only at new lines and at tasks that have not ended."""
 
-    def __init__(self, layout: RunLayout) -> None:
-        self._root = os.path.realpath(layout.root)
-        self._shown_root = str(layout.root)
-        self._log = Follower(layout.work / LOG)
+    def __init__(self, log: Path, work: str, root: str, shown_root: str) -> None:
+        """`work` holds the tasks' folders. Paths that Nextflow wrote below `root` are now below `shown_root`."""
+        self._work, self._root, self._shown_root = work, root, shown_root
+        self._log = Follower(log)
         self.seen: dict[str, LoggedTask] = {}
         self._open: set[str] = set()
         self._by_start: dict[str, str] = {}
@@ -59,9 +64,13 @@ class Progress:
         return self._log.is_same_file()
 
     def read(self) -> list[Task]:
-        for event in _EVENT.finditer(self._log.added().decode(errors="replace")):
+        return self.read_text(self._log.added().decode(errors="replace"))
+
+    def read_text(self, lines: str) -> list[Task]:
+        """All tasks, after some more lines of the log."""
+        for event in _EVENT.finditer(lines):
             if event["start"]:
-                self._start(event["start"], event["label"], again=event["verb"] != "Submitted")
+                self._start(event["start"], event["label"], event["verb"])
             elif event["stored"]:
                 self._store(event["stored"])
             elif event["killing"]:
@@ -76,7 +85,7 @@ class Progress:
     def _find_folder(self, start: str) -> str | None:
         """The log has only the start of a folder's name."""
         group, prefix = start.split("/")
-        parent = f"{self._root}/work/tasks/{group}"
+        parent = f"{self._work}/{group}"
         names = self._unclaimed.setdefault(group, set())
         if not any(name.startswith(prefix) for name in names):
             names.update(path.name for path in Path(parent).glob("*") if str(path) not in self.seen)
@@ -88,11 +97,16 @@ class Progress:
         task = Task(f"stored{len(self.seen)}", label, label.partition(" (")[0], TaskState.CACHED, exit_code=0)
         self.seen[task.id] = LoggedTask(task, label)
 
-    def _start(self, start: str, label: str, *, again: bool) -> None:
-        if not (path := self._find_folder(start)):
-            return
-        folder = TaskFolder(path, self._root)
+    def _start(self, start: str, label: str, verb: str) -> None:
         step, _, tag = label.removesuffix(")").partition(" (")
+        path = self._find_folder(start)
+        folder = TaskFolder(path, self._root, self._work) if path else None
+        if not path or not folder or not folder.script:
+            # The folder was cleaned away, and only the log is left.
+            state = TaskState.CACHED if verb == "Cached" else TaskState.RUNNING
+            self.seen[start] = LoggedTask(Task(start.replace("/", ""), label, step, state), start.replace("/", ""))
+            return
+        command = _command(folder.script.partition(_CAPTURE)[0])
         fingerprint = folder.fingerprint(lambda maker: self.seen[maker].fingerprint if maker in self.seen else maker)
         # Without a tag, Nextflow numbers a process's tasks in the order in which their inputs happen to arrive.
         if tag.isdigit():
@@ -103,16 +117,18 @@ class Progress:
             name=f"{step} ({tag})" if tag else step,
             step=step,
             state=TaskState.RUNNING,
-            command=_command(folder.script),
+            command=command,
             start_time=_time(folder, ".command.run"),
             stdout=f"{self._shown(path)}/.command.out",
             stderr=f"{self._shown(path)}/.command.err",
             tool=Software(str(tool["name"]), tool["version"]) if tool else None,
             image=Image(folder.image) if folder.image else None,
             inputs=tuple(TaskFile("input", self._shown(source)) for source in folder.inputs.values()),
+            processes=(TaskProcess(_launch(folder, command), path, "" if folder.on_cluster else None, folder.setup),),
         )
-        seen = self.seen[path] = LoggedTask(task, fingerprint or path, folder)
+        seen = self.seen[path] = LoggedTask(task, fingerprint or path, folder, cached=verb == "Cached")
         attempts = self._by_label.setdefault(label, [])
+        again = verb == "Re-submitted"
         if again and (last := next((each for each in reversed(attempts) if each.task.inputs == task.inputs), None)):
             seen.fingerprint, seen.task = last.fingerprint, replace(task, attempt=last.task.attempt + 1)
         attempts.append(seen)
@@ -128,7 +144,7 @@ class Progress:
         if exit_code is None and not (seen.blamed or self._killing):
             return False
         if exit_code == 0 and not seen.blamed:
-            state = TaskState.CACHED if folder.read(REUSED) else TaskState.COMPLETE
+            state = TaskState.CACHED if seen.cached or folder.read(REUSED) else TaskState.COMPLETE
         else:
             killed = self._killing and not seen.blamed and (exit_code is None or exit_code >= _FIRST_SIGNAL_STATUS)
             state = TaskState.CANCELED if killed else TaskState.FAILED
@@ -147,6 +163,7 @@ class Progress:
             tool=Software(declared[1], declared[2]) if declared else seen.task.tool,
             outputs=tuple(TaskFile("output", f"{shown}/{name}") for name in names),
             resources=_resources(folder),
+            evaluated=_evaluated(folder) if "nxf_out_eval_" in folder.script else (),
         )
         return exit_code is not None
 
@@ -162,6 +179,25 @@ class Progress:
             for seen in self.seen.values()
             for task in [seen.task]
         ]
+
+
+class Progress(TaskLog):
+    """The tasks in a run folder of ours."""
+
+    def __init__(self, layout: RunLayout) -> None:
+        root = os.path.realpath(layout.root)
+        super().__init__(layout.work / LOG, f"{root}/work/tasks", root, str(layout.root))
+
+
+def _launch(folder: TaskFolder, command: tuple[str, ...]) -> tuple[str, ...]:
+    """Another language's script is started by the interpreter in its first line, as that is written."""
+    interpreter = interpreter_of(folder.script)
+    return command if command[0] == "bash" or not interpreter else (interpreter, *command[1:])
+
+
+def _evaluated(folder: TaskFolder) -> tuple[str, ...]:
+    found = sorted(_EVALUATED.findall(folder.read(".command.env")), key=lambda output: int(output[0]))
+    return tuple(text.strip() if status == "0" else "" for _, text, status in found)
 
 
 def _command(script: str) -> tuple[str, ...]:
