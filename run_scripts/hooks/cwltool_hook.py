@@ -184,6 +184,8 @@ class Recorder:
                 self.reused, self.exit_code = True, earlier["exit_code"]
                 with context.workflow_eval_lock:
                     return self.finish(earlier["outputs"], "success")
+            if not self.image:
+                journal.started(self.id, job.command_line, job.environment, job.outdir)
             shutil.rmtree(self.folder, ignore_errors=True)
             self.folder.mkdir(parents=True)
             job.collect_outputs = functools.partial(self.collect, job.collect_outputs)

@@ -7,6 +7,7 @@ reports to the task whose id it finds in its environment.
 import inspect
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -204,6 +205,23 @@ class LoggedProcess(subprocess.Popen[Any]):
 
 
 replace(sys.modules["snakemake.shell"], "sp", SimpleNamespace(**vars(subprocess) | {"Popen": LoggedProcess}))
+
+
+def with_source_script(command: str) -> str:
+    """Snakemake runs a copy of a rule's script and then deletes it, so the record names the original."""
+    job = getattr(_current, "job", None)
+    if not job or not job.rule.script:
+        return command
+    source = Path(job.rule.basedir.get_path_or_uri(secret_free=True), str(job.rule.script))
+    return re.sub(r"[^\s'\"]*\.snakemake/scripts/[^\s'\"]+", lambda _: shlex.quote(str(source)), command)
+
+
+def current_task() -> str | None:
+    """What Snakemake starts outside a job, such as its scheduler's solver, belongs to no task."""
+    return getattr(_current.task, "id", _PARENT_TASK) if getattr(_current, "job", None) else None
+
+
+journal.watch_processes(current_task, with_source_script)
 
 
 @wraps(local.Executor, "spawn_job")

@@ -103,7 +103,9 @@ class Program:
         """None when that is not known. One package's file may differ by machine, or hold the path of its folder."""
         for ours, theirs in ((self.package, other.package), (self.sha256, other.sha256), (self.version, other.version)):
             if ours and theirs:
-                return ours != theirs and (not self.sha256 or self.sha256 != other.sha256 or self.version != other.version)
+                return ours != theirs and (
+                    not self.sha256 or self.sha256 != other.sha256 or self.version != other.version
+                )
         return None
 
     def told_apart(self, other: "Program") -> tuple[str, str]:

@@ -48,7 +48,9 @@ def value(word: str, variables: dict[str, str]) -> str:
         return found[1] or variables.get(found[2] or found[3], UNKNOWN)
 
     parts = _UNQUOTE.findall(word)
-    return "".join(single + escaped.strip("\n") + _VARIABLE.sub(expand, double + bare) for single, double, escaped, bare in parts)
+    return "".join(
+        single + escaped.strip("\n") + _VARIABLE.sub(expand, double + bare) for single, double, escaped, bare in parts
+    )
 
 
 class _Lexer:
@@ -142,7 +144,7 @@ def without_keywords(found: list[Command]) -> Iterator[tuple[Command, bool]]:
         while rest and rest[0] in _KEYWORDS:
             depth = max(0, depth + _KEYWORDS[rest[0]])
             cases += (rest[0] == "case") - (rest[0] == "esac")
-            in_pattern = cases > 0 and (in_pattern and rest[0] != "esac" or rest[0] == "case")
+            in_pattern = cases > 0 and ((in_pattern and rest[0] != "esac") or rest[0] == "case")
             functions.update(rest[1:2] if rest[0] == "function" else ())
             rest = rest[2:] if rest[0] == "function" else [] if rest[0] in ("for", "select", "case") else rest[1:]
         defines = len(rest) == 1 and command.end == "(" and not found[at + 1].words

@@ -93,6 +93,8 @@ def command(
             )
         for trial in trials:
             _announce(trial.expected, trial.submission, server or "this machine")
+            if not server and venue.settings().backend != "docker":
+                _check_programs(trial.expected)
         own = (None if policy_file or not trial.policy else trial.policy.overridden(**overrides) for trial in trials)
         graded = [(trial, chosen or policy) for trial, chosen in zip(trials, own, strict=True)]
         if not dry_run:
@@ -197,3 +199,11 @@ def _announce(crate: "Crate", submission: "Submission", place: str) -> None:
     ):
         if items:
             run_options.say(f"  {label}: {', '.join(items)}")
+
+
+def _check_programs(crate: "Crate") -> None:
+    from sapporo_ext.backends.variables import search_path
+    from sapporo_ext.engines.software import check_programs
+
+    for sentence in check_programs((program for task in crate.tasks for program in task.programs), search_path()):
+        run_options.say(f"  warning: {sentence}")

@@ -46,7 +46,9 @@ def _quoted(was: list[str], now: list[str]) -> list[str]:
     """Both texts whole. Long ones, such as a program for awk, are cut at spaces around their first difference."""
     if max(len(" ".join(side)) for side in (was, now)) <= _MAX_QUOTED:
         return [" ".join(was), " ".join(now)]
-    first = next((at for at, pair in enumerate(zip(was, now, strict=False)) if pair[0] != pair[1]), min(len(was), len(now)))
+    first = next(
+        (at for at, pair in enumerate(zip(was, now, strict=False)) if pair[0] != pair[1]), min(len(was), len(now))
+    )
     start, end = max(0, first - 2), first + 5
     cut = (["…"] * (start > 0) + side[start:end] + ["…"] * (end < len(side)) for side in (was, now))
     return [" ".join(shorten(word, 200) for word in side) for side in cut]

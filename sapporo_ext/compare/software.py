@@ -79,7 +79,11 @@ def _unmatched(programs: list[Program], others: list[Program]) -> list[Program]:
 def _packages(expected: _Tasks, actual: _Tasks) -> Iterator[Difference]:
     """A package that only one side has counts in a conda environment, which is made for its step."""
     a, b = (
-        {name: version for packages in {id(task.packages): task.packages for task in tasks}.values() for name, version in packages.items()}
+        {
+            name: version
+            for packages in {id(task.packages): task.packages for task in tasks}.values()
+            for name, version in packages.items()
+        }
         for tasks in (expected, actual)
     )
     in_conda = all(any(key.startswith("conda:") for key in side) for side in (a, b))

@@ -41,6 +41,7 @@ def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
         return
     for name, source in draft.payload.items():
         if isinstance(source, bytes):
+            (target / name).parent.mkdir(exist_ok=True)
             write_atomic(target / name, source)
     write_atomic(target / terms.METADATA_NAME, metadata)
 

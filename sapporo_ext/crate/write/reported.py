@@ -14,7 +14,9 @@ from sapporo_ext.structure.model import Definition
 
 _MAX_BYTES = 2**20
 # Read by line, since to YAML the release 1.10 is the number 1.1.
-_LINE = re.compile(r"""^["']?(\S+?)["']?:[ \t]*\r?$|^[ \t]+["']?(\w[^:"'\n]*)["']?:[ \t]+["']?([^"'\s][^"'\n]*)""", re.M)
+_LINE = re.compile(
+    r"""^["']?(\S+?)["']?:[ \t]*\r?$|^[ \t]+["']?(\w[^:"'\n]*)["']?:[ \t]+["']?([^"'\s][^"'\n]*)""", re.M
+)
 _OUTPUT_BLOCK = re.compile(r"^\s*output\s*:(.*?)^\s*(?:when|script|shell|exec|stub)\s*:|^\s*process\s", re.M | re.S)
 _OUTPUT = re.compile(r"^[ \t]*(?=(?:tuple|path|val|eval|env|stdout|file)\b)", re.M)
 _TOPIC = re.compile(r"""\btopic\s*:\s*["']?versions\b""")
@@ -39,7 +41,9 @@ class Reports:
 
     @cached_property
     def _published(self) -> dict[str, list[tuple[str, str]]]:
-        lists = (found.path for found in self._inventory.files() if re.search(r"software_\w*versions\.yml$", found.path))
+        lists = (
+            found.path for found in self._inventory.files() if re.search(r"software_\w*versions\.yml$", found.path)
+        )
         return {step.rpartition(":")[2]: listed for path in lists for step, listed in self._read(path).items()}
 
     def _read(self, path: str) -> dict[str, list[tuple[str, str]]]:

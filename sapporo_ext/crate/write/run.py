@@ -1,5 +1,6 @@
 """The crate of a run."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,44 +44,52 @@ With sapporo-ext, `verify` checks this crate, `compare` grades it against anothe
 
 def write_run_crate(record: RunRecord) -> dict[Path, FileFacts]:
     """Write the crate of a run into its folder, and return the facts of each file that was scanned, by its path."""
-    writer = _RunWriter(record)
-    writer.write()
-    inventory = writer.inventory
+    bounds = Bounds(record)
+    inventory = Inventory(bounds.readable())
+    finish(draft_run(record, bounds, inventory), record.root, in_place=True)
     facts = ((Path(found.path), inventory.facts(found)) for found in inventory.files())
     return {path: known if known.path == path else replace(known, path=path) for path, known in facts}
 
 
+def draft_run(
+    record: RunRecord, bounds: Bounds, inventory: Inventory, progress: Callable[[int, int], None] | None = None
+) -> Draft:
+    """Scan a run's files and describe it. `progress` gets the bytes scanned and the bytes in all."""
+    writer = _RunWriter(record, bounds, inventory)
+    writer.write(progress)
+    return writer.draft
+
+
 class _RunWriter:
-    def __init__(self, record: RunRecord) -> None:
+    def __init__(self, record: RunRecord, bounds: Bounds, inventory: Inventory) -> None:
         self.record = record
         self.about = merge_about(record.about, record.structure.about if record.structure else About())
         self.draft = Draft(record.secrets)
-        self.bounds = Bounds(record)
-        self.inventory = Inventory(self.bounds.readable())
+        self.bounds = bounds
+        self.inventory = inventory
         self.files = FileWriter(self.draft, self.inventory, self.bounds.locate, embed=record.options.embed_content)
 
-    def write(self) -> None:
+    def write(self, progress: Callable[[int, int], None] | None) -> None:
         record, draft = self.record, self.draft
         outputs = self._find_files()
         logs = gather_logs(record, self.inventory, draft.redactor)
-        self.inventory.scan(ScanOptions(content=record.options.embed_content))
+        self.inventory.scan(ScanOptions(content=record.options.embed_content), progress)
 
         workflow = self._add_workflow()
         run = self._add_run(workflow)
         self._add_results(workflow, run, outputs)
         self._add_inputs(workflow, run)
         run["subjectOf"] = self._add_documents(run)
-        if record.tasks and terms.WORKFLOW_RUN in draft.profiles:
+        if record.tasks:
             task_files = TaskFiles(self.files, outputs)
             self.bounds.packing = record.options.pack_intermediates
             task_files.settle(record.tasks)
             self.bounds.packing = True
             Steps(draft, record, self.files, task_files, logs).add(workflow, run)
-            draft.profiles.append(terms.PROVENANCE_RUN)
+            draft.profiles += [terms.PROVENANCE_RUN] if terms.WORKFLOW_RUN in draft.profiles else []
         run["multiqcStats"] = add_multiqc(draft, outputs, record.options, self.files.warnings)
         run["warnings"] = self.files.summary()
         self._describe_root(run)
-        finish(draft, record.root, in_place=True)
 
     def _find_files(self) -> list[InventoryItem]:
         """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""

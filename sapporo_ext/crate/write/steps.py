@@ -107,7 +107,8 @@ class Steps:
             description=definition.description or None,
             softwareVersion=released.version if released else workflow.get("version"),
             evidence=released and released.evidence.value,
-            url=next((one.url for one in definition.software if released and one.name == called), None) or workflow.get("url"),
+            url=next((one.url for one in definition.software if released and one.name == called), None)
+            or workflow.get("url"),
             softwareRequirements=[*add_requirements(self._draft, definition.software), *reported],
             input=[],
             output=[],

@@ -24,7 +24,7 @@ _IMAGE = re.compile(
     r"\b(?:docker|podman) run .*? --name \$NXF_BOXID (\S+)"
     r"|\b(?:singularity|apptainer) (?:exec|run) .*? (?:docker://)?(\S+) (?:/bin/|/usr/bin/env )?bash "
 )
-_MADE = re.compile(r"(.*/\w\w/[0-9a-f]{30})(/.*|)")
+_MADE = re.compile(r"(/\w\w/\w{30})(/.*|)")
 _SETUP = re.compile(r"^ *set \+u\n(.*?)^ *(?:\[\[ \$NXF_SCRATCH|nxf_stage$)", re.MULTILINE | re.DOTALL)
 _SCHEDULED = re.compile(r"^#(SBATCH|PBS|BSUB|OAR|MSUB|HQ|\$) ", re.MULTILINE)
 _SAMPLED_BYTES = 2**20
@@ -91,8 +91,8 @@ class TaskFolder:
         """
         parts = [self.script, self.image or "", self.read(".command.in"), *sorted(self._variables)]
         for name, source in self.inputs.items():
-            made = _MADE.fullmatch(source) if source.startswith(self._work) else None
-            maker = of_folder(made[1]) if made else self._identity(source)
+            made = _MADE.fullmatch(source, len(self._work)) if source.startswith(self._work) else None
+            maker = of_folder(self._work + made[1]) if made else self._identity(source)
             if not maker:
                 return None
             parts += [name, maker, made[2] if made else ""]

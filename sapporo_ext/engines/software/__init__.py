@@ -51,8 +51,8 @@ def _examine(name: str, path: str, packages: Packages) -> Program | None:
             sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return None
-    package = packages.owner(path, sha256)
-    return Program(name, Evidence.OBSERVED, package and package.version, package and package.release, sha256, path)
+    version, package = packages.owner(path, sha256) or (None, None)
+    return Program(name, Evidence.OBSERVED, version, package, sha256, path)
 
 
 class _Observer:
@@ -99,7 +99,9 @@ class _Observer:
             if path.startswith(self._own):
                 program = replace(program, path=None)
             elif program.sha256:
-                on_path = call.searched and shutil.which(name, path=self._engine_path) == path
+                # An engine starts its own Python by its path, which on another machine is another one.
+                by_name = call.searched or language_of(name) == "python"
+                on_path = by_name and shutil.which(name, path=self._engine_path) == path
                 program = replace(program, lookup=name if on_path else path if call.word.startswith("/") else None)
             self._programs[call] = program, _changed(path, installed=not path.startswith(self._own))
         return self._programs[call]

@@ -15,10 +15,10 @@ from sapporo_ext.engines.software.scripts import embedded_commands, interpreter_
 
 MAX_DEPTH = 6
 
-_BUILT_IN = frozenset(
-    ": [ [[ alias bg break builtin caller compgen complete continue declare dirs disown echo exit export false fg "
-    "getopts hash jobs kill let local mapfile printf pwd read readarray readonly return set shift shopt test times "
-    "trap true type typeset ulimit umask unalias unset wait".split()
+_BUILT_IN = re.compile(
+    r":|\[\[?|alias|bg|break|builtin|caller|compgen|complete|continue|declare|dirs|disown|echo|exit|export|false|fg"
+    r"|getopts|hash|jobs|kill|let|local|mapfile|printf|pwd|read|readarray|readonly|return|set|shift|shopt|test|times"
+    r"|trap|true|type|typeset|ulimit|umask|unalias|unset|wait"
 )
 # Programs that start another one: their options that take a value, and how many operands come before the command.
 _WRAPPERS = {
@@ -77,7 +77,7 @@ class Calls:
         for command, conditional in shell.without_keywords(shell.commands(code)):
             written = command.words
             exports = written[0] in ("export", "declare", "local", "readonly")
-            assigned = {}
+            assigned: dict[str, str] = {}
             while written[exports:] and (found := _ASSIGNMENT.fullmatch(written[exports])):
                 before = state.variables.get(found[1], UNKNOWN) if found[2] else ""
                 assigned[found[1]] = before + shell.value(found[3], state.variables | assigned)
@@ -92,7 +92,7 @@ class Calls:
     def _effect(self, words: list[str], written: str, state: _Shell) -> dict[str, str] | None:
         """The variables that a command of the shell itself sets; None for a command that starts a program."""
         name, operands = words[0], [word for word in words[1:] if not word.startswith("-")]
-        if name in _BUILT_IN or words[:2] in (["command", "-v"], ["command", "-V"]):
+        if _BUILT_IN.fullmatch(name) or words[:2] in (["command", "-v"], ["command", "-V"]):
             return {}
         if name in ("cd", "pushd", "popd"):
             return {"PWD": _absolute(operands[0], state) if operands else UNKNOWN}
@@ -141,14 +141,18 @@ class Calls:
 
     def _run_wrapped(self, wrapper: str, words: list[str], stdin: str | None, state: _Shell) -> None:
         valued, operands = _WRAPPERS[wrapper]
-        at, variables = 0, {}
+        at, variables = 0, dict[str, str]()
         while at < len(words) and ((found := _ASSIGNMENT.fullmatch(words[at])) or words[at].startswith("-")):
-            variables |= {found[1]: found[3]} if found else {"PATH": UNKNOWN} if (wrapper, words[at]) == ("env", "-i") else {}
+            variables |= (
+                {found[1]: found[3]} if found else {"PATH": UNKNOWN} if (wrapper, words[at]) == ("env", "-i") else {}
+            )
             at += 1 + (words[at] in valued.split())
         if wrapper == "parallel":
             self._read_shell(" ".join(words[at:]), state.child())
         else:
-            self._run(words[at + operands :], stdin, _Shell(state.variables | variables, state.depth + (wrapper != "exec")))
+            self._run(
+                words[at + operands :], stdin, _Shell(state.variables | variables, state.depth + (wrapper != "exec"))
+            )
 
     def _interpret(self, language: str, words: list[str], stdin: str | None, state: _Shell) -> None:
         for at, word in enumerate(words):

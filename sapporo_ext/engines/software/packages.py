@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
@@ -19,11 +20,11 @@ from sapporo_ext.base.urls import without_credentials
 DPKG = Path("/var/lib/dpkg")
 _SYSTEM_FOLDER = re.compile(r"/(usr/(?!local/)|s?bin/|lib|opt/)")
 _DISTRIBUTION = re.compile(r"([^-]+)-([^-]+?)(?:-py[\d.]+)?\.(?:dist|egg)-info")
+_ADDED_FOLDER = re.compile(r"""(?:^|addsitedir\(["'])(/[^"'\n]+)""", re.MULTILINE)
 _CHANNEL_TOKEN = re.compile(r"/t/[^/]+/")
 
 
-@dataclass(frozen=True)
-class Package:
+class Package(NamedTuple):
     """`version` is the program's own, and `release` is the package as its manager writes it."""
 
     version: str
@@ -146,7 +147,13 @@ def conda_prefix(path: Path) -> Path | None:
 
 
 def site_folders(python: Path) -> list[Path]:
-    """Where an interpreter finds its packages, the first to be searched first."""
+    """Where an interpreter finds its packages, the first to be searched first. A `.pth` file adds to them."""
+    folders = _own_site_folders(python)
+    texts = (path.read_text(errors="replace") for folder in folders for path in sorted(folder.glob("*.pth")))
+    return folders + [Path(added) for text in texts for added in _ADDED_FOLDER.findall(text)]
+
+
+def _own_site_folders(python: Path) -> list[Path]:
     prefix, real = python.parent.parent, Path(os.path.realpath(python))
     release = real.name if re.fullmatch(r"python\d\.\d+", real.name) else "python3*"
     patterns = [f"lib/{release}/site-packages", f"lib64/{release}/site-packages"]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sapporo_ext.backends.contract import JobRuntime
+from sapporo_ext.backends.variables import search_path
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.files import is_inside, walk_files
@@ -17,6 +18,7 @@ from sapporo_ext.base.records import Image, Language, Task, TaskState
 from sapporo_ext.base.values import iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
+from sapporo_ext.engines.software import with_programs
 from sapporo_ext.runs.execution.failures import Results
 from sapporo_ext.runs.execution.stage import plan_for
 from sapporo_ext.runs.storage.folder import RunFolder, Status
@@ -97,6 +99,8 @@ class Packager:
             if task.image and not task.image.digest and plan.task_containers:
                 task = replace(task, image=Image(task.image.name, digest(task.image.name)))
             tasks.append(task)
+        # An engine in a container sees other programs than the job does, and the image's digest stands for them.
+        tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
         return Results(collected.outputs, tuple(tasks), collected.notes, collected.system_fault)
 
     def _digest(self, image: str) -> str | None:
