@@ -138,7 +138,7 @@ class _Lexer:
 
 def without_keywords(found: list[Command]) -> Iterator[tuple[Command, bool]]:
     """The commands less the words of `if`, loops, `case` and functions, each with whether it may not be reached."""
-    depth, cases, in_pattern, functions, before = 0, 0, False, set(), ""
+    depth, cases, in_pattern, functions, before = 0, 0, False, set[str](), ""
     for at, command in enumerate(found):
         rest = command.words
         while rest and rest[0] in _KEYWORDS:

@@ -1,0 +1,1 @@
+"""Cromwell, whose finished runs can be imported."""

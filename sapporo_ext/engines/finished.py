@@ -1,0 +1,116 @@
+"""What the records of a bare engine say of a run that has ended, and the engines whose records can be read.
+
+To add an engine, write a module that fits `RecordReader` in its folder, and add a line to `_READERS`.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol
+
+from sapporo_ext.base.records import About, Language, Software, State, Task
+
+_READERS = (
+    "miniwdl.history",
+    "cromwell.history",
+    "cwltool.history",
+)
+_ZONE_STEP, _MAX_ZONE, _MAX_LAG = 900, 14 * 3600, 5
+
+
+@dataclass(frozen=True)
+class ListedRun:
+    """A run in a folder. `record` is the file or folder that tells of it. RUNNING means that no end is on record."""
+
+    engine: str
+    name: str
+    start: float
+    state: State
+    record: Path
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """A run as its engine recorded it. Paths are where the files would be now, and times are POSIX seconds."""
+
+    listed: ListedRun
+    language: Language
+    engine: Software
+    # Where the engine was started.
+    folder: Path
+    workflow: Path
+    end: float
+    # The file that the engine wrote last. If it is much newer than `end`, the folder was copied without its times.
+    last_written: Path
+    tasks: tuple[Task, ...]
+    command: tuple[str, ...] = ()
+    # A file among these is a file object with a `path`, or text that the language's engine knows for one.
+    params: dict[str, Any] = field(default_factory=dict)
+    engine_parameters: dict[str, str] = field(default_factory=dict)
+    # Named outputs, and for a language that has none, each result's file by its place in `outputs/`.
+    outputs: dict[str, Any] = field(default_factory=dict)
+    published: dict[str, str] = field(default_factory=dict)
+    # Configuration and scripts that the engine read, beside the workflow's imports.
+    sources: tuple[Path, ...] = ()
+    logs: tuple[Path, ...] = ()
+    # Folders in which all is the engine's own, so that a file there is no input.
+    work: tuple[Path, ...] = ()
+    # Files and folders that are known to be as the run saw them, whatever their times say.
+    kept: tuple[Path, ...] = ()
+    # The SHA-256 that the engine took of a file, and the text that it kept of one, by path.
+    checksums: dict[str, str] = field(default_factory=dict)
+    texts: dict[Path, str] = field(default_factory=dict)
+    about: About = field(default_factory=About)
+    error: str | None = None
+    os: str = ""
+    architecture: str = ""
+    # Topics of a comparison on which the records are incomplete, and what a reader of the crate should know.
+    unrecorded: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class RecordReader(Protocol):
+    """A module that reads one engine's records. It executes nothing, and writes only to `scratch`."""
+
+    def list_runs(self, folder: Path) -> list[ListedRun]:
+        """The runs that a folder has records of; none if it is not this engine's."""
+
+    def read_run(self, listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
+        """One of those runs."""
+
+
+def record_readers() -> dict[str, RecordReader]:
+    """Each engine's reader, by the engine's name."""
+    return {name.partition(".")[0]: import_module(f"{__package__}.{name}") for name in _READERS}
+
+
+def relocation(then: str, now: Path) -> Callable[[str], str]:
+    """Turns a path in a record into an absolute one of today, for a folder that may have been moved."""
+
+    def relocate(path: str) -> str:
+        if then and (path == then or path.startswith(f"{then}/")):
+            path = f"{now}{path[len(then) :]}"
+        return path if "://" in path else os.path.normpath(path if path.startswith("/") else f"{now}/{path}")
+
+    return relocate
+
+
+def local_clock(last: datetime, written: float) -> Callable[[datetime], float]:
+    """Reads a record's local times, which name no zone. Its last time and when its file was written tell the zone."""
+    lag = written - last.replace(tzinfo=UTC).timestamp()
+    offset = round(lag / _ZONE_STEP) * _ZONE_STEP
+    if abs(offset) > _MAX_ZONE or abs(lag - offset) > _MAX_LAG:
+        return datetime.timestamp
+    return lambda moment: moment.replace(tzinfo=UTC).timestamp() + offset
+
+
+def read_record(path: Path) -> str:
+    """The text of a log or record; empty when there is none."""
+    try:
+        return path.read_bytes().decode(errors="replace").replace("\r\n", "\n") if path.is_file() else ""
+    except OSError:
+        return ""
