@@ -36,7 +36,6 @@ from snakemake.utils import available_cpu_count  # noqa: E402
 from snakemake.workflow import Workflow  # noqa: E402
 
 _PARENT_TASK = os.environ.pop("SAPPORO_EXT_TASK", None)
-_UNFINISHED = journal.ENGINE / "unfinished"
 _tasks: dict[str, "Recorder"] = {}
 _recorded_unneeded: set[str] = set()
 _current = threading.local()
@@ -100,9 +99,6 @@ class Recorder:
         journal.update(self.id, stdout=self.stdout, stderr=self.stderr)
         self.end_time: float | None = None
         self.ended = False
-        # What a resumed run must not take for finished, should this one be killed.
-        _UNFINISHED.mkdir(exist_ok=True)
-        (_UNFINISHED / self.id).write_text(json.dumps([absolute(file) for file in job.output]))
 
     def end(self, state: str, **fields: Any) -> None:
         self.ended = True
@@ -134,7 +130,6 @@ def start_jobs(original: Any, scheduler: Any, jobs: Any, *arguments: Any, **opti
 def finish_job(original: Any, dag: Any, job: Any, *arguments: Any, **options: Any) -> Any:
     for task in running(job):
         task.end("COMPLETE", exit_code=0, outputs=ports(task.job.output, "output"))
-        (_UNFINISHED / task.id).unlink()
     return original(dag, job, *arguments, **options)
 
 
@@ -147,6 +142,21 @@ def fail_job(original: Any, scheduler: Any, job: Any, *arguments: Any, **options
         if error:
             journal.complain(task.stderr, error)
     return original(scheduler, job, *arguments, **options)
+
+
+@wraps(DAG, "update_needrun")
+def force_the_rest(original: Any, dag: Any, *arguments: Any, **options: Any) -> Any:
+    """A resumed run repeats every job that the earlier one did not hand over, whatever files are there."""
+    if journal.SETTINGS["reusable"] is not None and not _PARENT_TASK:
+        asked = vars(dag).setdefault("asked_to_force", set(dag.forcerules))
+        spared = {job for job in dag.jobs if job.rule not in asked and is_spared(job)}
+        dag.forcerules.update(dag.rules)
+        dag.omitforce.update(spared)
+    return original(dag, *arguments, **options)
+
+
+def is_spared(job: Any) -> bool:
+    return journal.SETTINGS["reusable"].get(job_name(job), journal.SETTINGS["reuse_existing"])
 
 
 def record_unneeded(dag: Any) -> None:

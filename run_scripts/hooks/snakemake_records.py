@@ -2,13 +2,19 @@
 
 import hashlib
 import re
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from patches import wraps
+from snakemake.io import _IOFile
+from snakemake.jobs import Job
 from snakemake.persistence import PersistenceBase
 from task_journal import ROOT
 
-_CONFIG_KEY = re.compile(r"""\bconfig(?:\[|\.get\()["']?([\w-]+)""")
+_CONFIG_KEY = re.compile(r"""\bconfig(?:\[+|\.get\(|\$)["']?([\w-]+)""")
+_PLAIN_TYPES = (str, int, float, bool, list, tuple, dict)
 
 
 def portable(text: object) -> str:
@@ -27,9 +33,27 @@ def inputs_of(original: Any, records: Any, job: Any) -> list[str]:
 
 @wraps(PersistenceBase, "_params")
 def parameters_of(original: Any, records: Any, job: Any) -> list[str]:
-    """Add the values that a rule's code takes straight from `config`, whose changes Snakemake would overlook."""
-    config = job.rule.workflow.config
-    keys = sorted(set(_CONFIG_KEY.findall(records._code(job.rule) or "")))
-    used = portable([(key, config.get(key)) for key in keys])
-    digest = [hashlib.sha256(used.encode()).hexdigest()] if keys else []
-    return sorted([*map(portable, original(records, job)), *digest])
+    """Add what Snakemake would overlook: a script's text, and the `config` values and variables that code names."""
+    rule = job.rule
+    code = records._code(rule) or ""
+    with suppress(OSError):  # Snakemake says what is wrong when the job starts.
+        if source := rule.script or rule.notebook:
+            code = Path(rule.basedir.get_path_or_uri(secret_free=True), str(source)).read_text(errors="replace")
+    config, variables = rule.workflow.config, rule.run_func.__globals__ if rule.run_func else {}
+    used = [(key, config.get(key)) for key in sorted(set(_CONFIG_KEY.findall(code)))]
+    names = sorted(set(re.findall(r"\w+", code)) - {"config"})
+    used += [(name, variables[name]) for name in names if type(variables.get(name)) in _PLAIN_TYPES]
+    digest = hashlib.sha256(portable((used, code)).encode(errors="replace")).hexdigest()
+    return sorted([*map(portable, original(records, job)), digest])
+
+
+# Content decides what is reused. The times of files say nothing once they were uploaded, restored or cloned.
+@wraps(_IOFile, "is_newer")
+async def is_newer(*_: Any) -> bool:
+    return False
+
+
+@wraps(Job, "outputs_older_than_script_or_notebook")
+async def older_than_script(*_: Any) -> AsyncIterator[Any]:
+    for nothing in ():
+        yield nothing

@@ -44,6 +44,13 @@ def decode_text(data: bytes, source: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def decode_any(data: bytes) -> str:
+    """Text in which to look for paths. A byte that is no UTF-8 stays as it would in a file's name."""
+    encoding = detect_encoding(data)
+    text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_text(path: Path, max_bytes: int = DEFAULT_LIMITS.max_bytes) -> str:
     """The decoded content of a text file."""
     try:
@@ -56,13 +63,18 @@ def read_text(path: Path, max_bytes: int = DEFAULT_LIMITS.max_bytes) -> str:
     return decode_text(data, str(path))
 
 
-def read_document(path: Path, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:
+def read_document(path: Path, limits: DocumentLimits = DEFAULT_LIMITS, *, language: str = "") -> Any:
     """The data in a JSON or YAML file; None when it is empty."""
-    return parse_document(read_text(path, limits.max_bytes), str(path), limits)
+    return parse_document(read_text(path, limits.max_bytes), str(path), limits, language=language)
 
 
-def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS, *, yaml: bool = True) -> Any:
-    """The data in JSON or YAML 1.2 text, made of JSON's types alone. `source` names it in errors."""
+def parse_document(
+    text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS, *, yaml: bool = True, language: str = ""
+) -> Any:
+    """The data in JSON or YAML 1.2 text, made of JSON's types alone. `source` names it in errors.
+
+    With a workflow's `language`, YAML means what it means to that language's engine.
+    """
     if len(text) > limits.max_bytes:
         raise LimitError(f"{source}: larger than the limit of {limits.max_bytes:,} bytes")
     try:
@@ -72,16 +84,16 @@ def parse_document(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMI
     except ValueError as error:
         if not yaml:
             raise InputError(f"{source}: not valid JSON: {error}") from None
-        data = _parse_yaml(text, source, limits, error)
+        data = _parse_yaml(text, source, limits, error, language)
     _check_values(data, source, limits)
     return data
 
 
-def _parse_yaml(text: str, source: str, limits: DocumentLimits, json_error: ValueError) -> Any:
+def _parse_yaml(text: str, source: str, limits: DocumentLimits, json_error: ValueError, language: str) -> Any:
     from sapporo_ext.base.yaml_reader import load_yaml
 
     try:
-        return load_yaml(text, source, limits)
+        return load_yaml(text, source, limits, language)
     except LimitError:
         raise
     except InputError:

@@ -61,6 +61,16 @@ def is_inside(path: Path, *folders: Path) -> bool:
     return any(real.is_relative_to(os.path.realpath(folder)) for folder in folders)
 
 
+def changed_since(path: Path, moment: float) -> bool:
+    """Whether a file was written, replaced or removed after a moment, even by one with an older time."""
+    try:
+        states = path.stat(), path.lstat()
+    except OSError:
+        return True
+    # A new hard link, as miniwdl makes, also counts as a change of status. A time in the future is not a write.
+    return any(one.st_ctime > moment and (one.st_nlink == 1 or one.st_mtime > moment) for one in states)
+
+
 def walk_files(folder: Path) -> Iterator[Path]:
     """Every regular file below a folder, in a fixed order. Links to files count; links to folders do not."""
     for parent, folders, names in os.walk(folder):

@@ -51,6 +51,11 @@ class RunLayout:
         return self.logs / "stderr.log"
 
     @property
+    def input_checksums(self) -> Path:
+        """The checksum of each input, by the path at which tasks read it, for a run that resumes this one."""
+        return self.root / "input-checksums.json"
+
+    @property
     def job_log(self) -> Path:
         """What the job itself printed; for the operator, and no part of the crate."""
         return self.root / "job.log"

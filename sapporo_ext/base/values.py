@@ -43,3 +43,9 @@ def iter_texts(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from iter_texts(item)
+
+
+def lay_over(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """Parameters with others laid over them, at any depth."""
+    nested = (key for key in above if all(isinstance(side.get(key), dict) for side in (below, above)))
+    return below | above | {key: lay_over(below[key], above[key]) for key in nested if not is_file_object(above[key])}

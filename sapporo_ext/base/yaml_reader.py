@@ -1,15 +1,19 @@
 """YAML with the 1.2 core schema, bounded in depth and alias expansion.
 
-PyYAML alone follows 1.1, under which the sample `NO` is false, `010` is 8 and `1e-5` is text.
+PyYAML alone follows 1.1, under which the sample `NO` is false, `010` is 8 and `1e-5` is text. Snakemake and
+Nextflow follow 1.1 too, so their parameter files are read by 1.1.
 """
 
 import re
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import yaml
 
 from sapporo_ext.base.errors import InputError, LimitError
 from sapporo_ext.base.limits import DEFAULT_LIMITS, DocumentLimits, too_deep
+from sapporo_ext.base.typed_keys import key_text
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {
@@ -47,24 +51,26 @@ def _unseen_cause(text: str, line: int) -> str | None:
     return None
 
 
-def load_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS) -> Any:
-    """The data in a YAML text."""
+def load_yaml(text: str, source: str, limits: DocumentLimits = DEFAULT_LIMITS, language: str = "") -> Any:
+    """The data in a YAML text, as the engine of a workflow language reads it if one is named."""
     node = compose_yaml(text, source, limits)
     try:
-        return None if node is None else node_value(node, source)
+        return None if node is None else node_value(node, source, _SCALARS.get(language))
     except RecursionError:
         raise too_deep(source, limits) from None
 
 
-def node_value(node: yaml.Node, source: str) -> Any:
-    """The data that a node stands for."""
+def node_value(node: yaml.Node, source: str, scalar: Callable[[str], Any] | None = None) -> Any:
+    """The data that a node stands for. `scalar` reads plain values, and keys too, by other rules than 1.2's."""
     if isinstance(node, yaml.SequenceNode):
-        return [node_value(item, source) for item in node.value]
+        return [node_value(item, source, scalar) for item in node.value]
     if isinstance(node, yaml.MappingNode):
-        return _mapping(node, source)
+        return _mapping(node, source, scalar)
     text: str = node.value
     if getattr(node, "style", None):
         return text
+    if scalar:
+        return scalar(text)
     if text in _WORDS:
         return _WORDS[text]
     if _INTEGER.fullmatch(text):
@@ -72,20 +78,48 @@ def node_value(node: yaml.Node, source: str) -> Any:
     return float(text) if _FLOAT.fullmatch(text) else text
 
 
-def _mapping(node: yaml.MappingNode, source: str) -> dict[str, Any]:
+def _as_pyyaml(text: str) -> Any:
+    """Dates stay text, which is how they print, and so does infinity, which JSON lacks."""
+    loader = _plain_loader()
+    tag = loader.resolve(yaml.ScalarNode, text, (True, False))
+    if len(text) > 100 or tag.rpartition(":")[2] not in ("null", "bool", "int", "float"):
+        return text
+    try:
+        value = loader.yaml_constructors[tag](loader, yaml.ScalarNode(tag, text))
+    except ValueError:
+        return text
+    return text if isinstance(value, float) and value - value != 0 else value
+
+
+@cache
+def _plain_loader() -> Any:
+    return yaml.SafeLoader("")
+
+
+def _as_snakeyaml(text: str) -> Any:
+    """Java's reader also takes `1e-5` for a number."""
+    value = _as_pyyaml(text)
+    return float(text) if isinstance(value, str) and _FLOAT.fullmatch(text) else value
+
+
+_SCALARS = {"SMK": _as_pyyaml, "NFL": _as_snakeyaml}
+
+
+def _mapping(node: yaml.MappingNode, source: str, scalar: Callable[[str], Any] | None) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     own: dict[str, Any] = {}
     for key, value_node in node.value:
         place = f"{source}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{place}: a key must be plain text")
-        value = node_value(value_node, source)
+        value = node_value(value_node, source, scalar)
+        name = key_text(node_value(key, source, scalar)) if scalar else key.value
         if key.value == "<<" and not key.style:
             for parent in value if isinstance(value, list) else [value]:
                 if not isinstance(parent, dict):
                     raise InputError(f"{place}: '<<' takes a mapping or a list of mappings")
                 merged = parent | merged
-        elif own.setdefault(key.value, value) != value:
+        elif own.setdefault(name, value) != value:
             raise InputError(f"{place}: the key {key.value!r} is given twice, with different values")
     return merged | own
 

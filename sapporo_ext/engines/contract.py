@@ -1,12 +1,13 @@
 """What the service asks of an engine."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
+from sapporo_ext.engines.arguments import Arguments, read_plain_arguments
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,24 @@ class EngineInfo:
     # The engine parameters that cannot bring in code: the only ones accepted under an allow-list.
     safe_parameters: frozenset[str] = frozenset()
     resumable: bool = False
+    # Takes apart the words that the engine's own users would type after the workflow, given its entry file.
+    read_arguments: Callable[[Sequence[str], Path | None], Arguments] = read_plain_arguments
+
+
+@dataclass(frozen=True)
+class LaunchFolder:
+    """The folder in which the user would have started the engine. The attachments' names start from it.
+
+    The other fields are set only for a user of this very machine, and never by a request over HTTP.
+    """
+
+    path: Path
+    # The files and folders that the engine is shown as they are: the launch folder, the project, and what `..` names.
+    live: tuple[Path, ...] = ()
+    # What parameters and configs name by absolute paths. The engine reads it where it is.
+    outside: tuple[Path, ...] = ()
+    skipped: tuple[Path, ...] = ()
+    guard: bool = True
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,11 @@ class Plan:
     resume_from: RunLayout | None = None
     # The `id` of a `workflow_url` such as `packed.cwl#id`, without the `#`; empty for the file's default.
     entry_point: str = ""
+    # With one, a string in `params` is handed on as it is, though it names a file.
+    launch: LaunchFolder | None = None
+    # The staged file that stands for each absolute path of the user's machine.
+    places: Mapping[Path, Path] = field(default_factory=dict)
+    engine_version: str | None = None
 
 
 @dataclass(frozen=True)

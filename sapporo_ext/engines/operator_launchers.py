@@ -76,7 +76,7 @@ class LauncherEngine:
 
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, self._rules)
-        copy = WorkingCopy(plan.layout)
+        copy = WorkingCopy(plan.layout, plan)
         copy.make()
         if plan.language == Language.CWL:
             params = to_cwl(plan.params)
@@ -86,12 +86,12 @@ class LauncherEngine:
         env = scratch_environment(plan) | {
             "SAPPORO_EXT_WORKFLOW": f"{copy.of(plan.workflow)}{fragment}",
             "SAPPORO_EXT_WORKFLOW_TYPE": plan.language,
-            "SAPPORO_EXT_PARAMS": str(write_engine_file(plan, "params.json", params)),
+            "SAPPORO_EXT_PARAMS": str(write_engine_file(plan, "params.json", copy.relocation.values(params))),
             "SAPPORO_EXT_RESULT": str(plan.layout.engine / _RESULT),
             "SAPPORO_EXT_TASK_CONTAINERS": str(plan.task_containers).lower(),
             "SAPPORO_EXT_CONTAINER_LABEL": ",".join(f"{key}={value}" for key, value in plan.container_labels.items()),
         }
-        return Invocation(tuple(options.arguments), copy.of(plan.base), env, options.notes)
+        return Invocation(tuple(options.arguments), copy.of(plan.base), env, (*options.notes, *copy.notes))
 
     def tasks(self, layout: RunLayout) -> list[Task]:
         return []

@@ -66,6 +66,8 @@ class Options:
 
     values: Mapping[str, list[str]]
     notes: tuple[str, ...]
+    # Further uses of an option, which are given with the value in the name: `{"-c a": "", "-c b": ""}`.
+    repeats: tuple[tuple[str, list[str]], ...] = ()
 
     @property
     def arguments(self) -> list[str]:
@@ -74,14 +76,14 @@ class Options:
     def without(self, *options: str) -> list[str]:
         """The arguments, less some options that the caller deals with."""
         arguments = []
-        for name, words in self.values.items():
+        for name, words in (*self.values.items(), *self.repeats):
             if name not in options:
                 arguments += [f"{name}={words[0]}"] if words and _looks_like_option(words[0]) else [name, *words]
         return arguments
 
     def words(self, *options: str) -> list[str]:
         """What was given for these options."""
-        return [word for name in options for word in self.values.get(name, ())]
+        return [word for name, words in (*self.values.items(), *self.repeats) if name in options for word in words]
 
     def has(self, *options: str) -> bool:
         """Whether any of these options is given."""
@@ -90,7 +92,7 @@ class Options:
 
 def read_options(parameters: Mapping[str, str], rules: OptionRules) -> Options:
     """Apply an engine's rules. A name without dashes gets them, and `--name=value` is taken apart."""
-    notes = []
+    notes, repeats, joined = [], [], set()
     values: dict[str, list[str]] = {}
     for key, given in parameters.items():
         name, value = key.strip(), given
@@ -105,9 +107,12 @@ def read_options(parameters: Mapping[str, str], rules: OptionRules) -> Options:
             values.pop(name, None)
         elif reason := rules.objection(name, words) if name.strip("-") else "it has no name":
             notes.append(f"The engine parameter {key} was dropped: {reason}.")
+        elif parts and name in joined:
+            repeats.append((name, words))
         else:
             values[name] = words
-    return Options(values, tuple(notes))
+            joined.update([name] if parts else [])
+    return Options(values, tuple(notes), tuple(repeats))
 
 
 def _looks_like_option(word: str) -> bool:

@@ -21,7 +21,9 @@ class OutputFolder:
     def __init__(self, plan: Plan) -> None:
         self._layout = plan.layout
         self._root = os.path.realpath(plan.layout.root) + os.sep
-        self._bounds = (plan.layout.root, *plan.readable)
+        self._bounds: tuple[Path, ...] = (plan.layout.root, *plan.readable)
+        if plan.launch and plan.launch.live:
+            self._bounds = (Path("/"),)  # The user is of this machine, and may have all that they can read.
         self.notes: list[str] = []
         if self._layout.outputs.is_symlink():
             self._layout.outputs.unlink()

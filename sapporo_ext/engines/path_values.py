@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from sapporo_ext.base.documents import read_text
-from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.documents import decode_any
+from sapporo_ext.base.typed_keys import has_typed_keys, to_yaml
 from sapporo_ext.base.values import FileObject, is_file_object, map_files
+from sapporo_ext.engines.contract import Plan
+from sapporo_ext.engines.launchers import write_engine_file
 
 _LONGEST_PATH = 4096
 _LARGEST_SHEET = 4 * 2**20
@@ -52,11 +54,11 @@ def _with_listed_files(file: FileObject, base: Path) -> FileObject:
         return file
     sheet = base / (unquote(place.removeprefix("file://")) if place.startswith("file://") else place)
     try:
-        text = read_text(sheet, _LARGEST_SHEET) if sheet.is_file() else ""
+        text = decode_any(sheet.read_bytes()) if sheet.is_file() and sheet.stat().st_size <= _LARGEST_SHEET else ""
         # Spreadsheets also save a `.csv` with semicolons or tabs.
         delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count) if sheet.suffix.lower() == ".csv" else "\t"
         rows = list(csv.reader(text.split("\n"), delimiter=delimiter))
-    except (InputError, OSError, csv.Error):
+    except (OSError, csv.Error):
         return file
     cells = dict.fromkeys(cell.strip() for row in rows for cell in row if _FILE_NAME.search(cell))
     listed = [found for cell in cells if is_file_object(found := mark_existing(cell, base))]
@@ -76,3 +78,12 @@ def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: fil
 def final_slash(file: FileObject) -> str:
     """The slash at the end of a folder as it was given: a workflow may add a file's name to it directly."""
     return "/" if file.get(_SLASH) else ""
+
+
+def write_params(plan: Plan, params: dict[str, Any]) -> Path:
+    """The engine's parameter file: JSON, unless a key is a number or the like."""
+    if not has_typed_keys(params):
+        return write_engine_file(plan, "params.json", params)
+    path = plan.layout.engine / "params.yaml"
+    path.write_text(to_yaml(params), encoding="utf-8")
+    return path

@@ -7,6 +7,7 @@ from urllib.parse import quote
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
+from sapporo_ext.engines.cwltool.arguments import read_cwltool_arguments
 from sapporo_ext.engines.cwltool.file_objects import from_cwl, to_cwl
 from sapporo_ext.engines.cwltool.inputs import mark_cwl_files
 from sapporo_ext.engines.journal import read_tasks
@@ -59,6 +60,7 @@ class Cwltool:
         hooks=hooks("cwltool_hook.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        read_arguments=read_cwltool_arguments,
     )
 
     def version(self) -> str | None:

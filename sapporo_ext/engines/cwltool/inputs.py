@@ -33,6 +33,17 @@ def default_cwl_files(document: Path) -> list[Path]:
     return [path for place in relative if (path := _on_disk(document.parent, place))]
 
 
+def input_types(workflow: Path) -> dict[str, list[str]]:
+    """The names of the types that each input may have. A list's are those of its items, after `array`."""
+    process = _main_process(workflow)
+    marker = _Marker(workflow.parent, process)
+
+    def names(kind: Any) -> list[str]:
+        return [name for one in marker.choices(kind) for name in (str(one.get("type")), *names(one.get("items")))]
+
+    return {name: names(field.get("type")) for name, field in _by_name(process.get("inputs"), "id").items()}
+
+
 def _on_disk(base: Path, place: str) -> Path | None:
     paths = (base / spelling.removeprefix("file://") for spelling in (place, unquote(place)))
     # pathlib raises for a name that is too long.
@@ -76,10 +87,10 @@ class _Marker:
             for field in [declared.get(name, {})]
         }
 
-    def _choices(self, kind: Any) -> list[dict[str, Any]]:
+    def choices(self, kind: Any) -> list[dict[str, Any]]:
         """The types that a value may have, each written out in full."""
         if isinstance(kind, list):
-            return [choice for each in kind for choice in self._choices(each)]
+            return [choice for each in kind for choice in self.choices(each)]
         if not isinstance(kind, str):
             return [kind] if isinstance(kind, dict) else []
         name = kind.removesuffix("?")
@@ -88,7 +99,7 @@ class _Marker:
         return [self._named_types.get(_short(name), {"type": "File" if name == "stdin" else name})]
 
     def _value(self, value: Any, kind: Any, patterns: Any) -> Any:
-        choices = self._choices(kind)
+        choices = self.choices(kind)
         names = [choice.get("type") for choice in choices]
         classes = [name for name in ("File", "Directory") if name in names]
         if isinstance(value, str) and value and classes and not any(name in names for name in _TAKE_STRINGS):

@@ -21,6 +21,7 @@ from sapporo_ext.engines.launchers import hooks, launcher, prepare_hook, read_en
 from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.path_values import mark_existing, to_strings
+from sapporo_ext.engines.working_copy import WorkingCopy
 
 _RULES = OptionRules(reserved={LEAVES_RUN: names("--outdir --cache"), RUNS_NOTHING: names("--help -h")})
 # Folders in `work/`. The pipeline runs in a copy of the attachments; the cache and its key are beyond their reach.
@@ -48,11 +49,15 @@ class Leaf:
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)
         layout = plan.layout
-        copy = layout.work / _COPY
-        clone_tree(layout.files, copy)
+        copy = WorkingCopy(layout, plan)
+        if plan.launch:
+            copy.make()
+            cwd, script = copy.of(plan.base), copy.of(plan.workflow)
+        else:
+            clone_tree(layout.files, layout.work / _COPY)
+            cwd, script = (layout.work / _COPY / path.relative_to(layout.files) for path in (plan.base, plan.workflow))
         if plan.resume_from:
             _take_over(plan.resume_from, layout)
-        cwd = copy / plan.base.relative_to(layout.files)
 
         def spell(file: FileObject) -> str:
             """Relative to the pipeline's folder, so that a result which holds the name is the same in every run."""
@@ -63,13 +68,15 @@ class Leaf:
                 return os.path.relpath(path, plan.base)
             return os.path.relpath(path, cwd) if path.is_relative_to(layout.root) else str(path)
 
-        write_engine_file(plan, "params.json", to_strings(plan.params, spell))
+        params = copy.relocation.values(to_strings(plan.params, spell))
+        write_engine_file(plan, "params.json", params)
         inputs = [spell(file) for file in iter_files(plan.params) if "path" in file]
+        if plan.launch:
+            inputs += [file["location"] for file in iter_files(self.mark_files(script, cwd, params))]
         env = prepare_hook(plan, variable=plan.entry_point, inputs=inputs, cache=str(layout.work / _CACHE))
         # With a fixed hash seed a set of strings has one order, so equal results have equal pickles.
         env |= {"XDG_STATE_HOME": str(layout.work / _STATE), "PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1"}
-        script = copy / plan.workflow.relative_to(layout.files)
-        return Invocation((str(script), *options.arguments), cwd, env, options.notes)
+        return Invocation((str(script), *options.arguments), cwd, env, (*options.notes, *copy.notes))
 
     def tasks(self, layout: RunLayout) -> list[Task]:
         return read_tasks(layout)
@@ -99,13 +106,13 @@ def _default_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[s
 
 def _take_over(earlier: RunLayout, layout: RunLayout) -> None:
     """Copy an earlier run's cache and files. None is linked, since a node that runs again writes over its files."""
-    for folder in (_COPY, _CACHE, _STATE):
-        for file in walk_files(earlier.work / folder):
-            target = layout.work / file.relative_to(earlier.work)
-            if is_inside(file, earlier.root) and not target.exists():
-                with suppress(PermissionError, FileExistsError, NotADirectoryError):
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copy2(file, target)
+    kept = (file for folder in (_COPY, _CACHE, _STATE) for file in walk_files(earlier.work / folder))
+    for file in (*kept, *WorkingCopy(earlier).additions()):
+        target = layout.work / file.relative_to(earlier.work)
+        if is_inside(file, earlier.root) and file.is_file() and not target.exists():
+            with suppress(PermissionError, FileExistsError, NotADirectoryError):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(file, target)
     for result in (layout.work / _CACHE).glob("*.pickle"):
         # A result that holds a path into the earlier run would lead this one back there.
         if os.fsencode(earlier.run_id) in result.read_bytes():

@@ -16,6 +16,7 @@ from sapporo_ext.engines.launchers import (
     read_engine_file,
     write_engine_file,
 )
+from sapporo_ext.engines.miniwdl.arguments import read_miniwdl_arguments
 from sapporo_ext.engines.miniwdl.inputs import mark_wdl_files
 from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
@@ -51,6 +52,7 @@ class Miniwdl:
         hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_docker.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        read_arguments=read_miniwdl_arguments,
     )
 
     def version(self) -> str | None:

@@ -10,18 +10,26 @@ def mark_wdl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[s
     """`params` with the strings that are given for a `File` or `Directory` made file objects."""
     if not _has_string(params):
         return params
+    types = input_types(workflow)
+    if types is None:
+        return mark_untyped_files(workflow, base, params)
+    return {name: _marked(value, types.get(name)) for name, value in params.items()}
+
+
+def input_types(workflow: Path) -> dict[str, Any] | None:
+    """The type of each input, with and without the workflow's name in front; None if the document does not load."""
     import WDL
 
     try:
         document = WDL.load(str(workflow), check_quant=False)
     except Exception:
         # miniwdl will name the fault, or else read the imports by URL that are not followed here.
-        return mark_untyped_files(workflow, base, params)
+        return None
     types = {}
     for target in [document.workflow] if document.workflow else document.tasks:
         for binding in target.available_inputs:
             types[binding.name] = types[f"{target.name}.{binding.name}"] = binding.value.type
-    return {name: _marked(value, types.get(name)) for name, value in params.items()}
+    return types
 
 
 def _has_string(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Nextflow, run in a copy of the attachments."""
+"""Nextflow, run in a working copy."""
 
 import os
 import re
@@ -17,8 +17,8 @@ from sapporo_ext.engines.launchers import (
     launcher,
     reported_version,
     scratch_environment,
-    write_engine_file,
 )
+from sapporo_ext.engines.nextflow.arguments import read_nextflow_arguments
 from sapporo_ext.engines.nextflow.resume import hand_over_tasks
 from sapporo_ext.engines.nextflow.tasks import LOG, Progress
 from sapporo_ext.engines.options import (
@@ -32,7 +32,7 @@ from sapporo_ext.engines.options import (
     read_options,
 )
 from sapporo_ext.engines.outputs import OutputFolder
-from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
+from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings, write_params
 from sapporo_ext.engines.tail import follow
 from sapporo_ext.engines.task_tools import missing_image
 from sapporo_ext.engines.working_copy import WorkingCopy
@@ -51,6 +51,9 @@ _RULES = OptionRules(
 )
 _OTHER_SOFTWARE = "singularity|apptainer|podman|shifter|charliecloud|sarus|conda|mamba|spack"
 _DOCKER_FAILED = 125
+_ENTRY_SCRIPT = ".nextflow-entry.nf"
+_OWN_FILES = re.compile(r"\.nextflow.*|\.lineage|\.git|__pycache__")
+_STRICT_SINCE = (26, 4)
 
 
 class Nextflow:
@@ -60,9 +63,10 @@ class Nextflow:
         launcher=launcher("nextflow"),
         url="https://www.nextflow.io",
         install_hint="install Java 17 or later and Nextflow (https://www.nextflow.io), and put `nextflow` on PATH",
-        hooks=(hook("nextflow_reuse.sh"), Path(__file__).with_name("task_folder.py")),
+        hooks=(hook("nextflow_reuse.sh"), hook("nextflow_engine.sh"), Path(__file__).with_name("task_folder.py")),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        read_arguments=read_nextflow_arguments,
     )
 
     def version(self) -> str | None:
@@ -76,27 +80,29 @@ class Nextflow:
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)
         layout, notes = plan.layout, list(options.notes)
-        copy = WorkingCopy(layout)
+        copy = WorkingCopy(layout, plan)
         copy.make()
+        notes += copy.notes
         params = to_strings(plan.params, lambda file: f"{copy.of(file['path'])}{final_slash(file)}")
         outdir = params.get("outdir")
         if not outdir or leads_away(str(outdir)):
             params["outdir"] = str(layout.outputs)
             notes += [f"The parameter outdir was replaced: {LEAVES_RUN}."] if outdir else []
+        params = copy.relocation.values(params)
         config = layout.engine / "run.config"
         config.write_text(_configuration(plan, options, params["outdir"]), encoding="utf-8")
         env = scratch_environment(plan) | {"NXF_ANSI_LOG": "false", "NXF_DISABLE_CHECK_LATEST": "true"}
         if plan.task_containers:
             _label_containers(plan)
+            env |= _container_question(plan, options, copy)
         if plan.resume_from:
             hand_over_tasks(plan.resume_from, layout)
             env["BASH_ENV"] = "${SAPPORO_EXT_ENGINE_DIR}/nextflow_reuse.sh"
         arguments = (
-            *("-log", str(layout.work / LOG), "run", str(copy.of(plan.workflow))),
-            *(("-entry", plan.entry_point) if plan.entry_point else ()),
-            *(options.arguments if plan.task_containers else options.without("-with-docker")),
+            *("-log", str(layout.work / LOG), "run", *_script(plan, options, copy)),
+            *copy.relocation.values(options.without("-entry", *(() if plan.task_containers else ["-with-docker"]))),
             *("-c", str(config), "-work-dir", str(layout.work / "tasks")),
-            *("-params-file", str(write_engine_file(plan, "params.json", params))),
+            *("-params-file", str(write_params(plan, params))),
         )
         return Invocation(arguments, copy.of(plan.base), env, tuple(notes))
 
@@ -107,11 +113,13 @@ class Nextflow:
         tasks = follow(Progress, plan.layout)
         write_tasks(plan.layout, tasks)
         shutil.rmtree(plan.layout.work / "reusable", ignore_errors=True)
-        folder, copy = OutputFolder(plan), WorkingCopy(plan.layout)
+        folder, copy = OutputFolder(plan), WorkingCopy(plan.layout, plan)
+        modules, start = copy.of(plan.workflow).with_name("modules"), copy.of(plan.base)
         # A pipeline may publish beside itself, or to a relative `outdir`.
         for path in copy.additions():
-            if not path.name.startswith(".nextflow"):
-                folder.bring(path, copy.place_of_output(path, copy.of(plan.base)))
+            name = copy.place_of_output(path, start)
+            if not any(map(_OWN_FILES.fullmatch, name.parts)) and not path.is_relative_to(modules):
+                folder.bring(path, name)
         return folder.done(folder.listing(), _image_fault(tasks))
 
 
@@ -123,6 +131,38 @@ def _version_of(program: str) -> str | None:
         return os.environ.get("NXF_VER") or named[1].decode()
     reported = reported_version((program, "-v"))
     return reported and re.sub(r"^(\d+\.\d+\.\d+)\.\d+$", r"\1", reported)
+
+
+def _script(plan: Plan, options: Options, copy: WorkingCopy) -> tuple[str, ...]:
+    """The strict parser refuses `-entry`, so it gets a script that calls the named workflow."""
+    script = copy.of(plan.workflow)
+    entry = plan.entry_point or next(iter(options.words("-entry")), "")
+    release = tuple(map(int, re.findall(r"\d+", plan.engine_version or "")[:2]))
+    strict = os.environ.get("NXF_SYNTAX_PARSER", "v2" if release >= _STRICT_SINCE else "v1") == "v2"
+    if not (strict and entry.isidentifier()):
+        return (str(script), "-entry", entry) if entry else (str(script),)
+    source = _literal(f"./{script.name}")
+    script.with_name(_ENTRY_SCRIPT).write_text(
+        f"include {{ {entry} }} from {source}\n\nworkflow {{\n    {entry}()\n}}\n"
+    )
+    return (str(script.with_name(_ENTRY_SCRIPT)),)
+
+
+def _container_question(plan: Plan, options: Options, copy: WorkingCopy) -> dict[str, str]:
+    """What `nextflow_engine.sh` needs. Only Nextflow can tell what a profile or an included config enables."""
+    profiles = ",".join(options.words("-profile"))
+    configs = ",".join(copy.relocation.values(options.words("-c", "-config")))
+    site = Path(os.environ.get("NXF_HOME") or Path.home() / ".nextflow", "config").is_file()
+    own = (folder / "nextflow.config" for folder in (copy.of(plan.workflow).parent, copy.of(plan.base)))
+    indirect = any(re.search(rb"includeConfig|\bstandard\b", path.read_bytes()) for path in own if path.is_file())
+    if not (profiles or configs or site or indirect) or _chooses_other_software(plan, options):
+        return {}
+    project = str(copy.of(plan.workflow))
+    return {
+        "SAPPORO_EXT_NXF_PROJECT": project,
+        "SAPPORO_EXT_NXF_PROFILES": profiles,
+        "SAPPORO_EXT_NXF_CONFIGS": configs,
+    }
 
 
 def _configuration(plan: Plan, options: Options, outdir: Any) -> str:
@@ -149,8 +189,9 @@ def _literal(value: str | bool) -> str:
 def _chooses_other_software(plan: Plan, options: Options) -> bool:
     """Whether the request or the pipeline has its own way to provide tools; Nextflow allows one container engine."""
     chosen = " ".join([*options.words("-profile"), *(name for name in options.values if name.startswith("-with"))])
-    files = {plan.workflow.with_name("nextflow.config"), plan.base / "nextflow.config"}
-    files.update(plan.base / name for name in options.words("-c", "-config"))
+    copy = WorkingCopy(plan.layout, plan)
+    files = {copy.of(plan.workflow).with_name("nextflow.config"), copy.of(plan.base) / "nextflow.config"}
+    files.update(copy.of(plan.base) / name for name in options.words("-c", "-config"))
     texts = "\n".join(path.read_text(errors="replace") for path in files if path.is_file())
     enabled = re.search(rf"^({_OTHER_SOFTWARE})(\.|\s*\{{[^}}]*\b)enabled\s*=\s*true", texts, re.MULTILINE)
     return bool(enabled or re.search(rf"{_OTHER_SOFTWARE}|without-docker", chosen))

@@ -9,28 +9,26 @@ import os
 from datetime import datetime
 from pathlib import Path
 
-from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import TaskState
 from sapporo_ext.engines.nextflow.tasks import LoggedTask, Progress
 from sapporo_ext.engines.resume import InputCheck, clone_between
-from sapporo_ext.engines.working_copy import WorkingCopy
+from sapporo_ext.engines.view.manifest import read_manifest
 
 
 def hand_over_tasks(earlier: RunLayout, layout: RunLayout) -> None:
     """Fill `work/reusable/`."""
     progress = Progress(earlier)
     progress.read()
-    check, copy = InputCheck(earlier, layout), WorkingCopy(earlier)
-    programs = [path for path in walk_files(earlier.files) if path.parent.name == "bin"]
+    check = InputCheck(earlier, layout)
+    programs = [path for path in map(Path, read_manifest(earlier).files) if path.parent.name == "bin"]
     for number, seen in enumerate(progress.seen.values()):
         task = seen.task
         if not (seen.folder and task.start_time and task.state in (TaskState.COMPLETE, TaskState.CACHED)):
             continue
-        paths = (Path(file.path) for file in task.inputs)
-        inputs = [copy.original(path) if path.is_relative_to(copy.root) else path for path in paths]
-        inputs += [path for path in programs if path.name in seen.folder.script]
-        if check.unchanged(inputs, datetime.fromisoformat(task.start_time).timestamp()) and _is_whole(seen, earlier):
+        since = datetime.fromisoformat(task.start_time).timestamp()
+        called = (path for path in programs if path.name in seen.folder.script)
+        if check.holds_for(task, since) and check.unchanged(called, since) and _is_whole(seen, earlier):
             target = layout.work / "reusable" / seen.fingerprint / str(number)
             clone_between(earlier, layout, Path(seen.folder.path), target)
 

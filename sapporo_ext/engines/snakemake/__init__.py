@@ -1,18 +1,13 @@
-"""Snakemake, run in a copy of the attachments."""
+"""Snakemake, run in a working copy."""
 
-import filecmp
-import json
 import os
 import re
-import shutil
 from pathlib import Path
 from typing import Any
 
-from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
 from sapporo_ext.base.values import FileObject
-from sapporo_ext.engines.clone import clone_file
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
 from sapporo_ext.engines.journal import read_tasks
 from sapporo_ext.engines.launchers import (
@@ -22,19 +17,18 @@ from sapporo_ext.engines.launchers import (
     launcher,
     prepare_hook,
     read_engine_file,
-    write_engine_file,
 )
 from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
-from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings
-from sapporo_ext.engines.resume import clone_between
+from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings, write_params
+from sapporo_ext.engines.snakemake.arguments import REUSE, TARGETS, read_snakemake_arguments
+from sapporo_ext.engines.snakemake.resume import hand_over_jobs
 from sapporo_ext.engines.working_copy import WorkingCopy
 
-# Snakemake takes its targets as bare words, for which engine parameters have no place.
-_TARGETS = "--targets"
 _CONFIG_FILES = ("--configfile", "--configfiles")
 _SAFE_SWITCHES = names(
-    "--keep-going -k --printshellcmds -p --verbose --show-failed-logs --forceall -F --rerun-incomplete --nocolor"
+    "--keep-going -k --printshellcmds -p --verbose --show-failed-logs --forceall -F --rerun-incomplete --nocolor "
+    "--reuse-existing"
 )
 _SAFE_VALUES = names(
     "--cores -c --jobs -j --local-cores --max-threads --retries -T --quiet -q --latency-wait -w --directory -d"
@@ -71,6 +65,7 @@ class Snakemake:
         hooks=hooks("snakemake_hook.py", "snakemake_docker.py", "snakemake_records.py", "task_docker.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        read_arguments=read_snakemake_arguments,
     )
 
     def version(self) -> str | None:
@@ -81,14 +76,17 @@ class Snakemake:
 
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)
-        copy = WorkingCopy(plan.layout)
-        start = copy.of(_starting_folder(plan))
+        copy = WorkingCopy(plan.layout, plan)
+        copy.make()
+        start = copy.of(plan.base if plan.launch else _starting_folder(plan))
         # The crate describes intermediate files, so they are kept; and no other run shares this folder.
         arguments = ["--snakefile", str(copy.of(plan.workflow)), "--nocolor", "--notemp", "--nolock"]
-        if plan.resume_from and _take_over(plan.resume_from, plan.layout):
+        reusable = hand_over_jobs(plan.resume_from, plan.layout) if plan.resume_from else None
+        if plan.resume_from:
             arguments.append("--rerun-incomplete")
-        else:
-            copy.make()
+        elif not options.has(REUSE):
+            # Snakemake's own records stay behind, and without them it would take any old file for a result.
+            arguments.append("--forceall")
 
         def spell(file: FileObject) -> str:
             # Rules build the names of outputs from these, so an attachment keeps a relative path.
@@ -96,22 +94,23 @@ class Snakemake:
             path = copy.of(file["path"])
             return (os.path.relpath(path, start) if attached else str(path)) + final_slash(file)
 
-        config_files = options.words(*_CONFIG_FILES)
+        config_files = copy.relocation.values(options.words(*_CONFIG_FILES))
         if plan.params:
-            config_files.append(str(write_engine_file(plan, "params.json", to_strings(plan.params, spell))))
+            config_files.append(str(write_params(plan, copy.relocation.values(to_strings(plan.params, spell)))))
         if config_files:
             arguments += ["--configfile", *config_files]
-        arguments += options.without(_TARGETS, *_CONFIG_FILES)
-        if targets := [*options.words(_TARGETS), *filter(None, [plan.entry_point])]:
-            arguments += ["--", *targets]
-        env = prepare_hook(plan, readable=[str(folder) for folder in plan.readable])
-        return Invocation(tuple(arguments), start, env, options.notes)
+        arguments += copy.relocation.values(options.without(TARGETS, REUSE, *_CONFIG_FILES))
+        if targets := [*options.words(TARGETS), *filter(None, [plan.entry_point])]:
+            arguments += ["--", *copy.relocation.values(targets)]
+        readable = [str(folder) for folder in plan.readable]
+        env = prepare_hook(plan, readable=readable, reusable=reusable, reuse_existing=options.has(REUSE))
+        return Invocation(tuple(arguments), start, env, (*options.notes, *copy.notes))
 
     def tasks(self, layout: RunLayout) -> list[Task]:
         return read_tasks(layout)
 
     def collect(self, plan: Plan) -> Collected:
-        folder, copy = OutputFolder(plan), WorkingCopy(plan.layout)
+        folder, copy = OutputFolder(plan), WorkingCopy(plan.layout, plan)
         record = read_engine_file(plan, "outputs.json")
 
         def bring(value: str | list[str]) -> Any:
@@ -129,26 +128,6 @@ def _starting_folder(plan: Plan) -> Path:
     config = re.search(rb"""^configfile:\s*["']([^"'\n\0]{1,255})["']""", plan.workflow.read_bytes(), re.MULTILINE)
     holders = (folder for folder in (usual, plan.base, home) if config and (folder / os.fsdecode(config[1])).is_file())
     return next(holders, usual)
-
-
-def _take_over(earlier: RunLayout, layout: RunLayout) -> bool:
-    """Continue in a clone of the earlier run's folder, less what its unfinished jobs wrote."""
-    before, copy = WorkingCopy(earlier), WorkingCopy(layout)
-    if not is_inside(before.root, earlier.work) or not clone_between(earlier, layout, before.root):
-        return False
-    for record in (earlier.engine / "unfinished").glob("*"):
-        # A record is empty when the run was killed as it was written, before the job had started.
-        for old in map(Path, json.loads(record.read_bytes() or b"[]")):
-            path = copy.root / os.path.relpath(old, before.root)
-            if is_inside(path.parent, copy.root) and path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            elif is_inside(path.parent, copy.root):
-                path.unlink(missing_ok=True)
-    for path in (*walk_files(layout.files), *walk_files(layout.inputs)):
-        old = earlier.root / path.relative_to(layout.root)
-        if not (copy.of(path).exists() and old.is_file() and filecmp.cmp(old, path)):
-            clone_file(path, copy.of(path))
-    return True
 
 
 ENGINE = Snakemake()

@@ -1,0 +1,94 @@
+"""The files that a text names: a parameter, a sample sheet, a config or a command.
+
+This says where to look, and what to send to a server. What an engine is shown does not depend on it.
+"""
+
+import bisect
+import glob
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+from sapporo_ext.base.documents import decode_any
+from sapporo_ext.engines.view.folders import is_shared, is_software
+
+MAX_TEXT_BYTES = 4 * 2**20
+# The name of a parameter that says where results go.
+FOR_RESULTS = re.compile(r"(out(put)?|results?)[_-]?(dir|folder|path)?", re.IGNORECASE)
+_RESULTS_LINE = re.compile(rf"(?im)^[ \t]*(params\.)?{FOR_RESULTS.pattern}[ \t]*[:=].*")
+_WILDCARD = re.compile(r"""\$?\{[^{}\s"':]*\}""")
+_CELL = re.compile(r"""[^\t\n,;|"'\[\]{}]+""")
+_KEY = re.compile(r"^\s*(- +)?([\w.-]+ *[:=] *)?")
+_BETWEEN_WORDS = re.compile(r"[\s=:<>()`]+")
+_LONGEST_PATH = 1024
+
+
+def text_of(file: Path) -> str:
+    """The text of a file that could list paths; empty for a binary or large one, and for data such as a FASTQ."""
+    from sapporo_ext.features import formats
+
+    known = formats.by_name(file.name)
+    try:
+        if (known and known.biological) or not file.is_file() or file.stat().st_size > MAX_TEXT_BYTES:
+            return ""
+        text = decode_any(file.read_bytes())
+    except OSError:
+        return ""
+    return "" if "\0" in text else text
+
+
+def words_of(text: str) -> set[str]:
+    """Each cell and word that may be a path. Wildcards and alternatives in braces become `*`."""
+    text = _WILDCARD.sub("*", _RESULTS_LINE.sub("", text).replace("file://", " "))
+    cells = {_KEY.sub("", cell).strip() for cell in _CELL.findall(text)}
+    words = cells.union(*map(_BETWEEN_WORDS.split, cells))
+    return {word for word in words if len(word) <= _LONGEST_PATH and word.strip("./*?~ ")}
+
+
+class PathFinder:
+    """Finds what words name. Each folder is listed once, and only if `allowed`."""
+
+    def __init__(self, allowed: Callable[[Path], bool] = lambda _: True) -> None:
+        self._allowed = cache(allowed)
+        self._names = cache(self._list)
+
+    def find(self, words: Iterable[str], bases: Sequence[Path]) -> Iterator[Path]:
+        """Files and folders, by name, pattern or prefix. A file comes with those named after it, such as indexes."""
+        for word in sorted(words):
+            given = os.path.expanduser(word) if word.startswith("~/") else word  # noqa: PTH111
+            for base in bases[:1] if given.startswith("/") else bases:
+                found = (path for match in self._matches(base, given) for path in self._with_companions(match))
+                yield from (path for path in found if not base.is_relative_to(path) and not is_shared(path))
+
+    def _matches(self, base: Path, word: str) -> list[Path]:
+        path = Path(os.path.normpath(base / word))
+        if not (wildcard := re.search(r"[*?]", str(path))):
+            return [path] if not is_software(path.parent) or path.is_relative_to(base) else []
+        fixed = Path(str(path)[: wildcard.start()] + "_").parent
+        # A pattern that starts with a wildcard says too little: it may well be `${folder}/name`.
+        if (word[0] in "*?" and "/" in word) or is_shared(fixed) or is_software(fixed) or not self._allowed(fixed):
+            return []
+        found = glob.glob(str(path.relative_to(fixed)), root_dir=fixed, recursive=True)  # noqa: PTH207
+        return [fixed / name for name in sorted(found)]
+
+    def _with_companions(self, path: Path) -> Iterator[Path]:
+        names = self._names(path.parent)
+        exists = bisect.bisect_left(names, path.name) < bisect.bisect_right(names, path.name)
+        if exists:
+            yield path
+        if exists and path.is_dir():
+            return
+        prefix = f"{path.stem if exists else path.name}."
+        for at in range(bisect.bisect_left(names, prefix), len(names)):
+            if not names[at].startswith(prefix):
+                break
+            if names[at] != path.name:
+                yield path.parent / names[at]
+
+    def _list(self, folder: Path) -> list[str]:
+        try:
+            return sorted(os.listdir(folder)) if self._allowed(folder) else []  # noqa: PTH208
+        except (OSError, ValueError):
+            return []

@@ -1,0 +1,76 @@
+"""Pointing the absolute paths in parameters, sheets and configs at a view."""
+
+import bisect
+import re
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from sapporo_ext.base.documents import detect_encoding
+from sapporo_ext.engines.view.folders import is_shared, is_software
+
+MAX_TEXT_BYTES = 16 * 2**20
+# Matches no text, but the place where an absolute path begins.
+_ABSOLUTE = re.compile(r"""(?:(?<![\w./~$*})\]+-])|(?<=file://))(?=(/(?!/)[^\s"',;:|<>()\[\]{}*?$\\]+))""")
+_IN_NAME = re.compile(r"[\w.+-]")
+
+
+class Relocation:
+    """`view` has each of `folders` and `files` under its absolute path."""
+
+    def __init__(self, view: Path, folders: Iterable[Path], files: Iterable[Path]) -> None:
+        self._view = str(view)
+        self._folders = [str(folder) for folder in folders if folder.name]
+        self._files = sorted(map(str, files))
+        self._tops = {"/".join(path.split("/")[:2]) for path in (*self._folders, *self._files)}
+
+    def text(self, text: str) -> str:
+        if not any(top in text for top in self._tops):
+            return text
+        return _ABSOLUTE.sub(lambda found: self._view if self._is_shown(text, found.start(), found[1]) else "", text)
+
+    def values(self, value: Any) -> Any:
+        """Parameters, with the paths in their strings relocated."""
+        if isinstance(value, dict):
+            return {key: self.values(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.values(item) for item in value]
+        return self.text(value) if isinstance(value, str) else value
+
+    def file(self, path: Path) -> bool:
+        """Relocate the paths in a text file of the view, and say whether it had any. Data such as a VCF is left."""
+        if not self._tops or path.is_symlink() or path.stat().st_size > MAX_TEXT_BYTES:
+            return False
+        data = path.read_bytes()
+        encoding = detect_encoding(data).removesuffix("-sig")
+        try:
+            text = data.decode(encoding, "surrogateescape")
+        except UnicodeDecodeError:
+            return False
+        if "\0" in text or (moved := self.text(text)) == text or _is_data(path):
+            return False
+        draft = path.with_name(".sapporo-ext-relocated")
+        draft.write_bytes(moved.encode(encoding, "surrogateescape"))
+        shutil.copystat(path, draft)
+        draft.replace(path)
+        return True
+
+    def _is_shown(self, text: str, start: int, word: str) -> bool:
+        """`word` ends at the first space or wildcard, so it may be only the start of a path."""
+        if word.startswith(self._view):
+            return False
+        for folder in self._folders:
+            if text.startswith(folder, start) and not _IN_NAME.match(text, start + len(folder)):
+                return Path(folder).is_relative_to(word) or not is_software(Path(word)) or is_software(Path(folder))
+        # A name at the top must be whole: `/d` does not lead to `/data/a.fq`.
+        prefix = word if word.count("/") > 1 else f"{word}/"
+        at = bisect.bisect_left(self._files, prefix)
+        return at < len(self._files) and self._files[at].startswith(prefix) and not is_shared(Path(word))
+
+
+def _is_data(path: Path) -> bool:
+    from sapporo_ext.features import formats
+
+    known = formats.by_name(path.name)
+    return ".git" in path.parts or bool(known and known.biological)
