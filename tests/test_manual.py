@@ -1,6 +1,5 @@
 """The manual's commands work as they are written, and its tables and links are whole."""
 
-import dataclasses
 import os
 import re
 import shutil
@@ -11,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.settings_sources import load_settings
+from sapporo_ext.cli.settings import FIELDS, load_settings
 from tests.support import needs
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -48,7 +46,7 @@ def test_the_commands_of_a_page_work(tmp_path, page, before, said):
 
 def test_every_setting_is_documented_with_its_meaning():
     rows = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", (ROOT / "docs/settings.md").read_text(), re.MULTILINE))
-    meanings = {field.name: field.metadata["meaning"].rstrip(".") for field in dataclasses.fields(Settings)}
+    meanings = {field.name: field.metadata["meaning"].rstrip(".") for field in FIELDS.values()}
     assert {name: row[: len(meanings.get(name, ""))] for name, row in rows.items()} == meanings
 
 

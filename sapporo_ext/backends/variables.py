@@ -45,7 +45,7 @@ def engine_environment(settings: Settings) -> dict[str, str]:
 def passed_environment(settings: Settings) -> dict[str, str]:
     """For an engine anywhere: what the operator named, and the proxies whose URLs hold no password."""
     proxies = {name: value for name, value in _matching(_PROXIES).items() if "@" not in value}
-    return proxies | named_environment(settings)
+    return proxies | sources.engine_variables(settings.fetch_policy) | named_environment(settings)
 
 
 def named_environment(settings: Settings) -> dict[str, str]:

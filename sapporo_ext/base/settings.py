@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from sapporo_ext.base.limits import DocumentLimits
 from sapporo_ext.base.urls import FetchPolicy
@@ -13,8 +13,12 @@ MIB = 2**20
 GIB = 2**30
 
 
-def _setting(default: T, meaning: str, *, minimum: float = 0) -> T:
+def setting(default: T, meaning: str, *, minimum: float = 0) -> T:
+    """A field of `Settings`, or of the dataclass in which a plug-in declares its own."""
     return field(default=default, metadata={"meaning": meaning, "minimum": minimum})
+
+
+_setting = setting
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,9 @@ class Settings:
     slurm_memory: str = _setting("", "Memory of a run's batch job, such as `8G`.")
     slurm_time: str = _setting("", "Time limit of a run's batch job, such as `12:00:00`.")
 
+    # The values that were given for the settings which plug-ins declare.
+    plugins: dict[str, Any] = field(default_factory=dict)
+
     @property
     def data_path(self) -> Path:
         return Path(self.data_dir).expanduser().resolve()
@@ -106,4 +113,4 @@ class Settings:
 
     @property
     def fetch_policy(self) -> FetchPolicy:
-        return FetchPolicy(not self.auth, self.fetch_private_hosts, self.max_upload_bytes)
+        return FetchPolicy(not self.auth, self.fetch_private_hosts, self.max_upload_bytes, settings=self.plugins)

@@ -17,7 +17,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.urls import is_url
 
-FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+FIELDS = {field.name: field for field in dataclasses.fields(Settings) if field.name != "plugins"}
 
 SAPPORO_RENAMED = {
     **{name: name for name in ("host", "port", "debug", "service_info", "url_prefix", "base_url")},
@@ -38,18 +38,25 @@ SAPPORO_NEEDLESS = {"snapshot_interval": "the index is always current"}
 _SWITCH = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(?:i?b)?", re.IGNORECASE)
 _Given = tuple[str, Any, str]
+Fields = Mapping[str, dataclasses.Field[Any]]
 
 
-def load_settings(flags: Mapping[str, Any] | None = None, config: Path | None = None) -> Settings:
-    """The settings in force. A flag whose value is None was not given. All faults are raised at once."""
+def load_settings(
+    flags: Mapping[str, Any] | None = None, config: Path | None = None, fields: Fields = FIELDS
+) -> Settings:
+    """The settings in force. A flag whose value is None was not given. All faults are raised at once.
+
+    `fields` may add the settings that plug-ins declare.
+    """
     values: dict[str, Any] = {}
     faults: list[str] = []
-    for name, value, place in _given(flags or {}, config):
+    for name, value, place in _given(flags or {}, config, fields):
         try:
-            values.update(_setting(name, value))
+            values.update(_setting(name, value, fields))
         except (InputError, msgspec.ValidationError) as error:
             faults.append(f"{place}: {error}")
-    settings = Settings(**values)
+    plugins = {name: values.pop(name) for name in values.keys() - FIELDS.keys()}
+    settings = Settings(**values, plugins=plugins)
     faults.extend(_conflicts(settings))
     if faults:
         raise InputError(*faults)
@@ -68,7 +75,7 @@ def _absolute(path: str) -> str:
     return str(Path(path).expanduser().absolute())
 
 
-def _given(flags: Mapping[str, Any], config: Path | None) -> Iterator[_Given]:
+def _given(flags: Mapping[str, Any], config: Path | None, fields: Fields) -> Iterator[_Given]:
     """Each name, value and place, weakest source first."""
     if path := config or os.environ.get("SAPPORO_EXT_CONFIG"):
         document = read_document(Path(path)) or {}
@@ -79,7 +86,7 @@ def _given(flags: Mapping[str, Any], config: Path | None) -> Iterator[_Given]:
                 yield key.strip().lower().replace("-", "_"), value, f"{path}: {key}"
     for prefix, names in (
         ("SAPPORO_", SAPPORO_RENAMED | SAPPORO_REPLACED | SAPPORO_NEEDLESS),
-        ("SAPPORO_EXT_", FIELDS),
+        ("SAPPORO_EXT_", fields),
     ):
         for name in names:
             if value := os.environ.get(variable := prefix + name.upper()):
@@ -87,7 +94,7 @@ def _given(flags: Mapping[str, Any], config: Path | None) -> Iterator[_Given]:
     yield from ((name, value, "--" + name.replace("_", "-")) for name, value in flags.items() if value is not None)
 
 
-def _setting(name: str, value: Any) -> dict[str, Any]:
+def _setting(name: str, value: Any, fields: Fields) -> dict[str, Any]:
     if name in SAPPORO_REPLACED:
         raise InputError(f"this setting of Sapporo has been replaced: {SAPPORO_REPLACED[name]}")
     if name in SAPPORO_NEEDLESS:
@@ -97,10 +104,10 @@ def _setting(name: str, value: Any) -> dict[str, Any]:
         document = read_document(Path(str(value)))
         value = document.get("workflows") if isinstance(document, dict) else document
     name = SAPPORO_RENAMED.get(name, name)
-    if name not in FIELDS:
-        near = difflib.get_close_matches(name, FIELDS, n=1)
+    if name not in fields:
+        near = difflib.get_close_matches(name, fields, n=1)
         raise InputError("no such setting" + (f"; did you mean {near[0]}?" if near else ""))
-    field = FIELDS[name]
+    field = fields[name]
     value = msgspec.convert(_as_typed(name, field.type, value), field.type, strict=False)
     if isinstance(value, int | float) and not (math.isfinite(value) and value >= field.metadata["minimum"]):
         raise InputError(f"must be at least {field.metadata['minimum']}, not {value}")

@@ -2,9 +2,11 @@
 
 import ipaddress
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
 _USER_INFO = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,20}://)(?!git@)[^/\s?#]+@")
 # A `key` that ends like a file's name is an object's key, and no credential.
@@ -20,12 +22,19 @@ class FetchPolicy:
 
     With `allow_private` off, the fetch is for someone else: it reaches only public addresses and `private_hosts`,
     which holds host names and networks, and uses none of this account's credentials.
+    `settings` has the values of the settings that sources declare; None leaves them to the variables and the file.
     """
 
     allow_private: bool = True
     private_hosts: tuple[str, ...] = ()
     max_bytes: int = 2**40
     retries: int = 3
+    settings: Mapping[str, Any] | None = field(default=None, hash=False)
+
+    def settings_of(self, kind: type[T]) -> T:
+        """One source's settings, as the dataclass that declares them."""
+        given = self.settings or {}
+        return kind(**{one.name: given[one.name] for one in fields(kind) if one.name in given})  # type: ignore[arg-type]
 
     def allows(self, host: str, address: str) -> bool:
         """Whether a host may be reached at the address that it resolved to."""

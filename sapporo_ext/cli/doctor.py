@@ -13,7 +13,7 @@ def command(backend: options.Backend = None, as_json: options.Json = False, conf
     """
     from dataclasses import asdict
 
-    from sapporo_ext.base.settings_sources import load_settings
+    from sapporo_ext.cli.settings import load_settings
     from sapporo_ext.runs.doctor import examine
 
     settings = load_settings({"backend": backend}, config)

@@ -231,7 +231,7 @@ def _settings(data_dir: str | None, config: Path | None) -> "Settings":
     """The rules of auth are a server's, and do not hold for the user of this process."""
     from dataclasses import replace
 
-    from sapporo_ext.base.settings_sources import load_settings
+    from sapporo_ext.cli.settings import load_settings
 
     return replace(load_settings({"data_dir": data_dir}, config), auth=False)
 

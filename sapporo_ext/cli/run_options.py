@@ -69,7 +69,7 @@ class Venue:
     containers: Mapping[str, Any] = field(default_factory=dict)
 
     def settings(self) -> "Settings":
-        from sapporo_ext.base.settings_sources import load_settings
+        from sapporo_ext.cli.settings import load_settings
 
         flags = {"backend": self.backend, "data_dir": self.data_dir, **self.containers}
         if self.server and (given := [name for name, value in flags.items() if value is not None]):

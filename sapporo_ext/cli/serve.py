@@ -8,8 +8,9 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
-from sapporo_ext.base.settings_sources import FIELDS, SAPPORO_NEEDLESS, SAPPORO_RENAMED, SAPPORO_REPLACED, load_settings
+from sapporo_ext.base.settings_sources import SAPPORO_NEEDLESS, SAPPORO_RENAMED, SAPPORO_REPLACED
 from sapporo_ext.cli import options
+from sapporo_ext.cli.settings import FIELDS, load_settings
 
 
 def command(config: Path | None, **flags: Any) -> None:

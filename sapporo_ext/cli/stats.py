@@ -23,8 +23,8 @@ def command(
     A truncated or corrupt file keeps its checksums and gets a warning in place of features.
     """
     from sapporo_ext.base.files import walk_files
-    from sapporo_ext.base.settings_sources import load_settings
     from sapporo_ext.cli.progress import byte_progress
+    from sapporo_ext.cli.settings import load_settings
     from sapporo_ext.features import ScanOptions, report, scan_files
 
     # Starting a thread for each core is most of the cost of importing NumPy, and no matrix is multiplied here.

@@ -47,6 +47,6 @@ def revoke(name: Name, data_dir: options.DataDir = None, config: options.Config 
 
 def _tokens(data_dir: str | None, config: Path | None) -> "Tokens":
     from sapporo_ext.api.tokens import Tokens
-    from sapporo_ext.base.settings_sources import load_settings
+    from sapporo_ext.cli.settings import load_settings
 
     return Tokens(load_settings({"data_dir": data_dir}, config).data_path)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shutil
 import stat
 import zlib
@@ -17,7 +18,7 @@ from sapporo_ext.base.errors import ConflictError, InputError, NotFoundError
 from sapporo_ext.base.files import replacing, write_atomic
 from sapporo_ext.crate.terms import METADATA_NAME
 
-__all__ = ["Entry", "check_target", "copy_crate", "crate_files", "stream_zip", "write_entries"]
+__all__ = ["Entry", "check_target", "copy_crate", "crate_files", "listed_names", "stream_zip", "write_entries"]
 
 Entry: TypeAlias = tuple[str, Path | bytes]
 """A name in the crate, and the file or the content that goes there. The name of an empty folder ends in `/`."""
@@ -48,8 +49,7 @@ def crate_files(root: Path, only: str = "") -> list[tuple[str, Path]]:
     if not os.path.realpath(metadata).startswith(inside):
         raise InputError(f"{metadata}: a link that leads out of the crate")
     try:
-        status = metadata.stat()
-        names = _packed_names(metadata, (status.st_ino, status.st_size, status.st_ctime_ns))
+        names = listed_names(metadata)
     except FileNotFoundError:
         raise NotFoundError(f"{root}: there is no {METADATA_NAME} here") from None
     found = {METADATA_NAME: metadata} if only in ("", METADATA_NAME) else {}
@@ -58,6 +58,12 @@ def crate_files(root: Path, only: str = "") -> list[tuple[str, Path]]:
         if real.startswith(inside) and _is_packable(real, folder=name.endswith("/")):
             found[name] = Path(real)
     return list(found.items())
+
+
+def listed_names(metadata: Path) -> KeysView[str]:
+    """The names of the files and folders that a crate's metadata gives as packed."""
+    status = metadata.stat()
+    return _packed_names(metadata, (status.st_ino, status.st_size, status.st_ctime_ns))
 
 
 def stream_zip(entries: Iterable[Entry]) -> Iterator[bytes]:
@@ -83,6 +89,8 @@ def copy_crate(root: Path, target: Path) -> None:
 
 def check_target(target: Path) -> None:
     """Refuse a place where no crate can be written; for callers to ask before long work."""
+    if re.match(r"[a-zA-Z][a-zA-Z0-9]+:/", str(target)) and not Path(target.parts[0]).is_dir():
+        raise InputError(f"{target.parts[0]}//: this crate can only be written to a disk")
     nearest = next(path for path in (target, *target.absolute().parents) if path.exists())
     if nearest is target and _file_kind(target):
         nearest = target.absolute().parent

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.records import Checkout, Language
@@ -22,6 +22,10 @@ class DownloadError(InputError):
 
 class SourceDownError(DownloadError):
     """A server could not be reached, or kept failing. The same reference may work later."""
+
+
+class RefusedError(DownloadError):
+    """A server refused the credentials, or wants some."""
 
 
 class NoRepositoryError(NotFoundError):
@@ -59,20 +63,25 @@ class Fetched:
     """`path` is the file or folder that the reference names. A workflow's other files lie around it.
 
     A server that cannot list a workflow's files gives `neighbour`, which reads one by its path from the folder
-    of `path`.
+    of `path`. `notes` are warnings for the user.
     """
 
     path: Path
     checkout: Checkout | None = None
     language: Language | None = None
     neighbour: Callable[[str], bytes] | None = None
+    notes: tuple[str, ...] = ()
 
 
 class Source(Protocol):
-    """One way in. `gives` says what may be asked of it, and `variables` which environment variables it reads."""
+    """One way in. `gives` says what may be asked of it, and `variables` which environment variables it reads.
+
+    `settings` is a dataclass of its own settings, which it reads back with `FetchPolicy.settings_of`.
+    """
 
     gives: tuple[Content, ...]
-    variables: tuple[str, ...]
+    variables: tuple[str, ...] = ()
+    settings: type | None = None
 
     def parse(self, text: str) -> Reference | None:
         """The reference, if the text is of this source. Neither the network nor the disk is used."""
@@ -82,3 +91,22 @@ class Source(Protocol):
 
     def fetch(self, reference: Reference, folder: Path, policy: FetchPolicy) -> Fetched:
         """Bring the content into an empty folder, whole, or raise. The policy holds for every connection."""
+
+    def check_for_engine(self, reference: Reference, policy: FetchPolicy) -> None:
+        """With auth on, refuse a URL that must not reach an engine which may read it by itself."""
+        self.check(reference, policy)
+
+    def engine_variables(self, policy: FetchPolicy) -> dict[str, str]:
+        """The environment variables that hold an engine's own client to this source's settings."""
+        return {}
+
+
+@runtime_checkable
+class Destination(Protocol):
+    """A source that can be written to. Names are paths below a folder; that of a single file is empty."""
+
+    def names_at(self, reference: Reference, policy: FetchPolicy) -> list[str]:
+        """What is there now."""
+
+    def write(self, reference: Reference, files: dict[str, Path | None], policy: FetchPolicy) -> None:
+        """Write the files in their order. A name that ends in `/` is an empty folder, and None removes a name."""

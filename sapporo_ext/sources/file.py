@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from sapporo_ext.base.errors import ForbiddenError, NotFoundError
 from sapporo_ext.base.urls import FetchPolicy
-from sapporo_ext.sources.contract import Content, Fetched, Reference
+from sapporo_ext.sources.contract import Content, Fetched, Reference, Source
 
 _FILE_URL = re.compile(r"file:(//(localhost)?)?(?=/)", re.IGNORECASE)
 
@@ -21,9 +21,8 @@ def host_path(location: str) -> Path | None:
     return Path(location) if location.startswith("/") else None
 
 
-class FileSource:
+class FileSource(Source):
     gives: tuple[Content, ...] = ("file", "folder", "workflow")
-    variables: tuple[str, ...] = ()
 
     def parse(self, text: str) -> Reference | None:
         return Reference("file", text) if text.startswith("/") or _FILE_URL.match(text) else None

@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 from sapporo_ext.base.files import replacing
 from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, is_url
 from sapporo_ext.sources import lfs_pointer
-from sapporo_ext.sources.contract import Content, DownloadError, Fetched, Reference
+from sapporo_ext.sources.contract import Content, DownloadError, Fetched, Reference, Source
 from sapporo_ext.sources.github_links import lfs_content_url
 from sapporo_ext.sources.http_request import check_status, request
 from sapporo_ext.sources.network import TransientError, cannot_download, check_host, check_size, file_name, with_retries
@@ -180,9 +180,8 @@ def _offered_name(reply: "requests.Response") -> str:
     return re.split(r"[/\\]", collapse_rfc2231_value(names[-1]))[-1] if names else ""
 
 
-class HttpSource:
+class HttpSource(Source):
     gives: tuple[Content, ...] = ("file", "workflow")
-    variables: tuple[str, ...] = ()
 
     def parse(self, text: str) -> Reference | None:
         url, _, fragment = text.partition("#")

@@ -1,5 +1,6 @@
 """What the sources share: guarded connections, retries, and safe names."""
 
+import errno
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -53,6 +54,11 @@ def connection_error(url: str, error: BaseException) -> SourceDownError:
     lasting = isinstance(_innermost(error), ssl.SSLCertVerificationError | socket.gaierror)
     lasting &= getattr(_innermost(error), "errno", None) != socket.EAI_AGAIN
     return (SourceDownError if lasting else TransientError)(f"{cannot_download(url)}: {root_cause(error)}")
+
+
+def is_disk_error(error: BaseException) -> bool:
+    """Whether a transfer failed for lack of room here, and not for the server."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def cannot_download(url: str) -> str:

@@ -27,6 +27,23 @@ class Tree:
         self._files = self._bytes = 0
         self._links: dict[Path, str] = {}
 
+    @classmethod
+    def for_data(cls, root: Path, source: str, policy: FetchPolicy) -> "Tree":
+        """A folder of inputs may be as large as any download."""
+        tree = cls(root, source, policy)
+        tree.max_bytes = policy.max_bytes
+        return tree
+
+    def add_empty(self, name: str, size: int) -> Path:
+        """Make room for a file that is yet to be downloaded."""
+        self.reserve(size)
+        with self._creating(name) as path:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.is_file():
+                raise InputError(f"{self._source}: two files are named {name[:200]!r}")
+            path.write_bytes(b"")
+        return path
+
     def add_file(self, name: str, blocks: Iterable[bytes], *, executable: bool | None = None) -> Path:
         """Where the source has no file modes, `executable` is None, and a script is made executable."""
         with self._creating(name) as path:
@@ -92,7 +109,7 @@ class Tree:
         self._count()
         clean = posixpath.normpath(name)
         if clean.partition("/")[0] in ("", "..") or "\0" in clean:
-            raise InputError(f"{self._source}: the name {name[:200]!r} leads outside the workflow's folder")
+            raise InputError(f"{self._source}: the name {name[:200]!r} leads outside its folder")
         if clean.count("/") > MAX_DEPTH or max(map(len, os.fsencode(clean).split(b"/"))) > 255:
             raise LimitError(f"{self._source}: the name {name[:200]!r} is too long, or over {MAX_DEPTH} folders deep")
         try:

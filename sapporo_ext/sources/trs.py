@@ -16,7 +16,15 @@ from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.urls import FetchPolicy, is_loopback, is_url, without_credentials
 from sapporo_ext.sources import archive, lfs_pointer
-from sapporo_ext.sources.contract import ChecksumError, Content, DownloadError, Fetched, Reference, SourceDownError
+from sapporo_ext.sources.contract import (
+    ChecksumError,
+    Content,
+    DownloadError,
+    Fetched,
+    Reference,
+    Source,
+    SourceDownError,
+)
 from sapporo_ext.sources.http import download, read_url
 from sapporo_ext.sources.network import check_host
 from sapporo_ext.sources.tree import Tree
@@ -60,9 +68,8 @@ def _with_quoted_id(url: str) -> str:
     return re.sub("(?i)^(trs://[^/]+/)#", r"\1%23", url)
 
 
-class TrsSource:
+class TrsSource(Source):
     gives: tuple[Content, ...] = ("workflow",)
-    variables: tuple[str, ...] = ()
 
     def parse(self, text: str) -> Reference | None:
         url, _, fragment = _with_quoted_id(text).partition("#")

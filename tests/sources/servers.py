@@ -3,11 +3,15 @@
 import json
 import os
 import subprocess
+import tempfile
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from threading import Thread
 
+from sapporo_ext import sources
 from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.urls import OPEN_POLICY
 from tests.support import needs
 
 WDL = 'version 1.0\nimport "tasks/say.wdl"\nworkflow w { call say.t output { File o = t.o } }\n'
@@ -32,6 +36,10 @@ def contents(folder):
         for path in walk_files(folder)
         if ".git" not in path.relative_to(folder).parts
     }
+
+
+def fetched(url, folder, content="file", policy=OPEN_POLICY):
+    return sources.fetch(sources.parse(url, content), Path(tempfile.mkdtemp(dir=folder)), policy).path
 
 
 def git(folder, *arguments):
@@ -70,7 +78,7 @@ def answering(answer):
             self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             answer(self)
 
-        do_POST = do_GET  # noqa: N815
+        do_POST = do_PUT = do_GET  # noqa: N815
 
         def log_message(self, *_):
             pass

@@ -12,43 +12,71 @@ from sapporo_ext.base.urls import FetchPolicy
 from sapporo_ext.sources import git
 from sapporo_ext.structure.sources.project import parse_name
 from tests.sources.servers import answering, commit, git_host, reply, write
+from tests.sources.stores import drs_server, ftp_server
 from tests.sources.test_trs import workflowhub
 
 CONTENT = b"rule all:\n" + b"# a comment\n" * 100
 
 
 @contextmanager
-def on_disk(folder, _monkeypatch):
+def on_disk(folder, _request):
     """Each of these yields the name of CONTENT, and a name with nothing behind it."""
     write(folder, {"Snakefile": CONTENT})
     yield (folder / "Snakefile").as_uri(), (folder / "gone").as_uri()
 
 
 @contextmanager
-def on_the_web(_folder, _monkeypatch):
+def on_the_web(_folder, _request):
     with answering(lambda handler: reply(handler, 404 if "gone" in handler.path else 200, CONTENT)) as (url, _):
         yield f"{url}/Snakefile", f"{url}/gone"
 
 
 @contextmanager
-def in_git(folder, _monkeypatch):
+def in_git(folder, _request):
     commit(folder / "flow", {"Snakefile": CONTENT})
     with answering(git_host(folder)) as (url, _):
         yield f"{url}/flow.git/Snakefile", f"{url}/gone.git"
 
 
 @contextmanager
-def in_a_trs(_folder, _monkeypatch):
+def in_a_trs(_folder, _request):
     with answering(workflowhub({"Snakefile": CONTENT})) as (url, _):
         yield f"{url.replace('http', 'trs')}/7/2", f"{url.replace('http', 'trs')}/7/3"
 
 
-SERVERS = {"file": on_disk, "http": on_the_web, "git": in_git, "trs": in_a_trs}
+@contextmanager
+def in_s3(_folder, request):
+    bucket = request.getfixturevalue("s3").bucket({"flow/Snakefile": CONTENT})
+    yield f"s3://{bucket}/flow/Snakefile", f"s3://{bucket}/gone"
+
+
+@contextmanager
+def in_drs(_folder, _request):
+    with drs_server({"Snakefile": CONTENT}) as (url, _):
+        yield f"{url}/Snakefile", f"{url}/gone"
+
+
+@contextmanager
+def on_ftp(folder, _request):
+    write(folder, {"Snakefile": CONTENT})
+    with ftp_server(folder) as url:
+        yield f"{url}/Snakefile", f"{url}/gone"
+
+
+SERVERS = {
+    "file": on_disk,
+    "http": on_the_web,
+    "git": in_git,
+    "trs": in_a_trs,
+    "s3": in_s3,
+    "drs": in_drs,
+    "ftp": on_ftp,
+}
 
 
 @pytest.mark.parametrize("scheme", sources.SOURCES)
-def test_a_source_gives_the_bytes_or_a_typed_error_and_no_file(tmp_path, monkeypatch, scheme):
-    with SERVERS[scheme](tmp_path / "served", monkeypatch) as names:
+def test_a_source_gives_the_bytes_or_a_typed_error_and_no_file(tmp_path, request, scheme):
+    with SERVERS[scheme](tmp_path / "served", request) as names:
         there, gone = (sources.parse(name, sources.SOURCES[scheme].gives[0]) for name in names)
         assert (there.scheme, gone.scheme) == (scheme, scheme)
         sources.check(there, FetchPolicy())

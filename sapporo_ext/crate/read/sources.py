@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from sapporo_ext import sources
 from sapporo_ext.base.documents import decode_text, parse_document
 from sapporo_ext.base.errors import InputError, LimitError, NotFoundError
 from sapporo_ext.base.limits import DocumentLimits
@@ -49,16 +50,23 @@ def open_crate(
             path = scratch() / "download"
             download(_metadata_url(place), path, policy, {"Authorization": f"Bearer {token}"} if token else None)
             yield _read_file(path, without_credentials(place), stack, scratch)
-        elif not place or not Path(place).exists():
+            return
+        path = Path(place)
+        if reference := sources.remote(place):
+            path, place = sources.fetch_either(reference, scratch(), policy).path, reference.shown
+            # Under its own name, the metadata would be taken for the whole of a folder.
+            path = path.rename(path.with_name("download")) if path.is_file() else path
+        if not place or not path.exists():
             raise NotFoundError(f"{place or repr(place)}: no such file or folder")
-        elif not Path(place).is_dir():
-            yield _read_file(Path(place), place, stack, scratch)
-        elif found := [path for name in METADATA_NAMES if (path := Path(place, name)).is_file()]:
-            yield replace(_read_file(found[0], str(found[0]), stack, scratch), source=place)
+        if not path.is_dir():
+            yield _read_file(path, place, stack, scratch)
+        elif found := [name for name in METADATA_NAMES if (path / name).is_file()]:
+            yield replace(_read_file(path / found[0], f"{place.rstrip('/')}/{found[0]}", stack, scratch), source=place)
         elif plain_folder:
             from sapporo_ext.crate.read.results import describe_results
 
-            yield describe_results(Path(place), progress)
+            results = describe_results(path, progress)
+            yield replace(results, source=place) if reference else results
         else:
             raise InputError(f"{place} is not a crate: it holds no {METADATA_NAME}; `sapporo-ext pack` makes one")
 

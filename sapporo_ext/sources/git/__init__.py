@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from sapporo_ext.base.urls import FetchPolicy, is_url
 from sapporo_ext.sources import github_links
-from sapporo_ext.sources.contract import Content, Fetched, Reference
+from sapporo_ext.sources.contract import Content, Fetched, Reference, Source
 from sapporo_ext.sources.git.account import check_address
 
 _SCP = r"[\w.][\w.-]*@\w[\w.-]*:"
@@ -39,7 +39,7 @@ def as_text(reference: Reference) -> str:
     return f"git+{reference.url}{revision and '@'}{quote(revision)}#{reference.entry_point}".rstrip("#")
 
 
-class GitSource:
+class GitSource(Source):
     gives: tuple[Content, ...] = ("workflow",)
     variables: tuple[str, ...] = ("GIT_*", "GITHUB_TOKEN", "SSH_AUTH_SOCK", "XDG_CONFIG_HOME")
 
