@@ -92,6 +92,24 @@ paths:
             application/json:
               schema: {$ref: '#/components/schemas/RunLog'}
         default: {$ref: '#/components/responses/Error'}
+    patch:
+      tags: [Runs]
+      summary: Change the name or the tags under which a run is listed
+      operationId: sapporo_ext.api.runs.label_run
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                name: {type: string}
+                tags: {type: object, additionalProperties: {type: string}, description: They replace all that it has.}
+      responses:
+        '200':
+          description: The run as the list shows it. Its request and its crate stay as they were.
+          content:
+            application/json: {schema: {type: object}}
+        default: {$ref: '#/components/responses/Error'}
     delete:
       tags: [Runs]
       summary: Delete a run
@@ -490,6 +508,8 @@ components:
         workflow_attachment_obj: {type: string, description: 'A JSON list of `{file_name, file_url}` for the server to download.', example: '[]'}
         secret_params: {type: string, description: 'Names of the parameters to keep out of crates, replies and logs.', example: ''}
         workflow_about: {type: string, description: 'A JSON object with the workflow''s `name`, `version`, `license` and `authors`, for the crate.', example: '{}'}
+        run_name: {type: string, description: The name under which the run is listed., example: ''}
+        folder_name: {type: string, description: 'The name of the workflow''s folder, which names the run if nothing else does.', example: ''}
         resume_from: {type: string, description: The id of a run whose cache to reuse., example: ''}
     RunForm:
       allOf:

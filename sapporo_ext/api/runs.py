@@ -53,6 +53,12 @@ def get_run_status(run_id: str) -> dict[str, Any]:
     return {"run_id": run_id, "state": call.service.summary(run_id, call.user).state}
 
 
+def label_run(run_id: str) -> dict[str, Any]:
+    call = current()
+    call.service.relabel(run_id, call.submission.fields, call.user)
+    return replies.run_summary(call.service.summary(run_id, call.user))
+
+
 def cancel_run(run_id: str) -> dict[str, Any]:
     call = current()
     call.service.cancel(run_id, call.user)

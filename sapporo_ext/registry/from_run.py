@@ -4,18 +4,21 @@ import json
 import posixpath
 import uuid
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError
-from sapporo_ext.base.files import write_atomic
+from sapporo_ext.base.documents import read_text
+from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError, NotFoundError
+from sapporo_ext.base.files import is_inside, write_atomic
 from sapporo_ext.base.records import About, Language, Person, State
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.values import FileObject, is_file_object, iter_files
 from sapporo_ext.crate.archive import copy_crate
 from sapporo_ext.crate.read import Crate, open_crate
 from sapporo_ext.crate.verify import verify_crate
+from sapporo_ext.crate.write.version import set_workflow_version
 from sapporo_ext.crate.write.workflow import merge_about
 from sapporo_ext.registry.add import check_may_register, store
 from sapporo_ext.registry.metadata.origin import Origin
@@ -66,18 +69,37 @@ def register_crate(registry: Registry, source: str | Path, about: About, user: U
     with registry.draft() as draft:
         with open_crate(source) as given:
             recipe = read_recipe(given)
+            readme = _readme_of(given.folder(), recipe)
             copy_crate(given.folder(), draft / "crate")
         with open_crate(draft / "crate") as crate:
             _check_run(crate, recipe)
             layout, findings = _Layout(crate, recipe, draft), Problems()
-            metadata = check_metadata(layout.metadata(merge_about(about, _said(crate, recipe, user))), findings)
+            about = merge_about(about, _said(crate, recipe, user))
+            about = replace(about, readme=about.readme or readme or _earlier_readme(registry, about))
+            metadata = check_metadata(layout.metadata(about), findings)
             result = passing(metadata.workflow.testing[0].id, crate.run_id or "", crate)
         findings.check()
         registry.check_new(metadata, user)
         origin = Origin(Settings(max_files=len(layout.uploads)), uploads=layout.uploads.items())
         prepared = prepare(metadata, findings, origin, draft / "version", ran=True)
+        set_workflow_version(draft / "crate", metadata.version)
         (draft / "crate").rename(prepared.folder / case_folder(result.id) / "crate")
         return store(registry, prepared, [result], user)
+
+
+def _readme_of(root: Path, recipe: Recipe) -> str | None:
+    """The README beside the run's workflow, or in the nearest folder above it."""
+    for folder in PurePosixPath(recipe.workflow or "").parents[:-1]:
+        for file in sorted((root / folder).glob("[Rr][Ee][Aa][Dd][Mm][Ee].[Mm][Dd]")):
+            if is_inside(file, root) and file.is_file():
+                return read_text(file)
+    return None
+
+
+def _earlier_readme(registry: Registry, about: About) -> str | None:
+    with suppress(NotFoundError):
+        return registry.workflow(about.identifier or "").latest.readme()
+    return None
 
 
 def _check_run(crate: Crate, recipe: Recipe) -> None:

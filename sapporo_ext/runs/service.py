@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,11 +21,13 @@ from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.catalog import Catalog
 from sapporo_ext.runs.execution.scheduler import Scheduler
 from sapporo_ext.runs.heavy_work import HeavyWork, Places
+from sapporo_ext.runs.names import default_name
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import HIDDEN
 from sapporo_ext.runs.storage.folder import RunFolder, Status
 from sapporo_ext.runs.storage.index import Filter, Summary
+from sapporo_ext.runs.storage.label import MAX_NAME, Label, write_label
 from sapporo_ext.runs.storage.store import UNFINISHED, RunStore, remove_tree
 from sapporo_ext.runs.users import OPERATOR, User
 
@@ -35,6 +37,7 @@ WES_PATH = "/ga4gh/wes/v1"
 _EXPIRY_SECONDS = 3600
 _STOP_SECONDS = 60
 _MAX_WAITS = 32
+_NAME_FIELDS = ("run_name", "folder_name")
 
 
 @dataclass(frozen=True)
@@ -98,16 +101,28 @@ class Service:
         return self._accept(submission, user, service_url, lambda new: new.lay_out(None, None), unlisted=True)
 
     def repeat(
-        self, run_id: str, changes: Mapping[str, Any], user: User, service_url: str | None, *, resume: bool
+        self,
+        run_id: str,
+        changes: Mapping[str, Any],
+        user: User,
+        service_url: str | None,
+        *,
+        resume: bool,
+        dropped: Collection[str] = (),
     ) -> str:
-        """A new run of an earlier request, with `changes` laid over its parameters, engine parameters and tags."""
+        """A new run of an earlier request, with `changes` laid over its parameters, engine parameters and tags.
+
+        The parameters in `dropped` are left out.
+        """
         earlier = self.find(run_id, user)
         request = earlier.entry().request
-        fields = msgspec.to_builtins(request) | {"resume_from": run_id if resume else None}
-        reader = FieldReader(changes, self.settings.document_limits)
+        run, reader = self.summary(run_id, user), FieldReader(changes, self.settings.document_limits)
+        fields = msgspec.to_builtins(request) | {"resume_from": run_id if resume else None, "tags": dict(run.tags)}
+        fields["run_name"] = reader.text("run_name") or run.name
         for name in ("workflow_params", "workflow_engine_parameters", "tags"):
             fields[name] |= reader.mapping(name)
-        withheld = [name for name in request.secret_params if fields["workflow_params"][name] == HIDDEN]
+        params = fields["workflow_params"] = {k: v for k, v in fields["workflow_params"].items() if k not in dropped}
+        withheld = [name for name in request.secret_params if params.get(name, HIDDEN) == HIDDEN]
         reader.faults.extend(
             f"the secret parameter {name!r} was not kept; give it in workflow_params" for name in withheld
         )
@@ -142,6 +157,16 @@ class Service:
             next_token = f"{after}-{last}" if newest_first else f"{last}-{before}"
         runs = [now for now in map(self.store.current, found[:size]) if which.state in (None, now.state)]
         return Page(runs, next_token, index.total(which))
+
+    def relabel(self, run_id: str, changes: Mapping[str, Any], user: User = OPERATOR) -> None:
+        """Give a run another `name`, or other `tags`. Its request and its crate stay as they were."""
+        run, reader = self.summary(run_id, user), FieldReader(changes, self.settings.document_limits)
+        tags = run.tags if changes.get("tags") is None else reader.request().tags
+        label = Label(_checked_name(reader, "name") or run.name, tags)
+        reader.faults.extend(f"{name[:100]!r} cannot be changed" for name in changes if name not in ("name", "tags"))
+        if reader.faults:
+            raise InputError(*reader.faults)
+        self.store.relabel(run_id, label)
 
     def cancel(self, run_id: str, user: User = OPERATOR) -> None:
         """A run that has ended stays as it is."""
@@ -178,6 +203,11 @@ class Service:
         unlisted: bool = False,
     ) -> str:
         self.check_room(user)
+        reader = FieldReader(submission.fields, self.settings.document_limits)
+        name, folder_name = (_checked_name(reader, field) for field in _NAME_FIELDS)
+        if reader.faults:
+            raise InputError(*reader.faults)
+        submission = replace(submission, fields={k: v for k, v in submission.fields.items() if k not in _NAME_FIELDS})
         run_id, scratch = str(uuid.uuid4()), self.store.scratch()
         try:
             draft = RunFolder(scratch / run_id)
@@ -190,6 +220,7 @@ class Service:
             if admission.resume_from:
                 self._check_resumable(admission.resume_from, user)
             entry = admission.finish(time.time_ns() // 1000, service_url and f"{service_url}{WES_PATH}/runs/{run_id}")
+            write_label(draft, Label(name or default_name(entry, draft.root, folder_name), entry.request.tags))
             with self._accepting:
                 self.check_room(user)
                 self._scheduler.add(self.store.add(draft, entry), user.name)
@@ -224,6 +255,12 @@ class Service:
             except (OSError, SapporoError) as error:
                 log.warning("old runs could not be removed: %s", error)
             self._closed.wait(_EXPIRY_SECONDS)
+
+
+def _checked_name(reader: FieldReader, field: str) -> str:
+    if len(name := " ".join(reader.text(field).split())) > MAX_NAME:
+        reader.faults.append(f"{field} is longer than the limit of {MAX_NAME} characters")
+    return name.encode(errors="replace").decode()
 
 
 def _bounds(token: str) -> tuple[int, int]:

@@ -12,11 +12,13 @@ from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.records import Language, Software, State, Task
 from sapporo_ext.crate.read import Crate, CrateTask, Dialect, open_crate
 from sapporo_ext.crate.read.stores import NoStore
-from sapporo_ext.graphs.model import Graph
 from sapporo_ext.runs.storage.folder import RunFolder
 from sapporo_ext.runs.storage.index import Summary
 from sapporo_ext.runs.storage.run_files import crate_metadata, log_file, tasks_of
+from sapporo_ext.structure.model import Structure
 
+# The tag by which a run names the one that it repeats.
+REPRODUCES = "reproduces"
 _TAIL_LINES = 500
 _TAIL_BYTES = 2**16
 # Colours and cursor moves, and the part of a line that a progress bar has overwritten.
@@ -24,12 +26,20 @@ _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]|(?m:^[^\n]*\r(?=[^\n]))
 
 
 def crate_of(folder: RunFolder, run: Summary) -> Crate:
-    if not run.state.is_final:
-        return _so_far(folder, run)
+    """With the name and the tags that the run has now."""
     try:
-        return stored_crate(crate_metadata(folder))
+        crate = stored_crate(crate_metadata(folder)) if run.state.is_final else _so_far(folder, run)
     except SapporoError as error:
-        return replace(_so_far(folder, run), warnings=(str(error).replace(f"{folder.root}/", ""),))
+        crate = replace(_so_far(folder, run), warnings=(str(error).replace(f"{folder.root}/", ""),))
+    return replace(crate, about=replace(crate.about, name=run.name), tags=run.tags)
+
+
+def structure_of(folder: RunFolder) -> Structure | None:
+    """The run's workflow, if it has been fetched and can be read."""
+    entry, staged = folder.entry(), folder.staged()
+    workflow = staged.workflow if staged else entry.workflow
+    named = workflow and workflow + (f"#{entry.entry_point}" if entry.entry_point else "")
+    return _structure(folder, named, entry.request.workflow_type, staged is not None) if named else None
 
 
 @lru_cache(maxsize=4)
@@ -57,16 +67,15 @@ def log_tail(folder: RunFolder, log: Path | str | None) -> str:
 
 def _so_far(folder: RunFolder, run: Summary) -> Crate:
     entry, status, staged = folder.entry(), folder.status(), folder.staged()
-    request, workflow = entry.request, staged.workflow if staged else entry.workflow
-    named = workflow and workflow + (f"#{entry.entry_point}" if entry.entry_point else "")
+    request, structure = entry.request, structure_of(folder)
     return Crate(
         source=run.run_id,
         dialect=Dialect.OURS,
         store=NoStore("the run has no crate yet"),
-        about=replace(entry.about, name=run.name),
+        about=entry.about,
         language=request.workflow_type,
         language_version=staged.language_version if staged else request.workflow_type_version,
-        graph=_graph(folder, named, request.workflow_type, staged is not None) if named else None,
+        graph=structure.process if structure else None,
         run_id=run.run_id,
         # The run may have ended a moment ago, but only its crate tells all of that.
         state=run.state,
@@ -74,7 +83,6 @@ def _so_far(folder: RunFolder, run: Summary) -> Crate:
         start_time=status.start_time,
         end_time=status.end_time or timestamp(),
         system_logs=status.system_logs or (*entry.notes, *(folder.waiting() if run.state is State.QUEUED else ())),
-        tags=request.tags,
         engine=Software(request.workflow_engine, status.engine_version),
         engine_parameters=request.workflow_engine_parameters,
         os=status.os,
@@ -86,14 +94,14 @@ def _so_far(folder: RunFolder, run: Summary) -> Crate:
 
 
 @lru_cache(maxsize=64)
-def _graph(folder: RunFolder, workflow: str, language: str, _staged: bool) -> Graph | None:
+def _structure(folder: RunFolder, workflow: str, language: str, _staged: bool) -> Structure | None:
     """It is read once more after staging, which may bring the files that it imports."""
     from sapporo_ext.structure import inspect_workflow
 
     if not Language.parse(language):
         return None
     try:
-        return inspect_workflow(folder.root / workflow, language, within=folder.files, validate=False).process
+        return inspect_workflow(folder.root / workflow, language, within=folder.files, validate=False)
     except SapporoError:
         return None
 
@@ -106,7 +114,7 @@ def _task(task: Task) -> CrateTask:
         state=task.state,
         attempt=task.attempt,
         start_time=task.start_time,
-        end_time=task.end_time,
+        end_time=task.end_time or timestamp(),
         exit_code=task.exit_code,
         command=shlex.join(task.command),
         image=task.image,

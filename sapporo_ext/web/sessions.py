@@ -1,6 +1,7 @@
 """Who has signed in to the pages. A cookie holds a random id; the token that it stands for stays in memory here."""
 
 import hashlib
+import hmac
 import secrets
 import threading
 import time
@@ -22,9 +23,9 @@ class Sessions:
         self._lock = threading.Lock()
         self._open: dict[str, _Session] = {}
 
-    def open(self, user: str, secret: str) -> str:
+    def open(self, user: str, secret: str, earlier_id: str = "") -> str:
         """A new id, so that none that was planted in the browser becomes a session."""
-        session_id, now = new_id(), time.time()
+        session_id, now = new_id(earlier_id), time.time()
         with self._lock:
             oldest = [key for key, one in self._open.items() if one.user == user][: 1 - _MAX_PER_USER]
             self._open = {key: one for key, one in self._open.items() if one.expires > now and key not in oldest}
@@ -40,8 +41,9 @@ class Sessions:
             self._open.pop(session_id, None)
 
 
-def new_id() -> str:
-    return secrets.token_urlsafe(32)
+def new_id(earlier_id: str = "") -> str:
+    """An id has two parts. The first stands for the browser, and stays as its user signs in and out."""
+    return f"{_browser(earlier_id) or secrets.token_urlsafe(16)}.{secrets.token_urlsafe(32)}"
 
 
 def cookie_name(service_url: str) -> str:
@@ -52,7 +54,18 @@ def cookie_name(service_url: str) -> str:
 
 def form_token(session_id: str) -> str:
     """What a form must send back. Another site can make a browser send the cookie, but cannot read it."""
-    return _digest(f"form {session_id}")
+    return _digest(f"browser {_browser(session_id)}") + _digest(f"form {session_id}")
+
+
+def is_form_token(token: str, session_id: str, *, any_session: bool) -> bool:
+    """With `any_session`, the form may be from before the browser last signed in or out, as one in another tab is."""
+    expected = form_token(session_id).encode()
+    end = len(expected) // 2 if any_session else None
+    return hmac.compare_digest(token.encode(errors="replace")[:end], expected[:end])
+
+
+def _browser(session_id: str) -> str:
+    return session_id.partition(".")[0]
 
 
 def _digest(text: str) -> str:

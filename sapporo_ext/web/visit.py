@@ -1,6 +1,5 @@
 """One request for a page: its links, its form, and the reply."""
 
-import hmac
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
@@ -60,12 +59,10 @@ class Visit:
         text = self.query(name)
         return int(text) if text.isdecimal() and len(text) < 10 else 1
 
-    def form(self) -> dict[str, str]:
+    def form(self, *, any_session: bool = False) -> dict[str, str]:
         """The fields of a form that came from one of our own pages, without its token."""
         fields = dict(self.call.submission.fields)
-        if not hmac.compare_digest(
-            str(fields.pop("form_token", "")).encode(errors="replace"), self.form_token.encode()
-        ):
+        if not sessions.is_form_token(str(fields.pop("form_token", "")), self.session_id, any_session=any_session):
             raise ForbiddenError("this form has expired, or cookies are off; load the page again and send it once more")
         if not all(isinstance(value, str) for value in fields.values()):
             raise InputError("the fields of a form must be text")
@@ -118,16 +115,17 @@ def page(rule: str) -> Callable[[Handler], Handler]:
     return _route(rule, "GET")
 
 
-def action(rule: str) -> Callable[[Handler], Handler]:
+def action(rule: str, *, any_session: bool = False) -> Callable[[Handler], Handler]:
     """Route POST to a handler, which gets the form's fields too. A form without its token reaches none."""
-    return _route(rule, "POST")
+    return _route(rule, "POST", any_session)
 
 
-def _route(rule: str, method: str) -> Callable[[Handler], Handler]:
+def _route(rule: str, method: str, any_session: bool = False) -> Callable[[Handler], Handler]:
     def add(handler: Handler) -> Handler:
         def view(**parts: str) -> flask.Response:
             visit = Visit(current(), flask.request.environ["asgi.scope"])
-            return visit.call.send(handler(visit, *([visit.form()] if method == "POST" else []), **parts))
+            form = [visit.form(any_session=any_session)] if method == "POST" else []
+            return visit.call.send(handler(visit, *form, **parts))
 
         blueprint.add_url_rule(rule, f"{method} {rule}", view, methods=[method])
         return handler

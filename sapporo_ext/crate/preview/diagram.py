@@ -22,6 +22,7 @@ class Drawing:
     width: int
     classes: tuple[str, ...]
     folded: bool
+    dashed: bool = False
 
     @property
     def narrow(self) -> bool:
@@ -54,7 +55,9 @@ def draw(
     svg = _rendered(shown, tuple(coloured.items()), tuple(links.items()))
     width = int(svg.partition(' width="')[2].partition('"')[0])
     used = tuple(name for name in precedence if name in coloured.values())
-    return Drawing(Markup(svg), width, used, folded=shown is not graph)
+    return Drawing(
+        Markup(svg), width, used, folded=shown is not graph, dashed=any(node.unknown for node in shown.nodes)
+    )
 
 
 @lru_cache(maxsize=16)

@@ -42,7 +42,7 @@ def environment(*folders: Path) -> jinja2.Environment:
         bytecode_cache=_bytecode_cache(),
     )
     made.filters.update(size=size, duration=duration, moment=moment, number="{:,}".format, counted=counted)
-    made.filters.update(state_word=state_word, tone=tone, language=lambda name: _LANGUAGES.get(name, name))
+    made.filters.update(state_word=state_word, tone=tone, language=language_name)
     made.tests["url"] = lambda text: bool(text) and is_url(text)
     made.globals.update(version=__version__, style_sheet=(_TEMPLATES / "page.css").read_text(encoding="utf-8"))
     return made
@@ -93,6 +93,11 @@ def size(count: float | None) -> str:
             break
         count /= 1000
     return f"{count:.1f} {unit}" if unit != "B" and count < 99.95 else f"{count:,.0f} {unit}"
+
+
+def language_name(code: str) -> str:
+    """`Nextflow` for `NFL`."""
+    return _LANGUAGES.get(code, code)
 
 
 def duration(seconds: float | None) -> str:

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
-from sapporo_ext.base.records import TaskState
-from sapporo_ext.crate.preview.jinja import duration, instant
+from sapporo_ext.base.records import Language, State, TaskState
+from sapporo_ext.crate.preview.jinja import duration, instant, tone
 from sapporo_ext.crate.read import Crate, CrateTask
 
 TELLING_FIRST = (TaskState.FAILED, TaskState.RUNNING, TaskState.CANCELED, TaskState.COMPLETE, TaskState.CACHED)
@@ -108,6 +108,18 @@ def timeline_of(crate: Crate) -> Timeline:
     gap = next((gap for gap in _TICK_SECONDS if length / gap <= _MAX_TICKS), 86400 * math.ceil(length / 86400 / 5))
     marks = (gap * number for number in range(_MAX_TICKS + 1) if gap * number <= length * 0.93)
     return Timeline(steps, [(100 * at / length, f"{at:.3g} s" if at < 60 else duration(at)) for at in marks])
+
+
+def step_tones(crate: Crate, timeline: Timeline) -> dict[str, str]:
+    """The colour of each step. A Snakefile's first rule often only names the targets, and is done when they are."""
+    tones = {step.id: tone(step.state) for step in timeline.steps}
+    if tones and crate.graph and crate.language == Language.SMK and crate.state is State.COMPLETE:
+        feeding = {edge.source for edge in crate.graph.edges}
+        ends = {node.id for node in crate.graph.nodes} - feeding
+        first = min(crate.graph.nodes, key=lambda node: (node.id != "all", node.line or 0), default=None)
+        if first and first.id in ends:
+            tones.setdefault(first.id, tone(TaskState.COMPLETE))
+    return tones
 
 
 def _labels(crate: Crate, steps: Container[str]) -> dict[str, str]:

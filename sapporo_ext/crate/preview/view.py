@@ -11,7 +11,7 @@ from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.preview import listings
 from sapporo_ext.crate.preview.diagram import draw
 from sapporo_ext.crate.preview.jinja import environment, render, tone
-from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, task_seconds, timeline_of
+from sapporo_ext.crate.preview.timeline import TELLING_FIRST, last_attempts, step_tones, task_seconds, timeline_of
 from sapporo_ext.crate.read import Crate, CrateFile, CrateTask
 
 _TONES = (*map(tone, TELLING_FIRST), tone(None))
@@ -53,7 +53,7 @@ def crate_view(
 ) -> dict[str, Any]:
     """The values of `crate.html`. `path_url` gives the address of a packed file, and `step_url` that of a step."""
     timeline = timeline_of(crate)
-    tones = {step.id: tone(step.state) for step in timeline.steps}
+    tones, ran = step_tones(crate, timeline), {step.id for step in timeline.steps}
     outputs = crate.outputs if crate.start_time or not crate.workflow else tuple(crate.files.values())
     formats = Counter(file.format_name or "other" for file in outputs)
     return {
@@ -64,7 +64,7 @@ def crate_view(
             crate.graph,
             tones,
             _TONES if tones or (crate.state and not crate.state.is_final) else (),
-            lambda step: step_url(step) if step_url and step in tones else None,
+            lambda step: step_url(step) if step_url and step in ran else None,
         ),
         "timeline": timeline,
         "outputs": listings.window(_found(outputs, selection.search), selection.output_rows, selection.output_page),

@@ -7,6 +7,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +19,7 @@ from sapporo_ext.base.files import sync_folder
 from sapporo_ext.base.records import State
 from sapporo_ext.runs.storage.folder import RUN_ID, DamagedRunError, Entry, RunFolder, Status, run_folder
 from sapporo_ext.runs.storage.index import Filter, Index, Summary
+from sapporo_ext.runs.storage.label import Label, read_label, write_label
 
 log = logging.getLogger(__name__)
 UNFINISHED = (State.RUNNING, State.INITIALIZING, State.CANCELING, State.QUEUED)
@@ -46,6 +48,7 @@ class RunStore:
         remove_tree(self._scratch)
         for folder in (self._runs, self._scratch):
             folder.mkdir(exist_ok=True)
+        self._changing = threading.Lock()
         self.index = Index(data / "index.sqlite", self._scan)
 
     def close(self) -> None:
@@ -62,7 +65,7 @@ class RunStore:
     def add(self, draft: RunFolder, entry: Entry) -> RunFolder:
         """Move a draft into place. It is indexed first, since only the index is read at start-up."""
         folder = self.folder(draft.run_id)
-        self.index.put(_summary(folder.run_id, entry, Status()))
+        self.index.put(_summary(draft, entry, Status()))
         try:
             sync_tree(draft.root)
             folder.root.parent.mkdir(exist_ok=True)
@@ -93,8 +96,15 @@ class RunStore:
         return summary
 
     def update(self, folder: RunFolder, status: Status) -> None:
-        if known := self.index.get(folder.run_id):
-            self.index.put(_with_status(known, status))
+        with self._changing:
+            if known := self.index.get(folder.run_id):
+                self.index.put(_with_status(known, status))
+
+    def relabel(self, run_id: str, label: Label) -> None:
+        with self._changing:
+            write_label(self.folder(run_id), label)
+            if known := self.index.get(run_id):
+                self.index.put(replace(known, name=label.name, tags=label.tags))
 
     def unfinished(self) -> Iterator[Summary]:
         """The runs that an earlier server left, those that had started first."""
@@ -137,10 +147,14 @@ def sync_tree(root: Path) -> None:
             sync_folder(path)
 
 
-def _summary(run_id: str, entry: Entry, status: Status) -> Summary:
+def _summary(folder: RunFolder, entry: Entry, status: Status) -> Summary:
     request = entry.request
-    name = entry.about.name or unquote(PurePosixPath(request.workflow_url).name)
-    summary = Summary(entry.created, run_id, entry.owner, status.state, name, request.workflow_type, tags=request.tags)
+    label = read_label(folder) or Label(
+        entry.about.name or unquote(PurePosixPath(request.workflow_url).name), request.tags
+    )
+    summary = Summary(
+        entry.created, folder.run_id, entry.owner, status.state, label.name, request.workflow_type, tags=label.tags
+    )
     return _with_status(summary, status)
 
 
@@ -155,7 +169,7 @@ def _read_summary(folder: RunFolder) -> Summary:
     except DamagedRunError:
         status = Status(State.UNKNOWN)
     try:
-        return _summary(folder.run_id, folder.entry(), status)
+        return _summary(folder, folder.entry(), status)
     except DamagedRunError as error:
         log.warning("%s", error)
         return _with_status(Summary(folder.root.stat().st_mtime_ns // 1000, folder.run_id, "", status.state), status)

@@ -1,13 +1,18 @@
 """The pages of the registry, and the form that registers a run."""
 
+import re
 import uuid
+from contextlib import suppress
+from dataclasses import replace
 
 from starlette.responses import Response
 
+from sapporo_ext.base.errors import NotFoundError
 from sapporo_ext.crate.preview.diagram import draw
+from sapporo_ext.crate.preview.jinja import language_name
 from sapporo_ext.crate.preview.listings import window
 from sapporo_ext.crate.read import Crate
-from sapporo_ext.registry import Version
+from sapporo_ext.registry import Version, Workflow
 from sapporo_ext.registry.from_run import register_run
 from sapporo_ext.registry.metadata.rules import fit_name
 from sapporo_ext.registry.trs import STORED, TRS_PATH, WORKFLOW_CRATE_NAME
@@ -59,14 +64,46 @@ def show_version(visit: Visit, workflow_id: str, name: str | None = None) -> Res
 def register_form(visit: Visit, run_id: str) -> Response:
     crate, user = _crate(visit, run_id), visit.call.user
     own = [workflow for workflow in visit.call.registry.workflows() if user.may_see(workflow.owner)]
-    return visit.show("register.html", section="Runs", crate=crate, name=fit_name(crate.about.name or ""), own=own)
+    name, about = fit_name(visit.call.service.summary(run_id, user).name), crate.about
+    first = {"name": name, "version": about.version or "1.0.0", "license": about.license or ""}
+    proposals = {"": first | {"authors": "; ".join(person.name for person in about.authors)}}
+    proposals |= {workflow.id: _next_version(workflow, about.version) for workflow in own}
+    same = [one.id for one in own if one.id == about.identifier] or [one.id for one in own if one.name == name]
+    versions = (version for workflow in visit.call.registry.workflows() for version in workflow.versions)
+    return visit.show(
+        "register.html",
+        section="Runs",
+        crate=crate,
+        own=own,
+        proposals=proposals,
+        chosen=next(iter(same), ""),
+        already=[version for version in versions if any(test.run_id == run_id for test in version.tests)],
+        secrets=visit.call.service.find(run_id, user).entry().request.secret_params,
+    )
+
+
+def _next_version(workflow: Workflow, stated: str | None) -> dict[str, str]:
+    """The version that the run's workflow states, if that is new, or else the latest with its last number raised."""
+    latest, taken = workflow.latest, {one.version for one in workflow.versions}
+    version = stated or latest.version
+    if version in taken:
+        version = latest.version
+    while version in taken:
+        raised = re.sub(r"\d+(?=\D*$)", lambda found: str(int(found[0]) + 1), version)
+        version = raised if raised != version else f"{version}.1"
+    authors = "; ".join(author.name for author in latest.authors)
+    return {"name": latest.name, "version": version, "license": latest.license, "authors": authors}
 
 
 @action("/ui/runs/<run_id>/register")
 def register(visit: Visit, form: dict[str, str], run_id: str) -> Response:
     # Left empty, the id would be taken from the run, though the form says "a new workflow".
     form["identifier"] = form.get("identifier") or str(uuid.uuid4())
-    about = form_about(form, _crate(visit, run_id).about)
+    known = _crate(visit, run_id).about
+    with suppress(NotFoundError):
+        earlier = visit.call.registry.workflow(form["identifier"]).latest.authors
+        known = replace(known, authors=(*known.authors, *(author.person for author in earlier)))
+    about = form_about(form, known)
     added = register_run(visit.call.service, run_id, about, visit.call.user)
     return visit.go_to(visit.url("/ui/registry", added.id, added.version))
 
@@ -77,4 +114,6 @@ def _crate(visit: Visit, run_id: str) -> Crate:
 
 def _text(version: Version) -> str:
     authors = (author.name for author in version.authors)
-    return " ".join((version.name, version.id, version.description, version.language, *authors)).lower()
+    return " ".join(
+        (version.name, version.id, version.description, version.language, language_name(version.language), *authors)
+    ).lower()

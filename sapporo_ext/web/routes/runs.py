@@ -1,4 +1,4 @@
-"""The list of runs, a run's page, and what can be done from them."""
+"""The list of runs, and a run's page with what can be done to the run."""
 
 from contextlib import suppress
 from urllib.parse import quote
@@ -9,20 +9,18 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import InputError, NotFoundError, SapporoError
 from sapporo_ext.base.records import About, Language, State
 from sapporo_ext.crate.preview.view import Selection, crate_view
-from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.request import RunRequest
 from sapporo_ext.runs.service import WES_PATH
-from sapporo_ext.runs.storage.index import Summary
 from sapporo_ext.runs.storage.run_files import task_of
-from sapporo_ext.web.run_form import PARAMETER_FIELDS, example_submission, form_submission, tags_in
-from sapporo_ext.web.run_list import find_runs, seconds_of
-from sapporo_ext.web.runs import crate_of, log_tail
-from sapporo_ext.web.versions import case_submission, reference, resolve, version_url
+from sapporo_ext.web.routes.launch import registered_fields
+from sapporo_ext.web.run_list import count_runs, find_runs, seconds_of
+from sapporo_ext.web.runs import REPRODUCES, crate_of, log_tail
+from sapporo_ext.web.tags import parse_tags, tags_as_text
+from sapporo_ext.web.versions import reference
 from sapporo_ext.web.visit import Visit, action, page
 
 _RUN_ROWS = 50
 _ROWS = 25
-# The tag by which a run names the one that it repeats.
-_REPRODUCES = "reproduces"
 
 
 @page("/")
@@ -38,6 +36,7 @@ def list_runs(visit: Visit) -> Response:
     if named and named not in State.__members__:
         raise InputError(f"state must be one of {', '.join(State)}")
     state = State(named) if named else None
+    registered = visit.query("registered")
     counts = service.store.index.counts(None if user.admin else user.name)
     languages = dict.fromkeys(name for engine in service.engines.known.values() for name in engine.info.languages)
     return visit.show(
@@ -45,7 +44,8 @@ def list_runs(visit: Visit) -> Response:
         section="Runs",
         live=any(not one.is_final and one is not State.UNKNOWN for one in counts),
         page=find_runs(service, user, state, search, visit.query("page"), _RUN_ROWS),
-        counts={one: counts[one] for one in State if one in counts},
+        counts=counts,
+        matching=count_runs(service, user, search),
         state=state,
         search=search,
         owners=user.admin and visit.call.authenticator.required,
@@ -54,6 +54,8 @@ def list_runs(visit: Visit) -> Response:
         examples=() if service.settings.allowed_workflows else tuple(Language),
         seconds_of=seconds_of,
         timestamp=timestamp,
+        registered=registered,
+        groups=registered_fields(visit, registered) if registered else {},
     )
 
 
@@ -88,31 +90,14 @@ def show_run(visit: Visit, run_id: str) -> Response:
         selection=selection,
         logged=logged,
         logs=[(name, log_tail(folder, log), f"{owner_url}/{name}") for name, log in streams],
-        original=_original(visit, run, entry.about),
+        original=_original(visit, entry.request, entry.about),
         registrable=run.state is State.COMPLETE and Language.parse(run.language),
         resumable=engine and engine.info.resumable,
-        secret_params=entry.request.secret_params,
+        never_started=not run.start_time,
+        earlier={"Resumes": entry.resume_from, "Reproduces": entry.request.tags.get(REPRODUCES)},
+        tags_text=tags_as_text(run.tags),
         **view,
     )
-
-
-@action("/ui/runs")
-def submit_run(visit: Visit, form: dict[str, str]) -> Response:
-    call, uploads = visit.call, visit.call.submission.attachments
-    if named := form.pop("registered", ""):
-        version, test_id = resolve(call.registry, named)
-        if version.tests and not (uploads or any(form.get(name, "").strip() for name in PARAMETER_FIELDS)):
-            by_url = bool(call.service.settings.allowed_workflows)
-            submission = case_submission(version, test_id or version.tests[0].id, call.service_url, by_url=by_url)
-            submission.fields["tags"] = tags_in(form)
-            return _start(visit, submission)
-        form |= {"workflow_url": version_url(version, call.service_url), "workflow_type": version.language}
-    return _start(visit, form_submission(form, uploads, call.scratch_folder()))
-
-
-@action("/ui/example")
-def run_example(visit: Visit, form: dict[str, str]) -> Response:
-    return _start(visit, example_submission(form.get("language", Language.CWL)))
 
 
 @action("/ui/runs/<run_id>/cancel")
@@ -121,26 +106,24 @@ def cancel_run(visit: Visit, _form: dict[str, str], run_id: str) -> Response:
     return visit.go_to(visit.url("/ui/runs", run_id))
 
 
-@action("/ui/runs/<run_id>/repeat")
-def repeat_run(visit: Visit, form: dict[str, str], run_id: str) -> Response:
-    call, resume = visit.call, bool(form.get("resume"))
-    secrets = {name.removeprefix("secret:"): value for name, value in form.items() if name.startswith("secret:")}
-    changes = {"workflow_params": secrets, "tags": {} if resume else {_REPRODUCES: run_id}}
-    new = call.service.repeat(run_id, changes, call.user, call.service_url, resume=resume)
-    return visit.go_to(visit.url("/ui/runs", new))
+@action("/ui/runs/<run_id>/label")
+def label_run(visit: Visit, form: dict[str, str], run_id: str) -> Response:
+    changes = {"name": form.get("name", ""), "tags": parse_tags(form.get("tags", ""))}
+    visit.call.service.relabel(run_id, changes, visit.call.user)
+    return visit.go_to(visit.url("/ui/runs", run_id))
 
 
-def _start(visit: Visit, submission: Submission) -> Response:
-    """Submit a run, and go on to its page."""
-    call = visit.call
-    return visit.go_to(visit.url("/ui/runs", call.service.submit(submission, call.user, call.service_url)))
+@action("/ui/runs/<run_id>/delete")
+def delete_run(visit: Visit, _form: dict[str, str], run_id: str) -> Response:
+    visit.call.service.delete([run_id], visit.call.user)
+    return visit.go_to(visit.url("/ui"))
 
 
-def _original(visit: Visit, run: Summary, about: About) -> str | None:
+def _original(visit: Visit, request: RunRequest, about: About) -> str | None:
     """What a run repeats, as a side of a comparison: another run, or a registered test."""
     call = visit.call
     with suppress(NotFoundError):
-        return call.service.summary(run.tags.get(_REPRODUCES, ""), call.user).run_id
+        return call.service.summary(request.tags.get(REPRODUCES, ""), call.user).run_id
     with suppress(SapporoError):
         if about.identifier and about.version and about.test_id:
             return reference(call.registry.version(about.identifier, about.version), about.test_id)

@@ -113,11 +113,66 @@ function send(form, button) {
   request.send(upload ? data : new URLSearchParams(data));
 }
 
+// The server reads the chosen workflow and answers with its fields. Only small files are sent for that.
+let asked = 0;
+async function showParameters(form) {
+  const data = new FormData();
+  const names = [];
+  const top = (file) => file.webkitRelativePath.replace(/^[^/]*\//, "") || file.name;
+  for (const [name, value] of new FormData(form)) {
+    if (typeof value === "string") {
+      if (!/^(param|kind):/.test(name)) data.append(name, value);
+    } else if (name === "workflow_attachment" && value.name && !/(^|\/)\.git\//.test(value.webkitRelativePath)) {
+      if (value.size < 2 ** 20 && names.length < 5000) data.append(name, value, value.webkitRelativePath || value.name);
+      names.push(top(value));
+    }
+  }
+  document.getElementById("uploaded").replaceChildren(...names.slice(0, 2000).map((name) => new Option(name, name)));
+  const turn = ++asked;
+  const old = document.getElementById("parameter-fields");
+  old.setAttribute("aria-busy", "true");
+  const address = form.closest("[data-parameters]").dataset.parameters;
+  const html = await fetch(address, { method: "POST", body: data }).then((reply) => reply.text(), () => "");
+  if (turn !== asked) return;
+  old.removeAttribute("aria-busy");
+  const fresh = parse(html).getElementById("parameter-fields");
+  if (!fresh) return;
+  const edited = new Map([...old.querySelectorAll("[data-edited]")].map((field) => [field.dataset.name, field]));
+  for (const field of fresh.querySelectorAll(".parameter")) field.replaceWith(edited.get(field.dataset.name) ?? field);
+  old.replaceWith(fresh);
+}
+
+function fillFromUpload(picker) {
+  const names = [...picker.files].map((file) => file.name);
+  const many = picker.dataset.fills === "files" ? names.join("\n") : JSON.stringify(names);
+  picker.parentNode.querySelector("[name^=param]").value = names.length > 1 ? many : (names[0] ?? "");
+}
+
+// A new version starts from the number, the authors and the licence of the one before.
+function proposeVersion(select) {
+  for (const [name, value] of Object.entries(select.selectedOptions[0].dataset)) {
+    const input = select.form.elements[name];
+    if (!input.hasAttribute("data-edited")) input.value = value;
+  }
+}
+
+document.addEventListener("input", ({ target }) => (target.closest(".parameter") ?? target).setAttribute("data-edited", ""));
+document.addEventListener("change", ({ target }) => {
+  if (target.matches("[data-fills]")) fillFromUpload(target);
+  if (target.matches("[data-proposes]")) proposeVersion(target);
+  if (!target.matches("[data-workflow]")) return;
+  // Another workflow may have another file of parameters.
+  if (target.name !== "params_upload") target.form.elements.params_upload?.removeAttribute("name");
+  showParameters(target.form);
+});
+
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;
   event.preventDefault();
   if (form.hasAttribute("aria-busy")) return;
+  // Fields that are about to be replaced belong to another workflow.
+  for (const kind of form.querySelectorAll("#parameter-fields [name^='kind:']")) kind.disabled = !!kind.closest("[aria-busy]") && !kind.closest("[data-edited]");
   if (!form.dataset.confirm || confirm(form.dataset.confirm)) send(form, event.submitter);
 });
 document.addEventListener("change", countTicks);
