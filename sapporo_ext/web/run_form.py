@@ -19,6 +19,7 @@ from sapporo_ext.runs.execution.remote_workflow import is_remote
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.sources.languages import language_of_name
+from sapporo_ext.structure.sources.project import parse_name, with_revision
 from sapporo_ext.web.parameter_fields import read_fields
 from sapporo_ext.web.tags import parse_tags
 
@@ -83,6 +84,10 @@ def choose_workflow(form: dict[str, str], uploads: tuple[tuple[str, Path], ...],
     url, kind = form.get("workflow_url", "").strip(), form.get("workflow_type", "")
     if not url and not uploads:
         raise InputError("choose the workflow's files or folder, or give its URL")
+    if revision := form.get("revision", "").strip():
+        if not is_remote(url) and (uploads or not parse_name(url)):
+            raise InputError(f"the revision {revision[:100]} needs the URL of a git repository; uploads have none")
+        url = with_revision(url, revision)
     uploads, top = without_top_folder(uploads)
     if is_remote(url):
         kind = kind or language_of_name(_path_of(url)) or ""

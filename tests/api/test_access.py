@@ -2,31 +2,25 @@
 
 import base64
 import io
-import json
-import time
 import zipfile
 
-import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from tests.support.command import sapporo_ext
+from tests.support.oidc import oidc_issuer, signed
 from tests.support.server import Server, wait_until
 from tests.support.web import redirect_to, web_server
 from tests.support.workflows import COPY, WRAPPER, file, tool
 
-KEY, OTHER_KEY = (rsa.generate_private_key(65537, 2048) for _ in range(2))
+OTHER_KEY = rsa.generate_private_key(65537, 2048)
 FILES = {"main.cwl": COPY, "in.txt": "mine"}
 PARAMS = {"text": file("in.txt")}
 
 
 @pytest.fixture(scope="module")
 def issuer():
-    pages = {}
-    with web_server(pages) as (url, _):
-        key = jwt.algorithms.RSAAlgorithm.to_jwk(KEY.public_key(), as_dict=True) | {"kid": "one"}
-        pages["/.well-known/openid-configuration"] = json.dumps({"jwks_uri": f"{url}/keys"})
-        pages["/keys"] = json.dumps({"keys": [key]})
+    with oidc_issuer() as url:
         yield url
 
 
@@ -47,11 +41,6 @@ def lab(tmp_path_factory, issuer):
 @pytest.fixture(scope="module")
 def run_id(lab):
     return lab.first.run(FILES, PARAMS)["run_id"]
-
-
-def signed(issuer, key=KEY, algorithm="RS256", **changes):
-    claims = {"iss": issuer, "aud": "wes", "sub": "first", "exp": time.time() + 600} | changes
-    return jwt.encode({name: value for name, value in claims.items() if value}, key, algorithm, {"kid": "one"})
 
 
 def test_it_refuses_to_listen_beyond_loopback_without_auth(tmp_path):

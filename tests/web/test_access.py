@@ -46,13 +46,30 @@ def test_signing_in_leads_to_the_page_that_was_asked_for(server, anns_run, visit
     assert requests.get(server.url + "/ui", cookies={cookie["name"]: cookie["value"]}).status_code == 401
 
 
+def test_a_second_tab_signs_in_and_out_with_the_form_that_it_loaded_earlier(server, visit):
+    first = visit(f"{server.url}/ui")
+    second = first.context.new_page()
+    second.goto(f"{server.url}/ui")
+    for tab in (first, second):
+        tab.get_by_label("Access token").fill(server.tokens["ann"])
+        press(tab, "Sign in")
+        expect(tab.get_by_role("button", name="Sign out")).to_be_visible()
+    press(first, "Sign out")
+    expect(first.locator("h1")).to_have_text("Sign in")
+    press(second, "Sign out")
+    expect(second.locator("h1")).to_have_text("Sign in")
+
+
 def test_a_user_sees_and_touches_only_their_own_runs(server, anns_run):
     bob, run = Forms(server).sign_in(server.tokens["bob"]), f"/ui/runs/{anns_run}"
     for path in ("/ui", "/ui?q=main", f"/ui?q={anns_run}"):
         assert f"run-{anns_run}" not in bob.open(path).text
-    for path in (run, f"{run}/register", f"/ui/compare?a={anns_run}&b={anns_run}", f"/runs/{anns_run}/outputs/out.txt"):
+    for path in (
+        *(run, f"{run}/register", f"{run}/repeat"),
+        *(f"/ui/compare?a={anns_run}&b={anns_run}", f"/runs/{anns_run}/outputs/out.txt"),
+    ):
         assert bob.open(path).status_code == 404
-    for deed in ("cancel", "repeat", "register"):
+    for deed in ("cancel", "repeat", "register", "label", "delete"):
         assert bob.send_form(f"{run}/{deed}").status_code == 404
     assert f"run-{anns_run}" in Forms(server).sign_in(server.tokens["admin"]).open("/ui").text
 
@@ -63,7 +80,7 @@ def test_a_request_that_did_not_come_from_our_form_changes_nothing(server, anns_
     for token in (None, "", "é", Forms(server).sign_in(server.tokens["bob"]).token()):
         assert ann.send_form(path, form_token=token).status_code == 403
     assert ann.send_form(path, headers={"Origin": "https://elsewhere.example"}).status_code == 403
-    assert ann.open(path).status_code == 405
+    assert ann.open(f"/ui/runs/{anns_run}/delete").status_code == 405
     assert ann.delete(f"{server.url}/runs/{anns_run}").status_code == 401
     assert ann.open("/runs").json()["total_runs"] == before
     uninvited = requests.post(server.url + "/ui/sign-in", {"token": server.tokens["bob"]})

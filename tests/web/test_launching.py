@@ -13,6 +13,7 @@ from sapporo_ext.structure import inspect_workflow
 from sapporo_ext.web.parameter_fields import fields_for, read_fields
 from sapporo_ext.web.tags import parse_tags, tags_as_text
 from tests.crate.made_runs import put
+from tests.sources.servers import answering, commit, git, git_host
 from tests.support.server import EXAMPLE
 from tests.support.workflows import shell
 from tests.web.using import MARKUP, PHONE, Forms, assert_fits, assert_stays_text, await_state, press, upload
@@ -103,6 +104,21 @@ def test_a_snakemake_form_has_the_config_and_its_schema_and_the_run_has_the_fold
     expect(page.locator(".graph-node.complete")).to_have_count(2)
     assert (page.locator("h1").inner_text(), server.json(f"/runs/{run_id}")["run_log"]["name"]) == ("liver-qc",) * 2
     assert f"run-{run_id}" in Forms(server).open("/ui?q=snakemake+LIVER").text
+
+
+def test_the_form_takes_a_git_url_and_a_revision(server, visit, tmp_path):
+    repository = tmp_path / "heads"
+    commit(repository, {"main.wdl": HEAD.replace("File text\n", 'File text = "README.md"\n'), "README.md": "a\nb\n"})
+    git(repository, "tag", "v1")
+    commit(repository, {"README.md": "later\n"})
+    with answering(git_host(tmp_path)) as (host, _):
+        page = new_run(server, visit)
+        page.get_by_label("Main file or URL").fill(f"{host}/heads.git")
+        page.get_by_label("Revision").fill("v1")
+        page.keyboard.press("Tab")
+        field(page, "first_lines.lines").fill("1")
+        press(page, "Start run")
+        assert output(server, await_state(page, "Complete")) == "a\n"
 
 
 def test_an_uploaded_file_of_parameters_is_offered_and_fills_the_form(server, visit):

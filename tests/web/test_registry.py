@@ -1,10 +1,13 @@
 """The registry's pages, in a browser."""
 
+import re
 import shutil
 
 from playwright.sync_api import expect
 
 from sapporo_ext.web.readme import readme_html
+from tests.registry import made
+from tests.registry.zenodo_stand_in import TOKEN, zenodo
 from tests.support.server import Server
 from tests.web.using import MARKUP, PHONE, assert_fits, assert_stays_text, await_state, press, upload
 
@@ -87,3 +90,15 @@ def test_a_readme_links_only_to_the_web_and_loads_nothing():
     assert html.count("href=") == html.count('href="https://x.example"') == 1
     assert "<img" not in html
     assert "<script" not in html
+
+
+def test_a_deposited_version_shows_its_doi(server, visit, tmp_path):
+    workflow = made.leaf(tmp_path / "shout")["id"]
+    made.succeed("registry", "add", tmp_path / "shout", "--data-dir", server.data)
+    page = visit(f"{server.url}/ui/registry/{workflow}")
+    expect(page.locator(".facts")).not_to_contain_text("DOI")
+    with zenodo() as site:
+        flags = ("--data-dir", server.data, "--zenodo-url", site.url, "--zenodo-token", TOKEN)
+        made.succeed("registry", "deposit", workflow, *flags)
+    page.reload()
+    expect(page.get_by_role("link", name="10.5072/zenodo.101")).to_have_attribute("href", re.compile(r"/101$|\.101$"))
