@@ -2,14 +2,13 @@
 
 import json
 import signal
-import subprocess
 
 import pytest
 
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.runs.client.submission import Wanted, gather
 from tests.support.command import COMMAND, sapporo_ext
-from tests.support.processes import long_pause, sleepers
+from tests.support.processes import long_pause, sleepers, started
 from tests.support.server import Server, wait_until
 from tests.support.workflows import file, tool
 
@@ -82,7 +81,7 @@ def test_a_failed_run_exits_1_with_its_crate_which_is_not_overwritten(tmp_path):
 def test_an_interrupt_cancels_the_run_and_saves_its_crate(tmp_path):
     pause = long_pause()
     write(tmp_path, {"a.cwl": tool(f"sleep {pause}")})
-    with subprocess.Popen([*COMMAND, "run", "a.cwl", "-o", "crate", "-q"], cwd=tmp_path) as process:
+    with started([*COMMAND, "run", "a.cwl", "-o", "crate", "-q"], cwd=tmp_path) as process:
         wait_until(lambda: sleepers(pause))
         process.send_signal(signal.SIGTERM)
         assert process.wait(100) == 1

@@ -222,9 +222,13 @@ def test_any_tags_come_back_from_the_form_unchanged(tags):
     assert parse_tags(tags_as_text(tags)) == tags
 
 
+def containers_of(inner):
+    return st.lists(inner) | st.dictionaries(st.text(), inner)
+
+
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.text(),
-    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    containers_of,
 )
 
 
