@@ -14,7 +14,7 @@ from sapporo_ext.cli.settings import FIELDS, load_settings
 from tests.support import needs
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SERVE = "sapporo-ext serve &\nuntil curl -sf http://127.0.0.1:1122/health; do sleep 0.2; done\n"
 
 
@@ -28,11 +28,14 @@ def blocks(page, language):
         ("README.md", "", ["Fully reproduced: all 4"]),
         ("docs/getting-started.md", "", ["first diverge at step filter_variants", "caught, with exit status 1"]),
         ("docs/api.md", SERVE, ['"state":"COMPLETE"', '"total_runs":1', '"total_tasks":8']),
+        ("docs/guides/testing-in-ci.md", "", ["Varies from step quantify", "at step quantify", "caught, with exit"]),
     ],
-    ids=["README", "getting-started", "api"],
+    ids=lambda value: Path(value).stem if isinstance(value, str) and value.endswith(".md") else "",
 )
 def test_the_commands_of_a_page_work(tmp_path, page, before, said):
-    needs.program("curl")
+    for name in ("curl", "salmon"):
+        if name in (ROOT / page).read_text():
+            needs.program(name)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
@@ -60,15 +63,16 @@ def test_the_settings_on_a_page_are_accepted(tmp_path, page):
 
 
 def test_every_link_leads_to_a_page_and_a_heading():
-    broken = []
+    broken, linked = [], {PAGES[0]}
     for page in PAGES:
         text = re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
         for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
             target = page.parent / name if name else page
+            linked |= {target.resolve()} - {page}
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {name}#{anchor}")
     assert broken == []
-    assert [page.name for page in PAGES[1:] if f"{page.name})" not in PAGES[0].read_text()] == []
+    assert set(PAGES) - linked == set()
 
 
 def anchors(page):

@@ -1,6 +1,6 @@
 """Sketches: 2,048 bytes from which the overlap of two sets of records is estimated.
 
-This is one-permutation MinHash with four bits kept of each of 4,096 bins. docs/features.md has the definition.
+This is one-permutation MinHash with four bits kept of each of 4,096 bins. docs/fingerprints.md defines it.
 """
 
 import binascii

@@ -1,4 +1,4 @@
-"""The digest and the sketch as docs/features.md defines them, a record at a time and with none of the package."""
+"""The digest and the sketch as docs/fingerprints.md defines them, a record at a time and with none of the package."""
 
 import base64
 import re

@@ -16,8 +16,9 @@ from tests.features import made, naive
 from tests.features.made import findings, scan
 from tests.features.usual_tools import output
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "features.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "fingerprints.md").read_text(encoding="utf-8")
 VECTORS = re.findall(r"^\| `(\S+)` \| `('.*')` \| `(v1:\S+)` \| `(\w+)` \|$", MANUAL, re.MULTILINE)
+FINGERPRINTS = re.findall(r"^\| `(\S+)` \| `('.*')` \| `(\w+)` \|$", MANUAL.partition("## Version 2")[2], re.MULTILINE)
 each_format = pytest.mark.parametrize("suffix", made.SUFFIXES)
 
 
@@ -30,6 +31,13 @@ def test_the_vectors_of_the_manual_hold(tmp_path, name, content, digest, sketch_
     facts = scan(tmp_path / name, ast.literal_eval(content))
     assert facts.digest == digest
     assert hashlib.sha256(facts.sketch.encode()).hexdigest()[:16] == sketch_hash
+
+
+def test_the_fingerprints_of_the_manual_hold(tmp_path):
+    assert len(FINGERPRINTS) >= 7
+    for name, content, expected in FINGERPRINTS:
+        fingerprint = scan(tmp_path / name, ast.literal_eval(content)).fingerprint
+        assert hashlib.sha256(fingerprint.encode()).hexdigest()[:16] == expected, name
 
 
 @each_format

@@ -46,7 +46,11 @@ rule say:
     output: "said.txt"
     shell: "echo {config[mode]} {config[trim][length]} {config[trim][on]} > {output}"
 """
-SCHEMA = "properties:\n  mode: {type: string, enum: [fast, deep], description: How hard to look.}\nrequired: [mode]\n"
+SCHEMA = """$schema: https://json-schema.org/draft/2020-12/schema
+properties:
+  mode: {type: string, enum: [fast, deep], description: How hard to look.}
+required: [mode]
+"""
 
 
 def new_run(server, visit, **options):

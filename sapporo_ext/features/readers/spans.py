@@ -98,7 +98,7 @@ class Spans:
         return [data[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
 
     def hashes(self) -> Hashes:
-        """The text hash of docs/features.md: multilinear in a short text, and XXH3 of a long one."""
+        """The text hash of docs/fingerprints.md: multilinear in a short text, and XXH3 of a long one."""
         hashes: Hashes = self.sizes.astype(np.uint64) * _KEYS[0]
         for chosen, words in self._rows:
             width = words.shape[1]
