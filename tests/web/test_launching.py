@@ -112,7 +112,7 @@ def test_a_snakemake_form_has_the_config_and_its_schema_and_the_run_has_the_fold
 
 def test_the_form_takes_a_git_url_and_a_revision(server, visit, tmp_path):
     repository = tmp_path / "heads"
-    commit(repository, {"main.wdl": HEAD.replace("File text\n", 'File text = "README.md"\n'), "README.md": "a\nb\n"})
+    commit(repository, {"main.wdl": HEAD, "README.md": "a\nb\n"})
     git(repository, "tag", "v1")
     commit(repository, {"README.md": "later\n"})
     with answering(git_host(tmp_path)) as (host, _):
@@ -120,6 +120,7 @@ def test_the_form_takes_a_git_url_and_a_revision(server, visit, tmp_path):
         page.get_by_label("Main file or URL").fill(f"{host}/heads.git")
         page.get_by_label("Revision").fill("v1")
         page.keyboard.press("Tab")
+        field(page, "first_lines.text").fill("README.md")
         field(page, "first_lines.lines").fill("1")
         press(page, "Start run")
         assert output(server, await_state(page, "Complete")) == "a\n"

@@ -12,12 +12,11 @@ from playwright.sync_api import expect
 
 from tests.support import needs
 from tests.support.oidc import oidc_issuer, signed
-from tests.support.processes import started
 from tests.support.server import Server
 from tests.web.using import await_state, leaf, press, upload
 
 MANUAL = Path(__file__).parents[2] / "docs/operating.md"
-CONFIG = """daemon off; master_process off; pid nginx.pid; error_log stderr;
+CONFIG = """daemon off; user root; pid nginx.pid; error_log stderr;
 events {{}}
 http {{
   access_log off; {folders}
@@ -39,9 +38,14 @@ def nginx(folder, listener, upstream):
             location=location.replace("http://127.0.0.1:1122", upstream),
         )
     )
+    listener.setblocking(False)
     command = [needs.program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]
-    with started(command, pass_fds=[listener.fileno()], env=os.environ | {"NGINX": f"{listener.fileno()};"}):
-        yield
+    inherited = {"pass_fds": [listener.fileno()], "env": os.environ | {"NGINX": f"{listener.fileno()};"}}
+    with subprocess.Popen(command, **inherited) as process:
+        try:
+            yield
+        finally:
+            process.terminate()
 
 
 def test_a_user_of_the_issuer_signs_in_runs_a_workflow_and_reads_its_output(tmp_path, visit):
