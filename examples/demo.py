@@ -1,5 +1,6 @@
-"""Start the service, run the example over HTTP, reproduce its crate, and catch a run that gave other variants."""
+"""Start the service, run the example over HTTP, reproduce its crate, and catch two runs that gave other variants."""
 
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-EXAMPLE = Path(__file__).resolve().parent / "variants" / "cwl"
+EXAMPLE = Path(__file__).resolve().parent / "variants"
 CRATE = "demo-crate.zip"
 COMMAND = (sys.executable, "-m", "sapporo_ext")
 
@@ -47,14 +48,33 @@ def answers(address: tuple[str, int]) -> bool:
         return connection.connect_ex(address) == 0
 
 
+def with_samples_exchanged(copy: Path) -> Path:
+    """A copy of the example in which each sample has the other's reads, as if two tubes had been mixed up."""
+    shutil.copytree(EXAMPLE, copy)
+    for name, other in (("alpha", "beta"), ("beta", "alpha")):
+        (copy / f"data/{name}.sam").write_text((EXAMPLE / f"data/{other}.sam").read_text().replace(other, name))
+    return copy
+
+
 def main() -> None:
-    with service() as url:
+    with service() as url, tempfile.TemporaryDirectory(prefix="demo-") as scratch:
         print(f"The service listens on {url}")
-        run = ("run", str(EXAMPLE / "main.cwl"), str(EXAMPLE / "params.json"), "-o", CRATE, "--force")
-        step("Call variants in two samples, and download the run's crate", *run, "--server", url)
-        again = ("reproduce", CRATE, "--server", url, "--quiet")
-        step("Run it again from the crate alone, and compare", *again)
-        step("Once more with a stricter filter, which must be caught", *again, "-p", "min_quality=220", status=1)
+        workflow = (f"{EXAMPLE}/cwl/main.cwl", f"{EXAMPLE}/cwl/params.json")
+        title = "Call variants in two samples, and download the run's crate"
+        step(title, "run", *workflow, "-o", CRATE, "--force", "--server", url)
+
+        again = ("reproduce", CRATE, "--server", url, "--quiet", "-o")
+        step("Run it again from the crate alone, and compare", *again, f"{scratch}/again")
+        title = "Once more with a stricter filter, which must be caught"
+        step(title, *again, f"{scratch}/stricter", "-p", "min_quality=220", status=1)
+        calls = (f"{scratch}/{run}/outputs/alpha.vcf" for run in ("again", "stricter"))
+        step("See exactly which variants that filter cost", "diff", *calls, status=1)
+
+        mixed = with_samples_exchanged(Path(scratch, "example"))
+        workflow = (f"{mixed}/cwl/main.cwl", f"{mixed}/cwl/params.json")
+        title = "Run it with the reads of the two samples exchanged"
+        step(title, "run", *workflow, "-o", f"{scratch}/mixed-up", "--server", url, "--quiet")
+        step("That must be caught too", "compare", CRATE, f"{scratch}/mixed-up", "--fail-under", "2", status=1)
     print(f"\nThe service has stopped. The crate is {CRATE}: open the ro-crate-preview.html in it.")
 
 

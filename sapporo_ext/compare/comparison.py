@@ -96,6 +96,7 @@ def _compare(expected: Crate, actual: Crate, grader: Grader) -> Comparison:
         by_content=grader.by_content,
         unjudged=tuple(outputs.unjudged),
         notes=tuple(outputs.notes),
+        exchanged=tuple(outputs.exchanged),
     )
 
 

@@ -186,7 +186,7 @@ class Comparison:
 
     `intermediates` are at Level 1 and decide, since the run has only reports, which were made from them.
     `by_content` is off when a run records nothing of its files' content. Then `others` is empty, and `unjudged` names
-    the outputs that differ with no evidence about their content.
+    the outputs that differ with no evidence about their content. `exchanged` are files that have each other's records.
     """
 
     expected: Crate
@@ -206,6 +206,7 @@ class Comparison:
     by_content: bool = False
     unjudged: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    exchanged: tuple[tuple[str, str], ...] = ()
 
     def at(self, level: int) -> tuple[FileGrade, ...]:
         """The files of one level."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from sapporo_ext.compare.exchanges import name_exchanges
 from sapporo_ext.compare.grader import Grader
 from sapporo_ext.compare.grades import grade_alone, identical
 from sapporo_ext.compare.model import FileGrade, Finding
@@ -28,6 +29,7 @@ class OutputGrades:
     ignored: list[str] = field(default_factory=list)
     unjudged: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    exchanged: list[tuple[str, str]] = field(default_factory=list)
     deciding_reports: list[CrateFile] = field(default_factory=list)
 
 
@@ -53,8 +55,10 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
     if grader.by_content and not has_result:
         grades.deciding_reports = [one.expected for one in outputs if one.expected and one.role is Role.REPORT]
     grader.expect(sum(file.size or 0 for one in outputs if one.differs for file in (one.expected, one.actual) if file))
+    pairs: list[Pair] = []
     for output in outputs:
         if _decides(output, grader, has_result):
+            pairs.append((output.expected, output.actual))
             grades.files.append(graded := _grade(output, grader, exact=True))
             unjudged = graded.finding is Finding.SIMILAR_FEATURES
         else:
@@ -64,6 +68,8 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
                 grades.others.append(_grade(output, grader, exact=output.role is Role.REPORT))
         if unjudged and not grader.by_content:
             grades.unjudged.append(output.file.name)
+    if grader.by_content:
+        grades.files, grades.exchanged = name_exchanges(pairs, grades.files)
     if grades.deciding_reports and not policy.all_outputs:
         grades.notes.append(
             "The run has no result but its reports, so they decide, with the files they were made from."

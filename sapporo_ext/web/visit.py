@@ -42,7 +42,7 @@ class Visit:
     def user_name(self) -> str:
         return self.call.caller.shown_name if self.call.caller else ""
 
-    def url(self, path: str, *names: str, **query: object) -> str:
+    def url(self, path: str, /, *names: str, **query: object) -> str:
         """`names` are further parts of the path, and are quoted."""
         given = urlencode({key: value for key, value in query.items() if value is not None}, errors="replace")
         return "/".join((self._root + path, *(quote(name, safe="") for name in names))) + (given and f"?{given}")

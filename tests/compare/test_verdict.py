@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from sapporo_ext.base.records import State
 from sapporo_ext.compare import Role, as_json, as_junit, as_markdown, as_text, compare, load_policy
 from sapporo_ext.compare.reports.headline import title
 from sapporo_ext.compare.reports.page import as_html
@@ -31,6 +32,11 @@ CASES = {
     "a result that is not read is missing": (KEPT | {"model.bin": (BINARY, None)}, "not-reproduced", "1 is missing"),
     "a result that is not read differs": (KEPT | {"model.bin": (BINARY, BINARY[::-1])}, "inconclusive", "not judged"),
     "filters changed": ({"calls.vcf": (CALLS, vcf(edited(ROWS, 6, lambda _: "low")))}, "not-reproduced", "1 differs"),
+    "two files exchanged": (
+        {"a.vcf": (CALLS, vcf(ROWS[:99])), "b.vcf": (vcf(ROWS[:99]), vcf(shuffled(ROWS)))},
+        "not-reproduced",
+        "Exchanged: a.vcf and b.vcf.",
+    ),
     "nothing but logs": ({"run.log": (b"one\n", b"one\n")}, "inconclusive", "Nothing was compared"),
     "a leading folder": (
         {"calls.vcf": (CALLS, None), "results/calls.vcf": (None, CALLS)},
@@ -71,7 +77,7 @@ def test_the_exit_status_follows_the_verdict(tmp_path, case, status):
 
 
 def test_a_run_that_crashed_is_not_reproduced_though_it_left_the_same_files(tmp_path):
-    crashed = run(tmp_path / "b", state="EXECUTOR_ERROR", exit_code=1)
+    crashed = run(tmp_path / "b", state=State.EXECUTOR_ERROR, exit_code=1)
     assert compare(run(tmp_path / "a"), crashed).verdict == "not-reproduced"
 
 

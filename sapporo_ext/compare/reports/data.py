@@ -29,6 +29,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "ungradedIds": list(comparison.ungraded),
         "ignoredIds": list(comparison.ignored),
         "unjudgedIds": [*(file.id for file in files if not file.judged), *comparison.unjudged],
+        "exchanged": [list(pair) for pair in comparison.exchanged],
         "expected": _run(comparison.expected),
         "actual": _run(comparison.actual),
         "options": {

@@ -107,6 +107,9 @@ def _why_nothing(comparison: Comparison) -> str:
 def _asides(comparison: Comparison) -> Iterator[str]:
     if comparison.expected.failed and comparison.actual.failed:
         yield "Neither run completed."
+    samples = (pair for file in comparison.at(1) if file.records for pair in file.records.exchanged)
+    if exchanged := [" and ".join(map(shorten, pair)) for pair in dict.fromkeys((*comparison.exchanged, *samples))]:
+        yield f"Exchanged: {'; '.join(exchanged[:3])}{f'; and {len(exchanged) - 3:,} more' * (len(exchanged) > 3)}."
     yield from _reports(comparison.changed_reports)
     if number := len(comparison.unjudged):
         cure = "packing the outputs again would judge"

@@ -107,7 +107,7 @@ class Survey:
 
 def _cells(keys: Hashes, positions: Numbers) -> Numbers:
     """Cells of the reference, with other edges for each read: a move changes the cell as often as it is large."""
-    return np.asarray(positions + (keys >> 8 & CELL - 1).view(np.int64)) // CELL
+    return np.asarray((positions + (keys >> 8 & CELL - 1).view(np.int64)) // CELL)
 
 
 class Fingerprint:
@@ -134,7 +134,7 @@ class Fingerprint:
         if not self._content:
             return
         samples = Spans.of(self._samples.names).hashes().take(numbers)
-        places = batch.reference >> _POSITION_BITS << _POSITION_BITS
+        places: Hashes = np.asarray(batch.reference >> _POSITION_BITS << _POSITION_BITS)
         places |= (batch.position + 1).astype(np.uint64) & 2**_POSITION_BITS - 1
         self._bloom.add(keys, mix(contents + samples), places)
         self.name_references(batch.unlisted.values())

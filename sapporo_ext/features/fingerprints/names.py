@@ -14,7 +14,7 @@ def name_places(names: Spans) -> Hashes:
     """The last seven bytes of each name, in which names differ most, under a byte that is 1 if there were more."""
     sizes = np.minimum(names.sizes, _KEPT)
     ends: Hashes = values_at(names.data, names.ends - sizes, 8, "<u8") & (1 << 8 * sizes).view(np.uint64) - 1
-    return ends | (names.sizes > _KEPT).astype(np.uint64) << 56
+    return np.asarray(ends | (names.sizes > _KEPT).astype(np.uint64) << 56)
 
 
 def name_at(place: int) -> str:

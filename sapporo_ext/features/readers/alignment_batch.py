@@ -47,7 +47,8 @@ class Batch:
 
     def __getitem__(self, chosen: Numbers | slice) -> "Batch":
         columns = ((each.name, getattr(self, each.name)) for each in fields(self))
-        return replace(self, **{name: each[chosen] for name, each in columns if isinstance(each, np.ndarray | Spans)})
+        cut: dict[str, Any] = {name: each[chosen] for name, each in columns if isinstance(each, np.ndarray | Spans)}
+        return replace(self, **cut)
 
     @cached_property
     def bases(self) -> Spans:

@@ -145,7 +145,7 @@ class Columns:
         """A finding's values without their noise: a number to two or three digits, a modification as yes or no."""
         if label[-1] == "f":
             # Each read rounds at another point, so that no value lies on the edge for all of them.
-            return found.values + (self.keys[found.records] & 0xFFFF) >> 16
+            return np.asarray(found.values + (self.keys[found.records] & 0xFFFF) >> 16)
         if label in ("ML:B", "Ml:B"):
             return Spans.of([text[5:].translate(_MODIFIED) for text in found.stored.texts()]).hashes()
         return found.values

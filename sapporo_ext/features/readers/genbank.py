@@ -57,8 +57,8 @@ def _entry(record: bytes, annotations: Annotations, number: int) -> Entry:
     for feature in _FEATURE.split(Masks().text(sections.get(b"FEATURES", b"")))[1:]:
         _add_feature(annotations, name, feature)
     topology = b"circular" if b"circular" in locus[2] else b"linear"
-    stated = b" ".join([topology, *(word for key in _STATEMENTS for word in sections.get(key, b"").split())])
-    annotations.add("source", name + b" " + stated, xxh3(name + b" " + stated), xxh3(stated))
+    source = b" ".join([topology, *(word for key in _STATEMENTS for word in sections.get(key, b"").split())])
+    annotations.add("source", name + b" " + source, xxh3(name + b" " + source), xxh3(source))
     return b" ".join([name, *sections.get(b"DEFINITION", b"").split()]).removesuffix(b"."), letters
 
 

@@ -36,7 +36,8 @@ def compare_runs(visit: Visit) -> Response:
         saved = {"Content-Disposition": 'attachment; filename="comparison.html"'}
         return HTMLResponse(as_html(comparison, full=full), headers=saved)
     urls = {"Expected": expected_url, "Actual": actual_url}
-    view = comparison_view(comparison, full=full) | {"downloads": {} if of_test else _downloads(visit, comparison)}
+    view = comparison_view(comparison, full=full)
+    view["downloads"] = {} if of_test else _downloads(visit, comparison)
     return visit.show("compared.html", section="Runs", urls=urls, problem=problem, of_test=bool(of_test), **view)
 
 

@@ -199,7 +199,7 @@ def _tally_unshared_bases(ours: Rows, theirs: Rows, sides: tuple[Counter[int], C
 
     def depth(chosen: Numbers) -> Numbers:
         steps: Numbers = np.concatenate([chosen.view(np.int8), -chosen.view(np.int8)])
-        return steps.take(order[:-1]).cumsum(dtype=np.int32)
+        return np.asarray(steps.take(order[:-1]).cumsum(dtype=np.int32))
 
     depths = depth(is_ours), depth(~is_ours)
     for counts, own, (near, far) in zip(sides, (is_ours, ~is_ours), (depths, depths[::-1]), strict=True):
