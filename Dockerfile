@@ -40,12 +40,14 @@ FROM core AS miniwdl
 FROM core AS snakemake
 FROM core AS leaf
 
-FROM dependencies AS nextflow
+FROM dependencies AS java
 # Java's package fails without the folder for manual pages, which slim images lack.
 RUN mkdir -p /usr/share/man/man1 \
     && apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends curl default-jre-headless \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
+
+FROM java AS nextflow
 ARG NEXTFLOW_VERSION=24.10.0
 ARG NEXTFLOW_URL=https://github.com/nextflow-io/nextflow/releases/download/v${NEXTFLOW_VERSION}/nextflow-${NEXTFLOW_VERSION}-dist
 RUN curl --fail --silent --show-error --location --output /usr/local/bin/nextflow "$NEXTFLOW_URL" \
@@ -53,6 +55,15 @@ RUN curl --fail --silent --show-error --location --output /usr/local/bin/nextflo
     && NXF_HOME=/tmp/nextflow nextflow -version \
     && rm -rf /tmp/nextflow
 ENV NXF_VER=${NEXTFLOW_VERSION}
+
+FROM java AS cromwell
+ARG CROMWELL_VERSION=89
+ARG CROMWELL_URL=https://github.com/broadinstitute/cromwell/releases/download/${CROMWELL_VERSION}/cromwell-${CROMWELL_VERSION}.jar
+RUN curl --fail --silent --show-error --location --output /opt/cromwell.jar "$CROMWELL_URL" \
+    && printf '#!/bin/sh\nexec java -jar /opt/cromwell.jar "$@"\n' >/usr/local/bin/cromwell \
+    && chmod 755 /usr/local/bin/cromwell \
+    && test "$(cromwell --version)" = "cromwell $CROMWELL_VERSION"
+LABEL org.opencontainers.image.version=${CROMWELL_VERSION}
 
 # What a build with no target makes.
 FROM service

@@ -4,6 +4,7 @@ A hook runs in the engine's process, perhaps in a container that has no sapporo-
 standard library, its engine and the files beside it. `sapporo_ext/engines/journal.py` reads what is written here.
 """
 
+import fcntl
 import hashlib
 import itertools
 import json
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -33,6 +35,9 @@ def _append(name: str, line: str) -> None:
     # One write to a file opened for appending: the lines of several threads do not mix.
     descriptor = os.open(ENGINE / name, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
     try:
+        # Appending is not atomic on NFS, where tasks on several nodes write. Closing the file ends the lock.
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
         os.write(descriptor, f"{line}\n".encode(errors="replace"))
     finally:
         os.close(descriptor)
@@ -43,9 +48,9 @@ def update(task_id: str, **fields: Any) -> None:
     _append("tasks.jsonl", json.dumps({"id": task_id, **fields}, default=str, ensure_ascii=False))
 
 
-def begin(name: str, step: str, **fields: Any) -> str:
+def begin(name: str, step: str, task_id: str = "", **fields: Any) -> str:
     """Record that a task has started, and return its id."""
-    task_id = str(next(_numbers))
+    task_id = task_id or str(next(_numbers))
     update(task_id, **{"name": name, "step": step, "state": "RUNNING", "start_time": time.time(), **fields})
     return task_id
 

@@ -72,6 +72,7 @@ class Settings:
     remove_older_than_days: float = _setting(0.0, "Remove finished runs of this age; 0 keeps them.")
 
     engine_dir: str = _setting("", "Folder of the operator's own launchers.")
+    cromwell_jar: str = _setting("", "Cromwell's jar; when empty, the `cromwell` on PATH is used.")
     engine_parameters: dict[str, dict[str, str]] = field(
         default_factory=dict, metadata={"meaning": "Default engine parameters, by engine name."}
     )

@@ -67,6 +67,7 @@ def load_settings(
         # A job starts in another folder than the service did.
         data_dir=str(settings.data_path),
         engine_dir=settings.engine_dir and _absolute(settings.engine_dir),
+        cromwell_jar=settings.cromwell_jar and _absolute(settings.cromwell_jar),
         data_roots=tuple(map(_absolute, settings.data_roots)),
     )
 

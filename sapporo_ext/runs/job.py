@@ -21,7 +21,7 @@ from sapporo_ext.backends.variables import named_environment
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import State
-from sapporo_ext.engines import find_engines
+from sapporo_ext.engines import configured_engines
 from sapporo_ext.engines.contract import Engine, Plan
 from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
 from sapporo_ext.runs.execution.package import Packager
@@ -79,7 +79,7 @@ class Job:
             self._report(replace(self._status, state=State.INITIALIZING, start_time=timestamp()))
             self._make_folders()
             self._folder.write_passed_secrets(self._passed)
-            engine = find_engines(self._settings.engine_dir).get(self._request.workflow_engine)
+            engine = configured_engines(self._settings).get(self._request.workflow_engine)
             if engine is None:
                 raise UnavailableError(f"The engine {self._request.workflow_engine} is no longer installed.")
             staged = self._stage(engine)

@@ -4,12 +4,12 @@ from jsonschema import Draft4Validator
 from referencing import Registry
 from referencing.jsonschema import DRAFT4
 
-from tests.support.server import Server
+from tests.support.server import WITHOUT_CROMWELL, Server
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server"), "--no-task-containers") as started:
+    with Server(tmp_path_factory.mktemp("server"), "--no-task-containers", *WITHOUT_CROMWELL) as started:
         yield started
 
 

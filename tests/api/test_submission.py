@@ -65,7 +65,7 @@ def test_a_form_with_an_input_by_url_as_yevis_sends_it(server):
     assert "sapporo-wes-1.0.1" in server.json("//service-info")["supported_wes_versions"]
 
 
-def test_the_legacy_field_alone_turns_cromwell_into_miniwdl(server):
+def test_the_legacy_field_alone_turns_a_missing_cromwell_into_miniwdl(server):
     files = {"a.wdl": "version 1.0\nworkflow a { output { Int n = 1 } }"}
     log = server.run(files, workflow_type="wdl", workflow_engine_name="cromwell")
     (note,) = [line for line in log["run_log"]["system_logs"] if "cromwell" in line]

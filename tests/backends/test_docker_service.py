@@ -30,6 +30,7 @@ from tests.support.server import Server
 
 DOCKER = ("--backend", "docker", "--cancel-grace-seconds", "1")
 MANUAL = Path(__file__).parents[2] / "docs" / "backends.md"
+WITH_CONTAINERS = [*((language, ENGINES[language]) for language in ("CWL", "WDL", "SMK", "NFL")), ("WDL", "cromwell")]
 # Only the engines' images have this folder, and only the host has this file.
 WHERE = f"if [ -e /opt/sapporo-ext ]; then echo engine; elif [ -e {__file__} ]; then echo host; else echo task; fi"
 
@@ -70,7 +71,7 @@ def test_the_back_end_and_the_versions_in_the_images_are_shown(server):
     assert info["tags"]["backend"] == "docker"
     assert "back end: docker" in server.log
     versions = {name: one["workflow_engine_version"] for name, one in info["workflow_engine_versions"].items()}
-    assert versions.keys() == set(ENGINES.values())
+    assert versions.keys() == {*ENGINES.values(), "cromwell"}
     assert versions["miniwdl"] == [version("miniwdl")]
 
 
@@ -83,17 +84,17 @@ def test_the_example_gives_the_same_variants_as_on_the_host(server, local_varian
     assert containers_of(log["run_id"]) == []
 
 
-@pytest.mark.parametrize("language", ["WDL", "SMK", "NFL"])
-def test_a_tasks_container_starts_as_a_sibling_and_reaches_the_crate(server, language):
-    log = server.run(**script(WHERE, language, TASK_IMAGE))
+@pytest.mark.parametrize(("language", "engine"), WITH_CONTAINERS[1:])
+def test_a_tasks_container_starts_as_a_sibling_and_reaches_the_crate(server, language, engine):
+    log = server.run(**script(WHERE, language, TASK_IMAGE), workflow_engine=engine)
     assert said(server, log) == "task"
     assert digests(server, log)[TASK_IMAGE] == image_id(TASK_IMAGE)
     assert output_of("docker", "info", "--format", "{{.Swarm.LocalNodeState}}") == "inactive"
 
 
-@pytest.mark.parametrize("language", ["CWL", "WDL", "SMK", "NFL"])
-def test_cancelling_leaves_no_container_and_no_process(server, language):
-    run_id, pause = start_sleeping(server, language, TASK_IMAGE)
+@pytest.mark.parametrize(("language", "engine"), WITH_CONTAINERS)
+def test_cancelling_leaves_no_container_and_no_process(server, language, engine):
+    run_id, pause = start_sleeping(server, language, TASK_IMAGE, engine=engine)
     assert len(containers_of(run_id)) == 2
     server.post(f"/runs/{run_id}/cancel")
     assert server.wait(run_id)["state"] == "CANCELED"
@@ -151,7 +152,12 @@ def test_a_missing_image_is_a_system_error_and_nothing_runs_on_the_host(limited,
     log = limited.run(**script(f"touch {tmp_path}/ran", "WDL"), expect="SYSTEM_ERROR")
     assert "docker pull not-built:1" in system_logs(log)
     assert not (tmp_path / "ran").exists()
-    assert sorted(limited.json("/service-info")["workflow_engine_versions"]) == ["cwltool", "leaf", "nextflow"]
+    assert sorted(limited.json("/service-info")["workflow_engine_versions"]) == [
+        "cromwell",
+        "cwltool",
+        "leaf",
+        "nextflow",
+    ]
 
 
 def test_an_image_without_its_engine_is_refused_at_submission(limited):

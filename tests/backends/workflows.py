@@ -37,11 +37,13 @@ def script(text, language="CWL", image=None):
     return {"files": {name: source}, "params": {}, "workflow_type": language}
 
 
-def start_sleeping(server, language="CWL", image=None, stubborn=True, **engine_parameters):
+def start_sleeping(server, language="CWL", image=None, stubborn=True, engine=None, **engine_parameters):
     """A run whose task waits. A stubborn one ignores SIGTERM, and has a second process outside its session."""
     pause = long_pause()
     text = f'trap "" TERM; (setsid sleep {pause} &); sleep {pause}' if stubborn else f"sleep {pause}"
-    run_id = server.submit(**script(text, language, image), workflow_engine_parameters=engine_parameters)
+    run_id = server.submit(
+        **script(text, language, image), workflow_engine=engine, workflow_engine_parameters=engine_parameters
+    )
     wait_until(lambda: server.state(run_id) in FINAL or len(sleepers(pause)) == 1 + stubborn, "the task")
     assert sleepers(pause), server.wait(run_id)
     return run_id, pause
@@ -80,7 +82,7 @@ def _cwl(command, image):
 def _wdl(command, image):
     runtime = f'runtime {{ docker: "{image}" }}' if image else ""
     task = f'task say {{\ncommand <<<\n{command}\n>>>\n{runtime}\noutput {{ File said = "said.txt" }}\n}}'
-    return "main.wdl", f"version 1.1\n{task}\nworkflow main {{\ncall say\noutput {{ File said = say.said }}\n}}\n"
+    return "main.wdl", f"version 1.0\n{task}\nworkflow main {{\ncall say\noutput {{ File said = say.said }}\n}}\n"
 
 
 def _snakemake(command, image):

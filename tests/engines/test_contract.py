@@ -102,7 +102,7 @@ def outputs_named(run, name):
 
 
 def test_the_engine_is_installed(case):
-    assert re.match(r"\d+\.\d+", case.engine.version())
+    assert re.match(r"\d+", case.engine.version())
 
 
 def test_a_running_task_is_seen_with_its_log(probe):

@@ -37,7 +37,8 @@ def run_example(server, case, data=DATA, **fields):
     entry = EXAMPLE / case.example
     files = {entry.name: entry.read_bytes()} | data
     params = entry.with_name("params.json").read_text()
-    return run_and_fetch(server, files, params, workflow_type=next(iter(case.engine.info.languages)), **fields)
+    engine = {"workflow_type": next(iter(case.engine.info.languages)), "workflow_engine": case.engine.info.name}
+    return run_and_fetch(server, files, params, **engine, **fields)
 
 
 def run_and_fetch(server, files, params, **fields):

@@ -5,14 +5,14 @@ from urllib.parse import quote
 import pytest
 
 from tests.registry import made
-from tests.support.server import Server
+from tests.support.server import WITHOUT_CROMWELL, Server
 
 
 @pytest.fixture(scope="session")
 def stocked(tmp_path_factory):
     """A server whose registry was filled while it ran: a CWL workflow, and a Leaf one in two versions."""
     folder = tmp_path_factory.mktemp("stocked")
-    with Server(folder, "--no-task-containers") as server:
+    with Server(folder, "--no-task-containers", *WITHOUT_CROMWELL) as server:
         copy = made.cwl(folder / "copy", version="1.10 #a%20+b")
         made.succeed("registry", "add", folder / "copy", "--server", server.url)
         shout = made.leaf(folder / "shout", authors=[{"github_account": "second", "name": "Author, Second"}])

@@ -14,6 +14,7 @@ from tests.support.command import COMMAND
 
 FINAL = ("COMPLETE", "EXECUTOR_ERROR", "SYSTEM_ERROR", "CANCELED")
 EXAMPLE = shipped_folder("examples") / "variants"
+WITHOUT_CROMWELL = ("--cromwell-jar", "/no/such/cromwell.jar")
 
 
 def wait_until(condition, what="the condition", timeout=200):

@@ -21,12 +21,14 @@ from sapporo_ext.environments.docker.daemon import Daemon, digest_of
 _VERSIONS_VARIABLE = "_SAPPORO_EXT_IMAGE_VERSIONS"
 _PYTHON_VERSION = "python3 -I -c 'from importlib.metadata import version; print(version(\"{}\"))'"
 # The shell command that prints each built-in engine's version. The Dockerfile has a stage of the same name.
-_VERSION_COMMANDS = {
+_VERSION_COMMANDS: dict[str, str | None] = {
     "cwltool": _PYTHON_VERSION.format("cwltool"),
     "miniwdl": _PYTHON_VERSION.format("miniwdl"),
     "snakemake": _PYTHON_VERSION.format("snakemake"),
     "leaf": _PYTHON_VERSION.format("sapporo-ext"),
     "nextflow": 'command -v nextflow >/dev/null && echo "${NXF_VER:-$(nextflow -v)}"',
+    # Its image has the version as a label, as that of an operator's engine does.
+    "cromwell": None,
 }
 # What Debian 12's `docker` command speaks unless told otherwise; newer daemons no longer accept it.
 _CLIENT_API = (1, 41)
@@ -121,11 +123,11 @@ class DockerBackend(HostJobs):
         )
 
     def _version(self, engine: str, image: dict[str, Any]) -> str | None:
-        if engine not in _VERSION_COMMANDS:
+        if not (command := _VERSION_COMMANDS.get(engine)):
             labels = image["Config"].get("Labels") or {}
             return str(labels.get("org.opencontainers.image.version", "unknown"))
         key = f"{engine}@{image['Id']}"
         if key not in self._versions:
-            found = re.search(r"\d+\.\d\S*", self._daemon.output_of(image["Id"], _VERSION_COMMANDS[engine]))
+            found = re.search(r"\d+\.\d\S*", self._daemon.output_of(image["Id"], command))
             self._versions[key] = found[0] if found else None
         return self._versions[key]

@@ -13,7 +13,7 @@ def mark_wdl_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[s
     types = input_types(workflow)
     if types is None:
         return mark_untyped_files(workflow, base, params)
-    return {name: _marked(value, types.get(name)) for name, value in params.items()}
+    return {name: marked_by_type(value, types.get(name)) for name, value in params.items()}
 
 
 def input_types(workflow: Path) -> dict[str, Any] | None:
@@ -39,20 +39,21 @@ def _has_string(value: Any) -> bool:
     return any(map(_has_string, value)) if isinstance(value, list) else isinstance(value, str)
 
 
-def _marked(value: Any, kind: Any) -> Any:
+def marked_by_type(value: Any, kind: Any) -> Any:
+    """A value with the strings that its WDL type calls files or folders made file objects."""
     from WDL import Type
 
     if isinstance(value, str) and value and isinstance(kind, Type.File | Type.Directory):
         return {"class": "File" if isinstance(kind, Type.File) else "Directory", "location": value}
     if isinstance(value, list) and isinstance(kind, Type.Array):
-        return [_marked(item, kind.item_type) for item in value]
+        return [marked_by_type(item, kind.item_type) for item in value]
     if not isinstance(value, dict):
         return value
     if isinstance(kind, Type.Map):
-        return {key: _marked(item, kind.item_type[1]) for key, item in value.items()}
+        return {key: marked_by_type(item, kind.item_type[1]) for key, item in value.items()}
     if isinstance(kind, Type.Pair):
         sides = {"left": kind.left_type, "right": kind.right_type}
-        return {key: _marked(item, sides.get(key.lower())) for key, item in value.items()}
+        return {key: marked_by_type(item, sides.get(key.lower())) for key, item in value.items()}
     if isinstance(kind, Type.StructInstance):
-        return {key: _marked(item, (kind.members or {}).get(key)) for key, item in value.items()}
+        return {key: marked_by_type(item, (kind.members or {}).get(key)) for key, item in value.items()}
     return value

@@ -59,7 +59,7 @@ class Admission:
     def choose_engine(self, engines: InstalledEngines, backend: JobControl) -> None:
         request = self._request
         legacy = "" if request.workflow_engine else self._fields.text("workflow_engine_name").lower()
-        substitute = legacy == "cromwell" and legacy not in engines.known and request.workflow_type == Language.WDL
+        substitute = legacy == "cromwell" and request.workflow_type == Language.WDL and not engines.installed(legacy)
         self._faults.extend(backend.check_resources(request.resources))
         with self._gathering():
             self._engine = engines.choose(

@@ -8,7 +8,7 @@ from sapporo_ext.backends.contract import JobControl
 from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.engines import find_engines
+from sapporo_ext.engines import configured_engines
 from sapporo_ext.engines.contract import Engine
 
 # Asking an engine for its version can take seconds. One that was missing is looked for again soon.
@@ -24,7 +24,7 @@ class InstalledEngine:
 
 class InstalledEngines:
     def __init__(self, settings: Settings, backend: JobControl) -> None:
-        self.known = find_engines(settings.engine_dir)
+        self.known = configured_engines(settings)
         self._backend = backend
         self._versions: dict[str, tuple[str | None, float]] = {}
 
@@ -38,12 +38,13 @@ class InstalledEngines:
 
     def available(self) -> list[InstalledEngine]:
         """The engines that are there: none while the back end is down, and not one whose image is missing."""
-        found = []
-        for name, engine in self.known.items():
-            with suppress(SapporoError):
-                if version := self.version(name):
-                    found.append(InstalledEngine(engine, version))
-        return found
+        return [found for name in self.known if (found := self.installed(name))]
+
+    def installed(self, name: str) -> InstalledEngine | None:
+        with suppress(SapporoError):
+            if version := self.version(name):
+                return InstalledEngine(self.known[name], version)
+        return None
 
     def choose(self, language: str, name: str) -> Engine:
         """The engine of that name, or with no name the first that is installed and reads the language."""
