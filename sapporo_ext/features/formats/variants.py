@@ -15,7 +15,8 @@ from sapporo_ext.features.model import Format, Shape
 
 VCF = Format("VCF", "format_3016", PLAIN, biological=True)
 BCF = Format("BCF", "format_3020", BINARY, biological=True)
-PLINK = Format("PLINK genotypes", None, BINARY)
+PLINK = Format("PLINK genotypes", None, BINARY, biological=True)
+BIM = Format("PLINK variants", None, PLAIN)
 
 _HEADER = re.compile(rb"##fileformat=VCF|(?>(?:##.*\n)*)#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
 
@@ -54,5 +55,6 @@ _TERMS = (
 DECLARATIONS = (
     Declaration(VCF, "vcf gvcf", Shape.VARIANTS, detect=_detect_vcf, reader="vcf:read", terms=_TERMS),
     Declaration(BCF, "bcf", Shape.VARIANTS, magic=(b"BCF\x02",), reader="vcf:read_bcf", terms=_TERMS),
-    Declaration(PLINK, magic=(b"\x6c\x1b\x01",)),
+    Declaration(PLINK, "", Shape.VARIANTS, magic=(b"\x6c\x1b\x01",), reader="plink:read", terms=_TERMS),
+    Declaration(BIM, "bim", Shape.VARIANTS, reader="plink:read_bim", terms=_TERMS),
 )

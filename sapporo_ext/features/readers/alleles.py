@@ -52,9 +52,9 @@ def _change(ref: bytes, alt: bytes) -> str | None:
     if len(ref) == len(alt) == 1:
         return "snpsCount"
     ref, alt = ref.upper(), alt.upper()
-    shared = _shared(ref, alt)
+    shared = shared_start(ref, alt)
     ref, alt = ref[shared:], alt[shared:]
-    shared = _shared(ref[::-1], alt[::-1])
+    shared = shared_start(ref[::-1], alt[::-1])
     removed, added = len(ref) - shared, len(alt) - shared
     if not removed or not added:
         return "indelsCount"
@@ -63,6 +63,6 @@ def _change(ref: bytes, alt: bytes) -> str | None:
     return None
 
 
-def _shared(a: bytes, b: bytes) -> int:
+def shared_start(a: bytes, b: bytes) -> int:
     """The length of the start that two alleles share."""
     return sum(takewhile(bool, map(eq, a, b)))

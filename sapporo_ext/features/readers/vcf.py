@@ -4,19 +4,32 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from sapporo_ext.features import native
+from sapporo_ext.features.fingerprints.variants import VariantsPrint
 from sapporo_ext.features.readers.alleles import call_counts, site_counts, unphased
 from sapporo_ext.features.readers.contract import Reading, Source
-from sapporo_ext.features.readers.lines import Lines, joined, split_header, tidy
+from sapporo_ext.features.readers.lines import Lines
 from sapporo_ext.features.readers.spans import Hashes, Spans, fold, mix, values_at
-from sapporo_ext.features.readers.vcf_lines import plain_lines
+from sapporo_ext.features.readers.vcf_header import (
+    ALT,
+    CHROM,
+    FILTER,
+    FORMAT,
+    INFO,
+    POS,
+    REF,
+    Header,
+    read_header,
+    record_lines,
+)
+from sapporo_ext.features.readers.vcf_lines import without_missing, without_padding
 from sapporo_ext.features.streams import pieces
 from sapporo_ext.features.tally import MalformedError, Tally, ratio
 
-_CHROM, _POS, _, _REF, _ALT, _, _FILTER, _INFO, _FORMAT = range(9)
 _AF = int.from_bytes(b"AF=", "little")
 _COUNTS = (
     "snpsCount", "indelsCount", "mnpsCount", "multiallelicCount", "passCount", "transitionCount", "transversionCount",
@@ -26,7 +39,7 @@ _COUNTS = (
 
 def read(source: Source) -> Reading:
     """The features of a VCF file."""
-    return _read_text(source, source.blocks)
+    return read_text(source, source.blocks)
 
 
 def read_bcf(source: Source) -> Reading:
@@ -34,56 +47,54 @@ def read_bcf(source: Source) -> Reading:
     # Inflating the whole file first finds a cut or damaged block, and gives the cause in the usual words.
     for _ in source.blocks:
         pass
-    return _read_text(source, source.decode(native.bcf_text))
+    return read_text(source, source.decode(native.bcf_text))
 
 
-def _read_text(source: Source, blocks: Iterator[bytes]) -> Reading:
-    widths: set[int] = set()
-
-    def note_columns(line: bytes) -> None:
-        if line:
-            widths.add(line.rstrip().count(b"\t") + 1 if line[:6].upper() == b"#CHROM" else 0)
-
-    body = split_header(pieces(blocks), b"#", note_columns)
-    width = max(widths, default=0)
-    if width < _FORMAT and (widths or next(body, None)):
-        raise MalformedError("truncated or malformed: the header has no #CHROM line of eight or more columns")
-    samples = max(0, width - _FORMAT - 1)
-    tally = source.tally(_tally, body, width if samples else _FORMAT)
+def read_text(source: Source, blocks: Iterator[bytes], oriented: bool = True) -> Reading:
+    """The features of VCF text."""
+    header, _, body = read_header(pieces(blocks))
+    header = replace(header, oriented=oriented)
+    fingerprint = VariantsPrint.empty(header)
+    tally = source.tally(_tally, body, header, take_extra=fingerprint.merge)
     sums = tally.sums
     stats: dict[str, int | float] = {"variantCount": tally.records, **{name: sums[name] for name in _COUNTS}}
-    stats["sampleCount"] = samples
+    stats["sampleCount"] = len(header.samples)
     stats["tsTvRatio"] = ratio(sums["transitionCount"], sums["transversionCount"])
     if sums["frequencies"]:
         stats["meanAlleleFrequency"] = sums["frequency"] / sums["frequencies"]
     elif sums["alleles"]:
         stats["meanAlleleFrequency"] = sums["alternatives"] / sums["alleles"]
-    return Reading("variants", tally, stats)
+    if faults := sorted(key[1] for key in sums if isinstance(key, tuple)):
+        return Reading("variants", tally, stats, warnings=(f"no fingerprint: {faults[0]}",))
+    return Reading("variants", tally, stats, fingerprint=fingerprint.to_parts(header, source.content))
 
 
-def _tally(piece: bytes, width: int) -> Tally:
-    lines = Lines.of(piece)
-    if not tidy(lines):
-        # Tabs stay, since the cell behind one may be empty.
-        kept = (line.strip(b" ") for line in piece.split(b"\n") if line.strip())
-        lines = Lines.of(joined([line for line in kept if not line.startswith(b"#")]))
+def _tally(piece: bytes, header: Header) -> Tally:
+    lines, width = record_lines(piece, header.width), header.width
     if not lines:
         return Tally()
-    lines.require(width)
     sums: Counter[str] = Counter()
-    samples = lines.cells(_FORMAT + 1, width)
-    site = (lines.column(_CHROM).hashes(), lines.column(_POS).integers("position"), _alleles(lines, sums))
+    samples = lines.cells(FORMAT + 1, width)
+    site = (lines.column(CHROM).hashes(), lines.column(POS).integers("position"), _alleles(lines, sums))
     identities = fold(*site, _genotypes(lines, samples, sums))
-    tally = Tally.of_arrays(identities, fold(plain_lines(lines.column(_CHROM, width - 1), samples).hashes()))
-    sums["passCount"] = int(np.count_nonzero(lines.column(_FILTER).equal(b"PASS", b".")))
+    plain = without_padding(lines)
+    contents = without_missing(
+        plain.column(CHROM, width - 1), samples if plain is lines else plain.cells(FORMAT + 1, width)
+    )
+    tally = Tally.of_arrays(identities, fold(contents.hashes()))
+    sums["passCount"] = int(np.count_nonzero(lines.column(FILTER).equal(b"PASS", b".")))
     tally.sums.update(sums)
-    tally.sums.update(_frequencies(lines.column(_INFO)))
+    tally.sums.update(_frequencies(lines.column(INFO)))
+    try:
+        tally.extra = VariantsPrint.of(lines, plain, header)
+    except MalformedError as error:
+        tally.sums["fault", error.reason] = 1
     return tally
 
 
 def _alleles(lines: Lines, sums: Counter[str]) -> Hashes:
     """Count the kinds of site, and give the hash of each record's alleles."""
-    texts, numbers = lines.column(_REF, _ALT).distinct()
+    texts, numbers = lines.column(REF, ALT).distinct()
     for text, count in zip(texts, np.bincount(numbers).tolist(), strict=True):
         for name in site_counts(*text.split(b"\t")):
             sums[name] += count
@@ -96,7 +107,7 @@ def _genotypes(lines: Lines, samples: Spans, sums: Counter[str]) -> Hashes:
     if not count:
         return np.zeros(records, np.uint64)
     try:
-        calls, numbers = _calls(lines.column(_FORMAT), samples).parsed(unphased, "genotype")
+        calls, numbers = _calls(lines.column(FORMAT), samples).parsed(unphased, "genotype")
     except MalformedError as error:
         raise MalformedError(error.reason, (error.index or 0) // count) from None
     for call, times in zip(calls, np.bincount(numbers).tolist(), strict=True):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sapporo_ext.features.readers.lines import Lines
 from sapporo_ext.features.readers.spans import PADDING, Numbers, Spans
 
 _MAX_NUMBER = 32
@@ -17,18 +18,29 @@ def _table(letters: bytes) -> Numbers:
 _ZERO, _DIGITS, _BEFORE, _AFTER = map(_table, (b"0", b"0123456789", b"\t=,:-", b"\t\n;,:"))
 
 
-def plain_lines(lines: Spans, samples: Spans) -> Spans:
-    """The lines without zeros that end a fraction, and without missing values that end a sample."""
-    letters = np.frombuffer(lines.data, np.uint8)
-    dropped = [*_padding(letters), *_missing(letters, samples.ends)]
-    if not dropped:
+def without_padding(lines: Lines) -> Lines:
+    """The lines without zeros that end a fraction."""
+    if not (dropped := _padding(np.frombuffer(lines.data, np.uint8))):
         return lines
+    data, (marks,) = _without(lines.data, dropped, lines.marks)
+    return Lines(data, marks, lines.before, lines.last)
+
+
+def without_missing(lines: Spans, samples: Spans) -> Spans:
+    """The lines without missing values that end a sample."""
+    if not (dropped := _missing(np.frombuffer(lines.data, np.uint8), samples.ends)):
+        return lines
+    data, (starts, ends) = _without(lines.data, dropped, lines.starts, lines.ends)
+    return Spans(data, starts, ends)
+
+
+def _without(data: bytes, dropped: list[Numbers], *offsets: Numbers) -> tuple[bytes, list[Numbers]]:
+    """The data without some of its bytes, and where the offsets then lie."""
     gone = np.sort(np.concatenate(dropped), kind="stable")
     # Text has no zero bytes of its own, and to cut out a few is faster than to copy through a mask.
-    marked = bytearray(lines.data[: -len(PADDING)])
+    marked = bytearray(data[: -len(PADDING)])
     np.frombuffer(marked, np.uint8)[gone] = 0
-    starts, ends = (offsets - gone.searchsorted(offsets) for offsets in (lines.starts, lines.ends))
-    return Spans(b"".join([marked.replace(b"\0", b""), PADDING]), starts, ends)
+    return b"".join([marked.replace(b"\0", b""), PADDING]), [each - gone.searchsorted(each) for each in offsets]
 
 
 def _padding(letters: Numbers) -> list[Numbers]:

@@ -1,0 +1,1 @@
+"""What the comparers of variants, intervals and signal share."""
