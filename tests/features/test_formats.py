@@ -30,7 +30,9 @@ def test_every_edam_id_is_current_and_names_our_format():
 
 def test_the_table_in_the_manual_is_true():
     rows = re.findall(r"^\| (\w+) \| `(format_\d+)` \| (.*?) \|", MANUAL, re.MULTILINE)
-    assert {(name, edam) for name, edam, _ in rows} == {(f.name, f.edam) for f in formats.FORMATS if f.biological}
+    assert {(name, edam) for name, edam, _ in rows} == {
+        (f.name, f.edam) for f in formats.FORMATS if f.biological and f.edam
+    }
     for name, _, suffixes in rows:
         assert {formats.by_name(f"A{suffix.strip('`')}.GZ").name for suffix in suffixes.split()} == {name}
 
