@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.compare.shapes.judged import NEAR, OTHER, SAME, UNJUDGED, both, grades, pair
+from tests.compare.shapes.judged import NEAR, OTHER, SAME, both, grades, pair
 from tests.compare.shapes.made_variants import (
     ALT,
     FILTER,
