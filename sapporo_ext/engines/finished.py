@@ -14,11 +14,15 @@ from typing import Any, Protocol
 from sapporo_ext.base.records import About, Language, Software, State, Task
 
 _READERS = (
+    "nextflow.history",
+    "snakemake.history",
     "miniwdl.history",
     "cromwell.history",
     "cwltool.history",
 )
 _ZONE_STEP, _MAX_ZONE, _MAX_LAG = 900, 14 * 3600, 5
+# How long after its last entry a log may have been written. A file server's clock is not quite the engine's.
+_MAX_WRITE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class FinishedRun:
     # Named outputs, and for a language that has none, each result's file by its place in `outputs/`.
     outputs: dict[str, Any] = field(default_factory=dict)
     published: dict[str, str] = field(default_factory=dict)
+    # A workflow's name after the `#` of its file.
+    entry_point: str = ""
     # Configuration and scripts that the engine read, beside the workflow's imports.
     sources: tuple[Path, ...] = ()
     logs: tuple[Path, ...] = ()
@@ -71,6 +77,11 @@ class FinishedRun:
     # Topics of a comparison on which the records are incomplete, and what a reader of the crate should know.
     unrecorded: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def copied(self) -> bool:
+        """Whether the folder was copied without its times."""
+        return is_copy(self.last_written, self.end)
 
 
 class RecordReader(Protocol):
@@ -106,6 +117,19 @@ def local_clock(last: datetime, written: float) -> Callable[[datetime], float]:
     if abs(offset) > _MAX_ZONE or abs(lag - offset) > _MAX_LAG:
         return datetime.timestamp
     return lambda moment: moment.replace(tzinfo=UTC).timestamp() + offset
+
+
+def is_copy(last_written: Path, end: float) -> bool:
+    """Whether the file that an engine wrote last is newer than the end that is on record."""
+    return modified(last_written) > end + _MAX_WRITE_SECONDS
+
+
+def modified(path: Path | str) -> float:
+    """When a file was last written; 0 when there is none."""
+    try:
+        return os.stat(path).st_mtime  # noqa: PTH116
+    except (OSError, ValueError):
+        return 0
 
 
 def read_record(path: Path) -> str:

@@ -26,6 +26,7 @@ _IMAGE = re.compile(
 )
 _MADE = re.compile(r"(/\w\w/\w{30})(/.*|)")
 _SETUP = re.compile(r"^ *set \+u\n(.*?)^ *(?:\[\[ \$NXF_SCRATCH|nxf_stage$)", re.MULTILINE | re.DOTALL)
+_DECLARED = re.compile(r"^### - '(.*)'$", re.MULTILINE)
 _SCHEDULED = re.compile(r"^#(SBATCH|PBS|BSUB|OAR|MSUB|HQ|\$) ", re.MULTILINE)
 _SAMPLED_BYTES = 2**20
 
@@ -64,6 +65,8 @@ class TaskFolder:
         # What the wrapper does before the script: `beforeScript`, modules, conda and variables.
         setup = _SETUP.search(_function(wrapper, "nxf_main"))
         self.setup = setup[1] if setup else "eval $UNKNOWN"
+        # The names and patterns of the process's outputs, which releases since 24.10 note at the top.
+        self.declared = _DECLARED.findall(wrapper[:20_000].partition("\n### ...")[0])
         self.on_cluster = bool(_SCHEDULED.search(wrapper[:2000]))
 
     def read(self, name: str) -> str:

@@ -7,12 +7,15 @@ to the user: switching it on makes each task fail whose container has no `ps`.
 import os
 import re
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image, Software, Task, TaskFile, TaskProcess, TaskState
+from sapporo_ext.engines.finished import relocation
 from sapporo_ext.engines.nextflow.task_folder import REUSED, TaskFolder
 from sapporo_ext.engines.software.scripts import interpreter_of
 from sapporo_ext.engines.tail import Follower
@@ -23,6 +26,7 @@ LOG = "nextflow.log"
 _EVENT = re.compile(
     r" - \[(?P<start>\w\w/\w{6})\] (?P<verb>Submitted|Re-submitted|Cached) process > (?P<label>.*)"
     r"| - \[skipping\] Stored process > (?P<stored>.*)"
+    r"| - Task completed > .*; exit: (?P<exit>\d+|-); error: (?P<error>-;)?.*workDir: .*/(?P<ended>\w\w/\w{6})\w{24}\b"
     r"| - \[(?P<noted>\w\w/\w{6})\] NOTE: "
     r"|\nWork dir:\n.*/(?P<blamed>\w\w/\w{6})\w{24}\n"
     r"| - (?P<killing>Killing) (?:running|pending) tasks"
@@ -49,9 +53,9 @@ class LoggedTask:
 class TaskLog:
     """The tasks of one run. Each call to `read` looks only at new lines and at tasks that have not ended."""
 
-    def __init__(self, log: Path, work: str, root: str, shown_root: str) -> None:
-        """`work` holds the tasks' folders. Paths that Nextflow wrote below `root` are now below `shown_root`."""
-        self._work, self._root, self._shown_root = work, root, shown_root
+    def __init__(self, log: Path, work: str, shown: Callable[[str], str], root: str = "") -> None:
+        """`work` holds the tasks' folders, in the run folder `root`. `shown` gives the path for one that Nextflow wrote."""
+        self._work, self._root, self._shown = work, root or work, shown
         self._log = Follower(log)
         self.seen: dict[str, LoggedTask] = {}
         self._open: set[str] = set()
@@ -70,7 +74,9 @@ class TaskLog:
         """All tasks, after some more lines of the log."""
         for event in _EVENT.finditer(lines):
             if event["start"]:
-                self._start(event["start"], event["label"], event["verb"])
+                self.start(event["start"], event["label"], event["verb"])
+            elif event["ended"]:
+                self._end_unseen(event["ended"], event["exit"], failed=not event["error"])
             elif event["stored"]:
                 self._store(event["stored"])
             elif event["killing"]:
@@ -79,6 +85,8 @@ class TaskLog:
             elif path := self._by_start.get(event["noted"] or event["blamed"]):
                 self.seen[path].blamed = True
                 self._open.add(path)
+            else:
+                self._end_unseen(event["noted"] or event["blamed"], "", failed=True)
         self._open = {path for path in self._open if not self._end(self.seen[path])}
         return self._told_apart()
 
@@ -88,7 +96,8 @@ class TaskLog:
         parent = f"{self._work}/{group}"
         names = self._unclaimed.setdefault(group, set())
         if not any(name.startswith(prefix) for name in names):
-            names.update(path.name for path in Path(parent).glob("*") if str(path) not in self.seen)
+            with suppress(OSError):
+                names.update(name for name in os.listdir(parent) if f"{parent}/{name}" not in self.seen)  # noqa: PTH208
         name = min((name for name in names if name.startswith(prefix)), default="")
         names.discard(name)
         return f"{parent}/{name}" if name else None
@@ -97,16 +106,22 @@ class TaskLog:
         task = Task(f"stored{len(self.seen)}", label, label.partition(" (")[0], TaskState.CACHED, exit_code=0)
         self.seen[task.id] = LoggedTask(task, label)
 
-    def _start(self, start: str, label: str, verb: str) -> None:
+    def _end_unseen(self, start: str, status: str, *, failed: bool) -> None:
+        """The log alone tells how a task ended whose folder was cleaned away, or whose `exec` block left none."""
+        if seen := self.seen.get(start):
+            code = int(status) if status.isdecimal() else seen.task.exit_code
+            seen.task = replace(seen.task, state=TaskState.FAILED if failed or code else TaskState.COMPLETE, exit_code=code)
+
+    def start(self, start: str, label: str, verb: str) -> None:
+        """Add a task, given the start of its folder's name."""
         step, _, tag = label.removesuffix(")").partition(" (")
         path = self._find_folder(start)
         folder = TaskFolder(path, self._root, self._work) if path else None
         if not path or not folder or not folder.script:
-            # The folder was cleaned away, and only the log is left.
             state = TaskState.CACHED if verb == "Cached" else TaskState.RUNNING
             self.seen[start] = LoggedTask(Task(start.replace("/", ""), label, step, state), start.replace("/", ""))
             return
-        command = _command(folder.script.partition(_CAPTURE)[0])
+        command = command_of(folder.script)
         fingerprint = folder.fingerprint(lambda maker: self.seen[maker].fingerprint if maker in self.seen else maker)
         # Without a tag, Nextflow numbers a process's tasks in the order in which their inputs happen to arrive.
         if tag.isdigit():
@@ -167,10 +182,6 @@ class TaskLog:
         )
         return exit_code is not None
 
-    def _shown(self, path: str) -> str:
-        """Nextflow resolves links in the path of the run folder."""
-        return self._shown_root + path.removeprefix(self._root) if path.startswith(f"{self._root}/") else path
-
     def _told_apart(self) -> list[Task]:
         """The tasks, with a part of the fingerprint added to the names that several of them have."""
         uses = Counter(seen.task.name for seen in self.seen.values() if seen.task.attempt == 1)
@@ -185,8 +196,9 @@ class Progress(TaskLog):
     """The tasks in a run folder of ours."""
 
     def __init__(self, layout: RunLayout) -> None:
+        # Nextflow resolves links in the path of the run folder.
         root = os.path.realpath(layout.root)
-        super().__init__(layout.work / LOG, f"{root}/work/tasks", root, str(layout.root))
+        super().__init__(layout.work / LOG, f"{root}/work/tasks", relocation(root, layout.root), root)
 
 
 def _launch(folder: TaskFolder, command: tuple[str, ...]) -> tuple[str, ...]:
@@ -200,7 +212,9 @@ def _evaluated(folder: TaskFolder) -> tuple[str, ...]:
     return tuple(text.strip() if status == "0" else "" for _, text, status in found)
 
 
-def _command(script: str) -> tuple[str, ...]:
+def command_of(script: str) -> tuple[str, ...]:
+    """A task's script as a command, less what Nextflow adds to capture its outputs."""
+    script = script.partition(_CAPTURE)[0]
     first, _, rest = script.partition("\n")
     if re.match(r"#!.*\b(ba)?sh\b", first):
         return ("bash", "-c", rest.strip("\n"))

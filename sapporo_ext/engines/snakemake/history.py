@@ -1,0 +1,133 @@
+"""The folder in which bare Snakemake worked. Each log in `.snakemake/log` is a call, and one that ran jobs is a run."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sapporo_ext.base.records import Language, Software, State, TaskState
+from sapporo_ext.engines.arguments import Arguments
+from sapporo_ext.engines.finished import FinishedRun, ListedRun, modified, relocation
+from sapporo_ext.engines.snakemake import ENGINE
+from sapporo_ext.engines.snakemake.arguments import TARGETS, read_snakemake_arguments
+from sapporo_ext.engines.snakemake.jobs import RunJobs
+from sapporo_ext.engines.snakemake.metadata import read_records
+from sapporo_ext.engines.snakemake.run_log import SUFFIX, RunLog
+
+_HOME = ".snakemake"
+_SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
+# These say where a run was, or what was to be made again in its folder.
+_OF_THE_FOLDER = ("--snakefile", "--forceall", "--force", "--forcerun", "--rerun-incomplete", "--rerun-triggers")
+
+
+def list_runs(folder: Path) -> list[ListedRun]:
+    logs, runs = _logs(folder), []
+    records = read_records(folder / _HOME) if any(not log.text for log in logs) else {}
+    for at, log in enumerate(logs):
+        jobs = RunJobs(log, [], records, _next_start(logs, at), relocation("", folder), [])
+        if log.ran_jobs or (not log.text and jobs.ran):
+            state = log.state if log.text else _silent_state(jobs, folder)
+            name = log.path.name.removesuffix(SUFFIX)
+            command = re.sub(r"^\S*/", "", log.header.get("Command", ""))
+            runs.append(ListedRun("snakemake", name, jobs.begun, state, log.path, command))
+    return runs
+
+
+def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
+    logs = _logs(folder)
+    at = [log.path for log in logs].index(listed.record)
+    log, header = logs[at], logs[at].header
+    relocate = relocation(header.get("Working directory", ""), folder)
+    words = _words(listed.command)
+    arguments = _arguments(words)
+    options = {name: value for name, value in arguments.engine_parameters.items() if name not in _OF_THE_FOLDER}
+    asked = [os.path.normpath(word) for word in options.get(TARGETS, "").split()]
+    jobs = RunJobs(log, logs[:at], read_records(folder / _HOME), _next_start(logs, at), relocate, asked)
+    tasks, records = tuple(jobs.tasks()), [job.record for job in (*jobs.reused, *jobs.ran) if job.record]
+    checksums = {
+        relocate(name): checksum.removeprefix("sha256:")
+        for record in records
+        for name, checksum in (record.input_checksums or {}).items()
+        if checksum and re.fullmatch(r"(sha256:)?[0-9a-f]{64}", checksum)
+    }
+    usual = next((folder / name for name in _SNAKEFILES if (folder / name).is_file()), folder / _SNAKEFILES[0])
+    system, *_, machine = header.get("Platform", "-").partition("-with")[0].split("-")
+    last = max(records, key=lambda record: record.end, default=None)
+    # A silent log was last written at the start of its run.
+    ended = (log.seconds(log.last_time), log.path) if log.text or not last else (last.end, _newest_output(jobs))
+    return FinishedRun(
+        listed,
+        Language.SMK,
+        Software("snakemake", header.get("Snakemake version"), ENGINE.info.url),
+        folder,
+        Path(relocate(header["Snakefile"])) if "Snakefile" in header else usual,
+        *ended,
+        tasks,
+        command=tuple(words),
+        params=arguments.params,
+        engine_parameters=options,
+        published={_place(relocate(name), folder): relocate(name) for name in jobs.results()},
+        sources=tuple(Path(relocate(name)) for name in re.findall(r"'([^']+)'", header.get("Config file(s)", ""))),
+        logs=(log.path,),
+        work=(folder / _HOME,),
+        checksums=checksums,
+        error=log.error,
+        os=system,
+        architecture=machine,
+        unrecorded=() if header else ("parameters", "engine"),
+        notes=tuple(_notes(log, jobs)),
+    )
+
+
+def _logs(folder: Path) -> list[RunLog]:
+    return list(filter(None, map(RunLog.read, sorted(folder.glob(f"{_HOME}/log/*{SUFFIX}")))))
+
+
+def _next_start(logs: list[RunLog], at: int) -> float:
+    """When the records cease to be this run's. Calls that only looked may have been made while it ran."""
+    own = logs[at]
+    later = (log for log in logs[at + 1 :] if (log.ran_jobs or not log.text) and log.started >= own.last_time)
+    following = next((log.seconds(log.started) for log in later), float("inf"))
+    return min(following, own.seconds(own.last_time) + 1) if own.text and own.state.is_final else following
+
+
+def _silent_state(jobs: RunJobs, folder: Path) -> State:
+    if jobs.until == float("inf") and any(folder.glob(f"{_HOME}/locks/*")):
+        return State.RUNNING
+    return State.UNKNOWN if any(job.state is TaskState.RUNNING for job in jobs.ran) else State.COMPLETE
+
+
+def _newest_output(jobs: RunJobs) -> Path:
+    outputs = (jobs.relocate(name) for job in jobs.ran if job.record for name in job.outputs)
+    return Path(max(outputs, key=modified))
+
+
+def _words(command: str) -> list[str]:
+    """The log has the command without its quotes. In `--config`, a word with no `=` belongs to the one before it."""
+    words, in_config = list[str](), False
+    for word in command.split(" ") if command else ():
+        in_config = word in ("--config", "-C") or (in_config and not word.startswith("-"))
+        if in_config and "=" in words[-1] and not word.startswith("-") and not re.match(r"[\w-]+=", word):
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _arguments(words: list[str]) -> Arguments:
+    return read_snakemake_arguments(words[1:]) if words[1:] else Arguments()
+
+
+def _place(path: str, folder: Path) -> str:
+    return path.removeprefix(f"{folder}/") if path.startswith(f"{folder}/") else path.rpartition("/")[2]
+
+
+def _notes(log: RunLog, jobs: RunJobs) -> Iterator[str]:
+    if not log.text:
+        yield "Snakemake's log is empty, as with --quiet all. How the run ended is told from the files that it left."
+    if not log.header:
+        yield "Snakemake's log names no command, so the parameters are not known, and the Snakefile is the usual one."
+    if not jobs.knows_targets:
+        yield "The run's targets are not on record, so every output that is still there is listed as a result."
+    if bare := sum(job.is_task and bool(job.outputs) and job.is_done and not job.record for job in jobs.ran):
+        yield f"Snakemake's records of {bare:,} of the jobs are gone or were overwritten, and their commands with them."
