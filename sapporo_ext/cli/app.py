@@ -15,7 +15,7 @@ from sapporo_ext.base.errors import InputError, SapporoError
 
 # Each is a module of this package with a `command`: a function, or a Typer for a group.
 COMMANDS = (
-    "serve", "run", "stats", "pack", "verify", "compare", "diff",
+    "serve", "run", "stats", "pack", "import", "verify", "compare", "diff",
     "reproduce", "calibrate", "inspect", "registry", "token", "doctor",
 )  # fmt: skip
 _MODULES = {"import": "import_run"}

@@ -1,15 +1,20 @@
 """`sapporo-ext compare`: grade one run against another."""
 
 import gc
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.cli import comparison as shared
 from sapporo_ext.cli.comparison import Form
+
+if TYPE_CHECKING:
+    from sapporo_ext.crate.read import Crate
 
 
 def command(
@@ -38,9 +43,9 @@ def command(
 ) -> None:
     """Grade the outputs of run B against those of run A, and say why they differ.
 
-    Each side is a crate (its folder, zip, metadata file or URL) or a plain folder of results. Files that both sides
-    hold are compared record by record, and others by their fingerprints. The verdict is identical, reproduced,
-    inconclusive or not-reproduced; with --fail-under 2, the last two exit 1.
+    Each side is a crate (its folder, zip, metadata file or URL), the folder of a bare engine's run, or a plain folder
+    of results. Files that both sides hold are compared record by record, and others by their fingerprints. The
+    verdict is identical, reproduced, inconclusive or not-reproduced; with --fail-under 2, the last two exit 1.
 
     \b
     Level 3  the same checksum
@@ -66,8 +71,20 @@ def command(
         raise InputError(f"--html {html}: give the name of the page to write, which ends in .html")
     reports = [*(reports or ()), *filter(None, [html])]
     shared.check_reports(reports, expected, actual)
-    with byte_progress("Comparing") as progress:
-        comparison = compare(expected, actual, policy, token=token, progress=progress)
+    with byte_progress("Comparing") as progress, ExitStack() as stack:
+        a, b = (_opened(side, stack, progress) for side in (expected, actual))
+        comparison = compare(a, b, policy, token=token, progress=progress)
     if no_multiqc:
         comparison = replace(comparison, multiqc={})
     shared.conclude(comparison, Form.JSON if as_json else form, reports, full=full)
+
+
+def _opened(side: str, stack: ExitStack, progress: Callable[[int, int], None] | None) -> "Crate | str":
+    """The folder of a bare engine stands for its latest run."""
+    from sapporo_ext.engines.finished import is_engine_folder
+
+    if not side or not is_engine_folder(Path(side)):
+        return side
+    from sapporo_ext.runs.importing import open_run
+
+    return stack.enter_context(open_run(Path(side), progress))

@@ -1,6 +1,8 @@
 """`sapporo-ext pack`."""
 
+import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -40,14 +42,23 @@ def command(
     from sapporo_ext.cli.progress import byte_progress
     from sapporo_ext.crate import pack_folder
     from sapporo_ext.crate.run_record import CrateOptions
+    from sapporo_ext.engines.finished import is_engine_folder
 
+    if is_engine_folder(folder):
+        hint = f"`sapporo-ext import {shlex.quote(str(folder))} -o CRATE` also records its workflow, inputs and steps"
+        print(f"note: an engine ran in this folder. {hint}", file=sys.stderr)
     authors = tuple(map(Person, author or ()))
     about = About(name, description, version=pipeline_version, license=licence, authors=authors, source=url)
     options = CrateOptions(embed_content=embed_content, multiqc=multiqc)
     with byte_progress("Scanning") as progress:
         packed = pack_folder(folder, output, about=about, options=options, replace=force, progress=progress)
-    for warning in packed.warnings[:_MAX_WARNINGS]:
-        print(f"warning: {warning}", file=sys.stderr)
-    if len(packed.warnings) > _MAX_WARNINGS:
-        print(f"warning: and {len(packed.warnings) - _MAX_WARNINGS:,} more, which the crate lists", file=sys.stderr)
+    print_warnings(packed.warnings)
     print(f"{output}: {packed.files:,} file{'s' * (packed.files != 1)}, {packed.size:,} bytes")
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    """Print the first of a new crate's warnings."""
+    for warning in warnings[:_MAX_WARNINGS]:
+        print(f"warning: {warning}", file=sys.stderr)
+    if len(warnings) > _MAX_WARNINGS:
+        print(f"warning: and {len(warnings) - _MAX_WARNINGS:,} more, which the crate lists", file=sys.stderr)

@@ -88,5 +88,6 @@ OWN_TERMS = {
     "programLookup": "What a task asked for to get a program: a name on PATH, or an absolute path.",
     "softwareEnvironment": "The lock file of a conda or Python environment that a task ran in.",
     "packages": "The packages of an environment, as words of the form manager:name=version.",
+    "lostResult": "A result of an imported run that was gone or had changed when the crate was made.",
     "notRecorded": "The topics on which the engine of an imported run left no record.",
 }

@@ -1,10 +1,11 @@
 """What the records of a bare engine say of a run that has ended, and the engines whose records can be read.
 
-To add an engine, write a module that fits `RecordReader` in its folder, and add a line to `_READERS`.
+To add an engine, write a module `history` that fits `RecordReader` in its folder, and add a line to `_READERS`.
 """
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import import_module
@@ -12,14 +13,19 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sapporo_ext.base.records import About, Language, Software, State, Task
+from sapporo_ext.crate.terms import METADATA_NAME
 
-_READERS = (
-    "nextflow.history",
-    "snakemake.history",
-    "miniwdl.history",
-    "cromwell.history",
-    "cwltool.history",
-)
+# Each engine's folder has a module `history`. These patterns tell whether it is worth loading for a folder.
+_READERS = {
+    "nextflow": (".nextflow/history", ".nextflow.log*"),
+    "snakemake": (".snakemake/log",),
+    "miniwdl": ("workflow.log", "task.log", "*/workflow.log", "*/task.log"),
+    "cromwell": ("cromwell-executions", "*metadata*.json"),
+    "cwltool": ("metadata/provenance", "*/metadata/provenance"),
+}
+DAMAGE = (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError)
+"""What a reader raises when a record is cut short, or is not as any engine writes it."""
+
 _ZONE_STEP, _MAX_ZONE, _MAX_LAG = 900, 14 * 3600, 5
 # How long after its last entry a log may have been written. A file server's clock is not quite the engine's.
 _MAX_WRITE_SECONDS = 0.5
@@ -94,9 +100,20 @@ class RecordReader(Protocol):
         """One of those runs."""
 
 
-def record_readers() -> dict[str, RecordReader]:
-    """Each engine's reader, by the engine's name."""
-    return {name.partition(".")[0]: import_module(f"{__package__}.{name}") for name in _READERS}
+def record_readers(folder: Path) -> dict[str, RecordReader]:
+    """The readers of the engines that may have run in a folder, by name. A file can only be Cromwell's metadata."""
+    names = [name for name, signs in _READERS.items() if any(any(folder.glob(sign)) for sign in signs)]
+    return {
+        name: import_module(f"{__package__}.{name}.history") for name in (["cromwell"] if folder.is_file() else names)
+    }
+
+
+def is_engine_folder(folder: Path) -> bool:
+    """Whether a folder is no crate, and has an engine's records of a run."""
+    with suppress(OSError, *DAMAGE):
+        is_plain = folder.is_dir() and not (folder / METADATA_NAME).exists()
+        return is_plain and any(reader.list_runs(folder.resolve()) for reader in record_readers(folder).values())
+    return False
 
 
 def relocation(then: str, now: Path) -> Callable[[str], str]:

@@ -45,23 +45,10 @@ class OutputFolder:
         Different files of one name go to `outputs/<output>/<index or key>/.../<name>` instead, all of them,
         so that a file's place does not depend on the order of the outputs. What is in `outputs/` already stays.
         """
-        found = list(_primary_files(values, ()))
-        sources: dict[str, set[Any]] = defaultdict(set)
-        for _, primary in found:
-            for file in (primary, *_secondary_files(primary)):
-                sources[_name(file)].add(file.get("path") or id(file))
-        taken = {name for name, paths in sources.items() if len(paths) > 1}
-        taken.update(path.name for path in self._layout.outputs.iterdir())
-        tops: dict[str, str] = {}
-        placed = {}
-        for trail, primary in found:
-            folder = self._layout.outputs
-            if folder in (at := Path(os.path.normpath(primary.get("path", "")))).parents:
-                folder = at.parent
-            elif any(_name(file) in taken for file in (primary, *_secondary_files(primary))):
-                if trail[0] not in tops:
-                    tops[trail[0]] = _unused(_safe(trail[0]), {*sources, *taken, *tops.values()})
-                folder = folder.joinpath(tops[trail[0]], *map(_safe, trail[1:]))
+        outputs, placed = self._layout.outputs, {}
+        for primary, below in output_folders(values, {path.name for path in outputs.iterdir()}):
+            at = Path(os.path.normpath(primary.get("path", "")))
+            folder = at.parent if outputs in at.parents else outputs / below
             placed[id(primary)] = self._put(primary, folder)
         return {name: _replaced(value, placed) for name, value in values.items()}
 
@@ -82,7 +69,7 @@ class OutputFolder:
         return {"class": "Directory", "basename": path.name, "path": str(path), "listing": listing}
 
     def _put(self, file: FileObject, folder: Path) -> FileObject | None:
-        target = folder / _name(file)
+        target = folder / name_of(file)
         if "path" in file:
             target = Path(file["path"]) if Path(file["path"]).parent == folder else target
             if not self._transfer(Path(file["path"]), target, ()):
@@ -148,6 +135,22 @@ class OutputFolder:
         return False
 
 
+def output_folders(values: dict[str, Any], present: set[str]) -> Iterator[tuple[FileObject, PurePath]]:
+    """Each file among named values, with its folder below `outputs/`. `present` are the names that are taken."""
+    found = list(_primary_files(values, ()))
+    sources: dict[str, set[Any]] = defaultdict(set)
+    for _, primary in found:
+        for file in (primary, *_secondary_files(primary)):
+            sources[name_of(file)].add(file.get("path") or id(file))
+    taken = present | {name for name, paths in sources.items() if len(paths) > 1}
+    tops: dict[str, str] = {}
+    for trail, primary in found:
+        clashes = any(name_of(file) in taken for file in (primary, *_secondary_files(primary)))
+        if clashes and trail[0] not in tops:
+            tops[trail[0]] = _unused(_safe(trail[0]), {*sources, *taken, *tops.values()})
+        yield primary, PurePath(tops[trail[0]], *map(_safe, trail[1:])) if clashes else PurePath()
+
+
 def _primary_files(value: Any, trail: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], FileObject]]:
     if trail and is_file_object(value):
         yield trail, value
@@ -170,7 +173,8 @@ def _replaced(value: Any, placed: dict[int, FileObject | None]) -> Any:
     return [_replaced(item, placed) for item in value] if isinstance(value, list) else value
 
 
-def _name(file: FileObject) -> str:
+def name_of(file: FileObject) -> str:
+    """The name that a file gets in `outputs/`."""
     name = PurePath(file.get("basename") or file.get("path") or "").name
     return name if name.strip(".") else file["class"].lower()
 

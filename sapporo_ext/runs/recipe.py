@@ -15,7 +15,8 @@ class Recipe:
     """Paths are relative to the crate's root, but for inputs of the host that were not packed.
 
     `params` are the parameters as the engine got them, with every file as an object that has a `path`.
-    `workflow` is None when the run ended before its workflow could be fetched.
+    `workflow` is None when the run ended before its workflow could be fetched. In the crate of a run that was
+    `imported`, any file of `files/` and `inputs/` may be missing, or may not be the one that the run had.
     """
 
     format_version: int
@@ -25,3 +26,4 @@ class Recipe:
     params: dict[str, Any]
     entry_point: str = ""
     about: About = field(default_factory=About)
+    imported: bool = False

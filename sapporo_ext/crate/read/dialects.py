@@ -111,6 +111,7 @@ def _with_run(crate: Crate, entities: Entities, files: FileReader, runs: list[En
     organizer = next(entities.of_type("OrganizeAction"), {})
     engine = entities.first(run, "workflowEngine") or entities.first(run, "executedBy")
     used = [item for action in counted for item in entities.linked(action, "object")]
+    made = [item for action in counted for key in ("result", "lostResult") for item in entities.linked(action, key)]
     several = (f"it records {len(runs)} runs, of which the last is read",) if len(runs) > len(counted) else ()
     return replace(
         crate,
@@ -130,7 +131,7 @@ def _with_run(crate: Crate, entities: Entities, files: FileReader, runs: list[En
         or context.bound_values(entities, files, run, "object")
         or _sapporo_parameters(files),
         inputs=files.below(used),
-        outputs=files.as_outputs(files.below(item for done in counted for item in entities.linked(done, "result"))),
+        outputs=files.as_outputs(files.below(made)),
         output_values=entities.embedded(run, "outputValues") or context.bound_values(entities, files, run, "result"),
         tasks=read_tasks(entities, files),
         logs=files.below(entities.linked(run, "subjectOf")),

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from urllib.parse import unquote
 
+from sapporo_ext.base.files import link_or_copy
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate.inventory import InventoryItem
@@ -49,6 +51,10 @@ class Bounds:
         if name is None:
             return EXTERNAL + found.name, False
         return name, self.packing and found.real.startswith(f"{self._real_root}/") and not self._withheld(found.path)
+
+    def bring(self, source: Path, target: Path) -> None:
+        """Give a file a second name, under which it is packed."""
+        link_or_copy(source, target)
 
     def _relative(self, path: str) -> str | None:
         for root in (self._root, self._real_root):

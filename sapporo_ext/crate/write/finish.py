@@ -1,6 +1,7 @@
 """Where every writer ends: the draft is tidied, given its context by rocrate and its preview, and written."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from sapporo_ext.base.files import write_atomic
 from sapporo_ext.crate import terms
 from sapporo_ext.crate.archive import write_entries
 from sapporo_ext.crate.preview.view import preview_html
-from sapporo_ext.crate.read import Crate, Dialect
+from sapporo_ext.crate.read import Crate, CrateFile, Dialect
 from sapporo_ext.crate.read.dialects import read_crate
 from sapporo_ext.crate.read.entities import Entities
 from sapporo_ext.crate.read.stores import NoStore
@@ -44,6 +45,20 @@ def finish(draft: Draft, target: Path, *, in_place: bool = False) -> None:
             (target / name).parent.mkdir(exist_ok=True)
             write_atomic(target / name, source)
     write_atomic(target / terms.METADATA_NAME, metadata)
+
+
+def as_crate(draft: Draft, source: str) -> Crate:
+    """A draft as a reader would find it, with its files where they are now. Nothing is written."""
+    crate = read_crate(
+        Entities(_document(draft), source), NoStore(f"{source} is not a crate; `sapporo-ext import` makes one")
+    )
+
+    def at_hand(files: Iterable[CrateFile]) -> tuple[CrateFile, ...]:
+        sources = ((file, draft.payload.get(file.path or "")) for file in files)
+        return tuple(replace(file, source=path) if isinstance(path, Path) else file for file, path in sources)
+
+    files = dict(zip(crate.files, at_hand(crate.files.values()), strict=True))
+    return replace(crate, files=files, inputs=at_hand(crate.inputs), outputs=at_hand(crate.outputs))
 
 
 def _preview(document: dict[str, Any], metadata: bytes) -> str:

@@ -85,6 +85,11 @@ def _check_places(folder: Path, target: Path, replace: bool) -> None:
         raise NotFoundError(f"{folder}: there is no such folder")
     if not folder.is_dir():
         raise InputError(f"{folder}: this is a file; name the folder that holds the results")
+    check_new_crate(folder, target, replace)
+
+
+def check_new_crate(folder: Path, target: Path, replace: bool) -> None:
+    """Refuse a target that would take the place of `folder`, or of something that is to be kept."""
     if os.path.realpath(folder) == os.path.realpath(target):
         raise InputError(f"{target}: the crate cannot take the place of the results; name another folder or a .zip")
     if target.name.lower().endswith(_OTHER_ARCHIVES) and not target.is_dir():

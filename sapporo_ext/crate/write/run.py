@@ -46,21 +46,16 @@ def write_run_crate(record: RunRecord) -> dict[Path, FileFacts]:
     """Write the crate of a run into its folder, and return the facts of each file that was scanned, by its path."""
     bounds = Bounds(record)
     inventory = Inventory(bounds.readable())
-    finish(draft_run(record, bounds, inventory), record.root, in_place=True)
+    writer = RunWriter(record, bounds, inventory)
+    writer.write()
+    finish(writer.draft, record.root, in_place=True)
     facts = ((Path(found.path), inventory.facts(found)) for found in inventory.files())
     return {path: known if known.path == path else replace(known, path=path) for path, known in facts}
 
 
-def draft_run(
-    record: RunRecord, bounds: Bounds, inventory: Inventory, progress: Callable[[int, int], None] | None = None
-) -> Draft:
-    """Scan a run's files and describe it. `progress` gets the bytes scanned and the bytes in all."""
-    writer = _RunWriter(record, bounds, inventory)
-    writer.write(progress)
-    return writer.draft
+class RunWriter:
+    """Describes a run in `draft`."""
 
-
-class _RunWriter:
     def __init__(self, record: RunRecord, bounds: Bounds, inventory: Inventory) -> None:
         self.record = record
         self.about = merge_about(record.about, record.structure.about if record.structure else About())
@@ -69,10 +64,11 @@ class _RunWriter:
         self.inventory = inventory
         self.files = FileWriter(self.draft, self.inventory, self.bounds.locate, embed=record.options.embed_content)
 
-    def write(self, progress: Callable[[int, int], None] | None) -> None:
+    def write(self, progress: Callable[[int, int], None] | None = None) -> Entity:
+        """Scan the files, and return the run's entity. `progress` gets the bytes scanned and the bytes in all."""
         record, draft = self.record, self.draft
         outputs = self._find_files()
-        logs = gather_logs(record, self.inventory, draft.redactor)
+        logs = gather_logs(record, self.inventory, draft.redactor, self.bounds)
         self.inventory.scan(ScanOptions(content=record.options.embed_content), progress)
 
         workflow = self._add_workflow()
@@ -90,6 +86,7 @@ class _RunWriter:
         run["multiqcStats"] = add_multiqc(draft, outputs, record.options, self.files.warnings)
         run["warnings"] = self.files.summary()
         self._describe_root(run)
+        return run
 
     def _find_files(self) -> list[InventoryItem]:
         """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""
@@ -145,9 +142,9 @@ class _RunWriter:
             workflowEngine=link(add_software(draft, record.engine)),
             engineParameter=add_pairs(draft, "#engine-parameter", record.engine_parameters),
             runTag=add_pairs(draft, "#tag", record.tags),
-            operatingSystem=machine.os,
-            cpuArchitecture=machine.architecture,
-            backend=machine.backend,
+            operatingSystem=machine.os or None,
+            cpuArchitecture=machine.architecture or None,
+            backend=machine.backend or None,
             taskContainers=machine.task_containers,
             containerImage=add_image(draft, machine.image),
             systemLogs="\n".join(record.system_logs) or None,

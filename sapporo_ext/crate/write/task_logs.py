@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sapporo_ext.base.files import is_inside, link_or_copy
+from sapporo_ext.base.files import is_inside
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
 from sapporo_ext.crate.inventory import Inode, Inventory, InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
+from sapporo_ext.crate.write.bounds import Bounds
 from sapporo_ext.crate.write.draft import encode
 from sapporo_ext.crate.write.redaction import Redactor
 
 
-def gather_logs(record: RunRecord, inventory: Inventory, redactor: Redactor) -> dict[str, dict[str, InventoryItem]]:
+def gather_logs(
+    record: RunRecord, inventory: Inventory, redactor: Redactor, bounds: Bounds
+) -> dict[str, dict[str, InventoryItem]]:
     """The logs by task id and stream. One that is empty, holds a secret or is a file of the workflow is left out."""
     folder = RunLayout(record.root).logs / "tasks"
     if not is_inside(folder, record.root):
@@ -27,7 +30,7 @@ def gather_logs(record: RunRecord, inventory: Inventory, redactor: Redactor) -> 
             with suppress(OSError):
                 if not redactor.finds_in(source):
                     if source != target:
-                        link_or_copy(source, target)
+                        bounds.bring(source, target)
                     logs.setdefault(task.id, {})[stream] = inventory.find(target)
     return logs
 

@@ -119,7 +119,9 @@ def _arguments(words: list[str]) -> tuple[str, Arguments]:
     rest = [word for word in words[1:] if word not in _SWITCHES]
     rest = rest[: rest.index("run")] + rest[rest.index("run") + 1 :] if "run" in rest else rest
     # What follows `-resume` is its value only if it names a run.
-    rest = [f"{word}=last" if word == "-resume" and not _names_run(rest[at + 1 :]) else word for at, word in enumerate(rest)]
+    rest = [
+        f"{word}=last" if word == "-resume" and not _names_run(rest[at + 1 :]) else word for at, word in enumerate(rest)
+    ]
     free = [
         at
         for at, word in enumerate(rest)
@@ -168,4 +170,4 @@ def _notes(log: RunLog, lost_params: Path | None) -> Iterator[str]:
     if not log.name:
         yield "Nextflow's log of this run is gone. Its tasks are those in the index of its cache, or in its trace."
     if lost_params:
-        yield f"The parameter file {lost_params.name} is gone or changed after the run, so its parameters are not known."
+        yield f"The parameter file {lost_params.name} is gone or changed after the run: its values are not known."

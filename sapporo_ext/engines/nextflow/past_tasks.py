@@ -21,7 +21,8 @@ from sapporo_ext.engines.nextflow.tasks import TaskLog, command_of
 from sapporo_ext.engines.task_tools import first_program, software
 
 _TIMES = re.compile(
-    STAMP + r".*? - (?:\[(\w\w/\w{6})\] \S*ubmitted |Task completed > .*; exit: (\S+);.*/(\w\w/\w{6})\w{24}\b)", re.MULTILINE
+    STAMP + r".*? - (?:\[(\w\w/\w{6})\] \S*ubmitted |Task completed > .*; exit: (\S+);.*/(\w\w/\w{6})\w{24}\b)",
+    re.MULTILINE,
 )
 _LABEL = re.compile(r"^### name: '(.*)'$|^# NEXTFLOW TASK: (.*)", re.MULTILINE)
 _TRACED_STATES = {"COMPLETED": TaskState.COMPLETE, "CACHED": TaskState.CACHED, "FAILED": TaskState.FAILED}
@@ -129,7 +130,9 @@ class PastTasks:
     @cached_property
     def _trace(self) -> dict[str, dict[str, str]]:
         """The rows by their hash, so that the file of another run says nothing of this one's tasks."""
-        named = re.findall(r" -- trace file: (.*)", self.log.head) or re.findall(r"-with-trace ([^-]\S*)", self.listed.command)
+        named = re.findall(r" -- trace file: (.*)", self.log.head) or re.findall(
+            r"-with-trace ([^-]\S*)", self.listed.command
+        )
         lines = read_record(Path(self.relocate(named[0]))).splitlines() if named else []
         rows = csv.DictReader(lines, delimiter="\t" if lines and "\t" in lines[0] else ",", quoting=csv.QUOTE_NONE)
         with suppress(csv.Error):

@@ -61,7 +61,9 @@ class Publications:
             files = [*sources.collect(workflow, Language.NFL), *configs]
         text = "\n".join(read_record(path) for path in files if path.suffix in (".nf", ".config"))
         values = dict(_DEFAULT.findall(text)) | {name: str(value) for name, value in params.items()}
-        values |= dict.fromkeys(("launchDir", "PWD"), ".") | dict.fromkeys(("projectDir", "baseDir"), str(workflow.parent))
+        values |= dict.fromkeys(("launchDir", "PWD"), ".") | dict.fromkeys(
+            ("projectDir", "baseDir"), str(workflow.parent)
+        )
         targets = [f"params.{name}" for name in values if FOR_RESULTS.fullmatch(name)] + _TARGET.findall(text)
         given = options.get("-output-dir") or options.get("-o")
         targets += [given] if given else ["results"] if re.search(r"^output\s*\{", text, re.MULTILINE) else []
@@ -134,7 +136,9 @@ class Publications:
     @cached_property
     def _shared(self) -> bool:
         """Whether another run went on in this folder at the same time, so that times tell nothing."""
-        return any(self.listed.start < run.start < self.end or run.start < self.listed.start < _end(run) for run in self.others)
+        return any(
+            self.listed.start < run.start < self.end or run.start < self.listed.start < _end(run) for run in self.others
+        )
 
     @cached_property
     def _files(self) -> list[str]:

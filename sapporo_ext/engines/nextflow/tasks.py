@@ -54,7 +54,7 @@ class TaskLog:
     """The tasks of one run. Each call to `read` looks only at new lines and at tasks that have not ended."""
 
     def __init__(self, log: Path, work: str, shown: Callable[[str], str], root: str = "") -> None:
-        """`work` holds the tasks' folders, in the run folder `root`. `shown` gives the path for one that Nextflow wrote."""
+        """`work` holds the tasks' folders, in the run folder `root`. `shown` turns Nextflow's paths into ours."""
         self._work, self._root, self._shown = work, root or work, shown
         self._log = Follower(log)
         self.seen: dict[str, LoggedTask] = {}
@@ -110,7 +110,9 @@ class TaskLog:
         """The log alone tells how a task ended whose folder was cleaned away, or whose `exec` block left none."""
         if seen := self.seen.get(start):
             code = int(status) if status.isdecimal() else seen.task.exit_code
-            seen.task = replace(seen.task, state=TaskState.FAILED if failed or code else TaskState.COMPLETE, exit_code=code)
+            seen.task = replace(
+                seen.task, state=TaskState.FAILED if failed or code else TaskState.COMPLETE, exit_code=code
+            )
 
     def start(self, start: str, label: str, verb: str) -> None:
         """Add a task, given the start of its folder's name."""

@@ -146,7 +146,11 @@ class RunJobs:
         logs = record.log or (logged.files("log") if logged else [])
         return Task(
             id=identifier,
-            name=logged.name if logged and logged.rule else f"{job.rule} ({job.outputs[0]})" if job.outputs else job.rule,
+            name=logged.name
+            if logged and logged.rule
+            else f"{job.rule} ({job.outputs[0]})"
+            if job.outputs
+            else job.rule,
             step=job.rule,
             state=job.state,
             command=command,
@@ -159,7 +163,9 @@ class RunJobs:
             image=Image(image) if image else None,
             inputs=self._ports("input", job.inputs),
             outputs=self._ports("output", job.outputs if job.is_done else ()),
-            processes=(TaskProcess(command, self.relocate("."), "", self._activation(record)),) if record.shellcmd else (),
+            processes=(TaskProcess(command, self.relocate("."), "", self._activation(record)),)
+            if record.shellcmd
+            else (),
         )
 
     def _ports(self, port: str, names: Iterable[str]) -> tuple[TaskFile, ...]:

@@ -1,4 +1,4 @@
-"""Snakemake's record of the job that last made each file. A later run overwrites it, and a failed job leaves one too."""
+"""Snakemake's record of the job that last made each file. A later run overwrites it, and a failed job has one too."""
 
 import base64
 import os

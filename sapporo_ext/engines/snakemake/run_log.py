@@ -48,7 +48,9 @@ class LoggedJob:
 
     @property
     def name(self) -> str:
-        pairs = sorted(re.split(r", (?=\w+=)", self.fields.get("wildcards", "")), key=lambda pair: pair.partition("=")[0])
+        pairs = sorted(
+            re.split(r", (?=\w+=)", self.fields.get("wildcards", "")), key=lambda pair: pair.partition("=")[0]
+        )
         return f"{self.rule} ({', '.join(pairs)})" if any(pairs) else self.rule
 
 

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +13,15 @@ from sapporo_ext.crate.terms import METADATA_NAME
 from sapporo_ext.crate.write.draft import Draft
 from sapporo_ext.crate.write.finish import as_crate, finish
 from sapporo_ext.crate.write.pack import check_new_crate
-from sapporo_ext.engines.finished import FinishedRun, ListedRun, record_readers
+from sapporo_ext.engines.finished import DAMAGE, FinishedRun, ListedRun, record_readers
 from sapporo_ext.runs.importing.record import ImportOptions, describe_run
 
-__all__ = ["ImportOptions", "Imported", "import_run", "is_engine_folder", "list_runs", "open_run"]
+__all__ = ["ImportOptions", "Imported", "import_run", "list_runs", "open_run"]
 
 _Progress = Callable[[int, int], None] | None
-# What a reader raises when a record is cut short, or is not as any engine writes it.
-_DAMAGE = (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError)
 _EXPECTED = (
     "expected a launch folder of Nextflow (with .nextflow) or Snakemake (with .snakemake/log), a run folder of "
-    "miniwdl, Cromwell's metadata, or the folder of cwltool --provenance. `sapporo-ext pack` takes any folder of results"
+    "miniwdl, Cromwell's metadata, or the folder of cwltool --provenance. `sapporo-ext pack` takes plain results"
 )
 
 
@@ -46,13 +44,6 @@ def list_runs(folder: Path) -> list[ListedRun]:
     if not (runs := _runs_in(folder)):
         raise InputError(f"{folder}: no engine has run a task here: {_EXPECTED}")
     return runs
-
-
-def is_engine_folder(folder: Path) -> bool:
-    """Whether a folder is no crate, and has an engine's records of a run."""
-    with suppress(InputError, OSError):
-        return folder.is_dir() and not (folder / METADATA_NAME).exists() and bool(_runs_in(folder))
-    return False
 
 
 def import_run(
@@ -93,13 +84,13 @@ def _described(
         root, scratch = Path(name, "crate").resolve(), Path(name, "restored").resolve()
         root.mkdir()
         with _reading(folder, listed.engine):
-            run = record_readers()[listed.engine].read_run(listed, folder.resolve(), scratch)
+            run = record_readers(folder)[listed.engine].read_run(listed, folder.resolve(), scratch)
         yield run, *describe_run(run, root, options, progress)
 
 
 def _runs_in(folder: Path) -> list[ListedRun]:
     runs: list[ListedRun] = []
-    for engine, reader in record_readers().items():
+    for engine, reader in record_readers(folder).items():
         with _reading(folder, engine):
             runs += reader.list_runs(folder.resolve())
     return sorted(runs, key=lambda run: run.start)
@@ -122,5 +113,5 @@ def _choose(folder: Path, runs: list[ListedRun], name: str | None, unfinished: b
 def _reading(folder: Path, engine: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"{folder}: the records of {engine} are damaged or incomplete: {error!r}") from error

@@ -58,7 +58,9 @@ class Edits:
             return None
         if self._copied and path.startswith(self._inside):
             return "it is newer than the copy of the run's records" if found.modified > self._copy_ended else None
-        if self._same_inodes and (_inode_changed(found.real) > self._end + _CLOCK_SECONDS or self._was_renamed(path.rpartition("/")[0])):
+        if self._same_inodes and (
+            _inode_changed(found.real) > self._end + _CLOCK_SECONDS or self._was_renamed(path.rpartition("/")[0])
+        ):
             return "an older file was put in its place, or its name, owner or mode was set"
         return None
 

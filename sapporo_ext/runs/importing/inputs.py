@@ -34,7 +34,11 @@ class Inputs:
             path = self._relocate(place.removeprefix("file://"))
             secondary = [one for one in file.get("secondaryFiles", ()) if isinstance(one, dict)]
             own = {key: value for key, value in file.items() if key not in ("location", "secondaryFiles")}
-            return own | {"path": path} | ({"secondaryFiles": secondary} if secondary else {}) if self._is_input(path) else place
+            return (
+                own | {"path": path} | ({"secondaryFiles": secondary} if secondary else {})
+                if self._is_input(path)
+                else place
+            )
 
         run = self._run
         given = {name: value for name, value in run.params.items() if not FOR_RESULTS.fullmatch(name)}
@@ -55,7 +59,11 @@ class Inputs:
         sheets = [path for path in map(self._relocate, sorted(opened)) if os.path.isfile(path)]  # noqa: PTH113
         in_folder = (task for task in run.tasks if task.processes and task.processes[0].folder == str(run.folder))
         words = words_of("\n".join(task.command[-1] for task in in_folder))
-        words = {word for word in words if set(word) & set("./") and "*" not in word and self._relocate(word) not in self._made}
+        words = {
+            word
+            for word in words
+            if set(word) & set("./") and "*" not in word and self._relocate(word) not in self._made
+        }
         words.update(file["path"] for file in iter_files(params))
         # Nothing says that the run read these, so one that is newer than the run is not its input.
         others = (str(path) for path in finder.find(words, [run.folder]) if path.is_file())

@@ -58,7 +58,9 @@ def describe_run(
     params = run.params if typed else inputs.params()
     of_params = [file["path"] for file in iter_files(params) if "path" in file]
     others = [] if typed else [*inputs.read(), *inputs.named(own, params)]
-    project = Path(os.path.commonpath([path.parent for path in own if typed or path not in run.sources] or [own[0].parent]))
+    project = Path(
+        os.path.commonpath([path.parent for path in own if typed or path not in run.sources] or [own[0].parent])
+    )
     staging = Staging(layout, project if typed else run.folder, project, [] if typed else [*of_params, *others])
     staged = [
         staging.write(str(path), run.texts[path].encode()) if path in run.texts else staging.give(str(path))
@@ -67,7 +69,9 @@ def describe_run(
     params = staging.given(params)
     covered = {*of_params, *map(str, own)}
     attachments = [
-        staging.give(path) for path in dict.fromkeys(others) if staging.is_near(path) and covered.isdisjoint(_lineage(path))
+        staging.give(path)
+        for path in dict.fromkeys(others)
+        if staging.is_near(path) and covered.isdisjoint(_lineage(path))
     ]
     outputs = staging.named_outputs(run.outputs) | staging.published(run.published)
     edits = Edits(run, str(root), staging.origins, [*covered, *others])

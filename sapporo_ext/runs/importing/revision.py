@@ -10,7 +10,7 @@ from sapporo_ext.sources.git.checkout import top_of
 
 
 def revision_of(sources: Sequence[Path], start: float) -> Checkout | None:
-    """The commit that was checked out at `start`, and whether the sources differ from it. The entry file comes first."""
+    """The commit that was checked out at `start`, and whether the sources differ from it. The entry file is first."""
     if not (top := top_of(sources[0])):
         return None
     from dulwich import errors, objects, reflog, repo
