@@ -86,7 +86,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         logs=(log.path,) if log.name else (),
         work=(Path(work),),
         kept=tuple(map(Path, publications.verified)),
-        about=About(source=checkout and checkout.repository, checkout=checkout),
+        about=About(source=checkout.repository if checkout else None, checkout=checkout),
         error=log.error if listed.state is not State.COMPLETE else None,
         os=log.system,
         unrecorded=(*["parameters"] * (given is None), *["images"] * past.is_incomplete, *["engine"] * (not log.name)),

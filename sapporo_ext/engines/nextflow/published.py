@@ -113,6 +113,8 @@ class Publications:
         if (in_root or written <= self.end) and self._is_copy(entry, status.st_size, in_root):
             self.verified.append(path)
             return path
+        if in_root and not later and os.fsencode(path[len(str(self.launch)) : -1]) in self._collected:
+            return path
         if self.copied:
             return path if in_root and not self.others else None
         if later:
@@ -139,6 +141,12 @@ class Publications:
         return any(
             self.listed.start < run.start < self.end or run.start < self.listed.start < _end(run) for run in self.others
         )
+
+    @cached_property
+    def _collected(self) -> bytes:
+        """The lists of the files that `collectFile` stored, in Kryo's form, which alters the last letter of a text."""
+        lists = re.findall(r" collect-files (?:list to|from): (.*)", self.past.log.text)
+        return b"".join(path.read_bytes() for path in map(Path, map(self.relocate, lists)) if path.is_file())
 
     @cached_property
     def _files(self) -> list[str]:

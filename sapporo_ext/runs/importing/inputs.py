@@ -42,7 +42,8 @@ class Inputs:
 
         run = self._run
         given = {name: value for name, value in run.params.items() if not FOR_RESULTS.fullmatch(name)}
-        return run.params | map_files(mark_untyped_files(run.workflow, run.folder, given), located)
+        marked = mark_untyped_files(run.workflow, run.folder, given)
+        return run.params | {name: map_files(value, located) for name, value in marked.items()}
 
     def read(self) -> list[str]:
         """The inputs that tasks read."""

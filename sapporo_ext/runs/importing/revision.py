@@ -8,6 +8,8 @@ from sapporo_ext.base.records import Checkout
 from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.sources.git.checkout import top_of
 
+_TAGS = b"refs/tags/"
+
 
 def revision_of(sources: Sequence[Path], start: float) -> Checkout | None:
     """The commit that was checked out at `start`, and whether the sources differ from it. The entry file is first."""
@@ -34,8 +36,8 @@ def revision_of(sources: Sequence[Path], start: float) -> Checkout | None:
             return None
 
         committed = [is_committed(path) for path in map(Path.resolve, sources) if path.is_relative_to(top)]
-        names = sorted(repository.refs.as_dict(b"refs/tags"))
-        tag = next((name.decode() for name in names if repository.get_peeled(b"refs/tags/" + name) == head), None)
+        tags = sorted(name for name in repository.get_refs() if name.startswith(_TAGS))
+        tag = next((name.removeprefix(_TAGS).decode() for name in tags if repository.get_peeled(name) == head), None)
         url = None
         with suppress(KeyError):
             url = without_credentials(repository.get_config().get((b"remote", b"origin"), b"url").decode())
