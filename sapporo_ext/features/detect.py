@@ -14,7 +14,7 @@ BINARY_FORMATS = frozenset(each.format for each in DECLARATIONS if (each.magic o
 _CONFIRMED = [(each.magic or b"", each.confirm, each.format) for each in DECLARATIONS if each.confirm]
 _BY_MAGIC = [each for each in DECLARATIONS if each.magic and not each.confirm]
 _DETECTORS = [(each.detect, each.format) for each in DECLARATIONS if each.detect]
-_PREAMBLE = re.compile(rb"(?>(?:\s*\n|#.*\n|(?:track|browser)[ \t].*\n)*)")
+_PREAMBLE = re.compile(rb"(?>(?:\s*\n|#.*\n|(?:track|browser)(?:[ \t].*)?\n)*)")
 
 
 def binary_format(head: bytes, path: Path | None = None) -> Format | None:

@@ -189,14 +189,14 @@ class Spans:
                 values[chosen] = digits @ _POWERS[size - 1 :: -1]
         if odd.any():
             with records_among(odd.nonzero()[0]):
-                others, numbers = self[odd].parsed(_integer, name)
+                others, numbers = self[odd].parsed(whole_number, name)
             values[odd] = np.array(others).take(numbers)
         if (outside := (values < low) | (values > high)).any():
             raise MalformedError(f"the {name} is out of range: {values[outside][0]}", int(outside.argmax()))
         return values
 
 
-def _integer(text: bytes) -> int:
+def whole_number(text: bytes) -> int:
     """With a sign, or as R writes round numbers: `1e+05`."""
     value = int(text) if text.lstrip(b"+-").isdigit() else float(text)
     if b"_" in text or value != int(value) or abs(value) > 10**_MAX_DIGITS:

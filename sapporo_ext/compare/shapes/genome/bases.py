@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sapporo_ext.features.fingerprints.signal import POINT, SIZES, priorities
+from sapporo_ext.features.fingerprints.signal import SIZES, points_of, priorities
 from sapporo_ext.features.readers.spans import Numbers
 
 RUN = np.dtype([("start", "i8"), ("end", "i8"), ("value", "f4")])
@@ -58,8 +58,13 @@ class Overlay:
 
 
 def sampled_bases(name: str, expected: Mapping[str, Any], actual: Mapping[str, Any]) -> tuple[Numbers, Numbers, float]:
-    """The two values of each base that is in either sample, with 0 where one lacks it, and the priority they reach."""
-    sides = [np.frombuffer(part[name], POINT) for part in (expected, actual)]
+    """The two values of each base that is in either sample, with 0 where one lacks it, and the priority they reach.
+
+    Of a fingerprint that was made without content there are no bases, and the priority is 0.
+    """
+    sides = [points for part in (expected, actual) if (points := points_of(part, name)) is not None]
+    if len(sides) < 2:
+        return np.zeros(0), np.zeros(0), 0.0
     full = [float(priorities(name, points).max()) for points in sides if len(points) >= SIZES[name]]
     limit = min(full, default=np.inf)
     sides = [points[priorities(name, points) < limit] for points in sides]

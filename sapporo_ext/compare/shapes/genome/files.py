@@ -39,8 +39,8 @@ def path_of(side: Side) -> Path:
     return path
 
 
-def text_pieces(side: Side, options: DiffOptions) -> Iterator[bytes]:
-    """Whole lines of VCF, BED, GFF, Wig or bedGraph."""
+def text_blocks(side: Side, options: DiffOptions) -> Iterator[bytes]:
+    """The text of VCF, BED, GFF, Wig or bedGraph."""
     path = path_of(side)
     with open_blocks(path, options.advance) as blocks:
         if decoder := _DECODERS.get(side.format):
@@ -48,12 +48,12 @@ def text_pieces(side: Side, options: DiffOptions) -> Iterator[bytes]:
             for _ in blocks:
                 pass
             with closing(Pool(1)) as pool:
-                yield from streams.pieces(pool.stream(decoder, path.absolute()))
+                yield from pool.stream(decoder, path.absolute())
             return
         head = next(blocks, b"")
         if streams.text_head(head) is None:
             raise MalformedError("the content is not text, whatever the name says")
         text = streams.Text(head, chain([head], blocks))
-        yield from streams.pieces(text.blocks)
+        yield from text.blocks
         if side.format and (delimiter := declaration_of(side.format).delimiter):
             text.require_whole_row(delimiter)

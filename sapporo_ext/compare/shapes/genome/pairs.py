@@ -1,11 +1,23 @@
 """Pair the records of two sides, one to one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sapporo_ext.features.fingerprints.signal import POSITION_BITS
 from sapporo_ext.features.readers.spans import Hashes, Numbers, Spans, fold
+
+_NEAREST, _ROUNDS = 3, 4
+
+
+class Extents(NamedTuple):
+    """Stretches of a base or more. Only those of equal `groups` can overlap."""
+
+    groups: Hashes
+    starts: Numbers
+    ends: Numbers
 
 
 @dataclass
@@ -44,6 +56,50 @@ class Pairs:
         partners = np.full(len(ours), -1)
         partners[our_order[equal]] = their_order[found[equal]]
         self.add(paired := np.flatnonzero(partners >= 0), partners[paired])
+
+    def add_overlapping(self, expected: Extents, actual: Extents, least: float = 0.0) -> None:
+        """Pair the remaining rows of equal groups that overlap by more than `least` of their union, the best first."""
+        for _ in range(_ROUNDS):
+            if not self.open:
+                return
+            ours, theirs = (
+                Extents(*(each[rows] for each in side))
+                for side, rows in zip((expected, actual), (self.lost, self.gained), strict=True)
+            )
+            partners: dict[int, int] = {}
+            taken: set[int] = set()
+            for first, second in _candidates(ours, theirs, least):
+                if first not in partners and second not in taken:
+                    partners[first] = second
+                    taken.add(second)
+            if not partners:
+                return
+            self.add(np.array(list(partners)), np.array(list(partners.values())))
+
+
+def _candidates(expected: Extents, actual: Extents, least: float) -> Iterator[tuple[int, int]]:
+    """Pairs of rows that overlap, the best first. Each row is tried with the few that start nearest to it."""
+    _, groups = np.unique(np.concatenate([expected.groups, actual.groups]), return_inverse=True)
+    places = groups << POSITION_BITS | np.concatenate([expected.starts, actual.starts]).clip(0, 2**POSITION_BITS - 1)
+    ours, theirs = np.split(places, [len(expected.starts)])
+    forth, back = _nearest(ours, theirs), _nearest(theirs, ours)
+    first, second = np.concatenate([forth[0], back[1]]), np.concatenate([forth[1], back[0]])
+    starts, ends = (expected.starts[first], actual.starts[second]), (expected.ends[first], actual.ends[second])
+    shares = (np.minimum(*ends) - np.maximum(*starts)) / (np.maximum(*ends) - np.minimum(*starts))
+    kept = np.flatnonzero((shares > least) & (expected.groups[first] == actual.groups[second]))
+    kept = kept[np.argsort(-shares[kept], kind="stable")]
+    return zip(first[kept].tolist(), second[kept].tolist(), strict=True)
+
+
+def _nearest(places: Numbers, others: Numbers) -> tuple[Numbers, Numbers]:
+    """Rows of both. Of many at one place, each looks further than the one before, so that all find a partner."""
+    order, their_order = places.argsort(kind="stable"), others.argsort(kind="stable")
+    ordered = places[order]
+    steps = np.arange(len(order)) - ordered.searchsorted(ordered) + np.arange(_NEAREST)[:, None]
+    at = others[their_order].searchsorted(ordered)
+    return np.tile(order, 2 * _NEAREST), their_order.take(
+        np.concatenate([at + steps, at - 1 - steps]).ravel(), mode="clip"
+    )
 
 
 def has_repeats(keys: Hashes) -> bool:

@@ -1,9 +1,9 @@
 """From counts to measures. A count in a sample of the records becomes a measure only where it leaves no doubt."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from sapporo_ext.compare.shapes.contract import Measure, Tolerances
+from sapporo_ext.compare.shapes.contract import Measure, RecordDiff, Tolerances
 
 # A single value has changed a lot when it moves by this many times the threshold.
 FAR = 4
@@ -11,6 +11,8 @@ FAR = 4
 _SURELY_BEYOND, _SURELY_WITHIN = 2.3, 1.9
 # A sample has few records of a rare kind. For those it is enough to rule out this many times the threshold.
 _RARE = 3
+# The least number that a class counts as, so that one or two records of a rare class do not decide.
+CLASS_FLOOR = 40
 
 
 @dataclass
@@ -50,6 +52,12 @@ class Scales:
                 self.add(f"about {percent(share)} of the {what}", share, name)
         else:
             self.unweighed.append(f"between {percent(low)} and {percent(min(high, most))} of the {what}")
+
+    def into(self, found: RecordDiff) -> RecordDiff:
+        """A comparison with these measures. With any, its records are not the same."""
+        same = found.same and not (self.measures or self.unweighed)
+        lists = tuple(self.measures), tuple(self.unweighed), tuple(self.notes)
+        return replace(found, same=same, measures=lists[0], unweighed=lists[1], notes=lists[2])
 
 
 def _bound(count: float, total: float, errors: float) -> float:

@@ -146,23 +146,21 @@ def _weighed(total: _Total, scales: Scales) -> RecordDiff:
     if total.count_in_regions:
         scales.measures.append(measure_of(total.count_in_regions, total.in_regions.places))
     lost, gained, paired = map(int, counts.sites[ALL])
-    return RecordDiff(
+    found = RecordDiff(
         "variants",
         exact=True,
-        same=not (lost or gained or counts.changed or scales.measures or scales.unweighed),
+        same=not (lost or gained or counts.changed),
         expected=paired + lost,
         actual=paired + gained,
         lost=lost,
         gained=gained,
         changed=counts.changed,
-        measures=tuple(scales.measures),
-        unweighed=tuple(scales.unweighed),
         fields=dict(counts.fields.most_common()),
         samples=dict(counts.samples.most_common()),
         exchanged=weigher.exchanged(),
         examples=total.firsts.examples,
         places=tuple(total.firsts.places),
-        notes=tuple(scales.notes),
         details={"types": by_type(counts.sites), "genome": total.density.by_contig(total.contigs)},
         written=total.written,
     )
+    return scales.into(found)

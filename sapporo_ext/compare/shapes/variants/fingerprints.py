@@ -12,12 +12,11 @@ from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, Example, RecordDif
 from sapporo_ext.compare.shapes.genome.bases import sampled_bases
 from sapporo_ext.compare.shapes.genome.examples import Firsts
 from sapporo_ext.compare.shapes.genome.recovered import Recovered, recover
-from sapporo_ext.compare.shapes.genome.scales import Scales
+from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales
 from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, Difference, shared_samples
 from sapporo_ext.compare.shapes.variants.regions import Regions, measure_of
 from sapporo_ext.compare.shapes.variants.weigh import (
     SCOPES,
-    TYPE_FLOOR,
     Weigher,
     by_type,
     weigh_block_scores,
@@ -49,10 +48,7 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
     else:
         _weigh_totals(scales, a, b)
         scales.unweighed.append("the variants differ, and a fingerprint was made without content")
-    same = found.same and not (scales.measures or scales.unweighed)
-    return replace(
-        found, same=same, measures=tuple(scales.measures), unweighed=tuple(scales.unweighed), notes=tuple(scales.notes)
-    )
+    return scales.into(found)
 
 
 def _totals(part: Print) -> dict[str, int]:
@@ -62,7 +58,7 @@ def _totals(part: Print) -> dict[str, int]:
 def _weigh_totals(scales: Scales, a: Print, b: Print) -> None:
     """Counts that are far apart need no sample."""
     for (scope, ours), theirs in zip(_totals(a).items(), _totals(b).values(), strict=True):
-        share = abs(ours - theirs) / max(ours, theirs, TYPE_FLOOR if scope in TYPES else 1)
+        share = abs(ours - theirs) / max(ours, theirs, CLASS_FLOOR if scope in TYPES else 1)
         if share > scales.tolerances.threshold and not (scope == PASSING and scales.tolerances.ignores(roles.FILTER)):
             scales.add(f"there are {theirs:,} {SCOPES[scope]} where there were {ours:,}", share)
 
@@ -74,9 +70,7 @@ def _weigh_blocks(scales: Scales, a: Print | None, b: Print | None) -> None:
         return
     if a["otherDigest"] != b["otherDigest"] and not scales.tolerances.ignores("blocks"):
         what = "bases of reference blocks are lost, gained or called otherwise"
-        ours, theirs, limit = (
-            sampled_bases("even", a, b) if "even" in a and "even" in b else (np.zeros(0), np.zeros(0), 0)
-        )
+        ours, theirs, limit = sampled_bases("even", a, b)
         weigh = scales.count if limit == np.inf else scales.sampled
         weigh(int((ours != theirs).sum()), len(ours), what, "blocks")
         if not scales.measures:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from sapporo_ext.compare.shapes.contract import DiffOptions, Side, Tolerances
-from sapporo_ext.compare.shapes.genome.files import path_of, text_pieces
+from sapporo_ext.compare.shapes.genome.files import path_of, text_blocks
 from sapporo_ext.features.content import open_blocks
 from sapporo_ext.features.formats.variants import BIM, PLINK
 from sapporo_ext.features.readers import plink
@@ -20,7 +20,7 @@ def is_plink(side: Side) -> bool:
 def vcf_pieces(side: Side, options: DiffOptions) -> Iterator[bytes]:
     """Any file of variants as VCF."""
     if side.format is BIM:
-        yield from plink.sites_as_vcf(text_pieces(side, options))
+        yield from plink.sites_as_vcf(pieces(text_blocks(side, options)))
     elif side.format is PLINK:
         names = plink.companions(PurePath(side.name).name)
         bim, fam = (found and found.path() for found in map(side.sibling, names))
@@ -29,7 +29,7 @@ def vcf_pieces(side: Side, options: DiffOptions) -> Iterator[bytes]:
         with open_blocks(path_of(side), options.advance) as blocks:
             yield from pieces(plink.as_vcf(blocks, bim, fam))
     else:
-        yield from text_pieces(side, options)
+        yield from pieces(text_blocks(side, options))
 
 
 def tolerances_for(sides: Sequence[Side], tolerances: Tolerances) -> Tolerances:

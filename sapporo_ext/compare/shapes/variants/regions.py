@@ -9,9 +9,8 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.compare.shapes.contract import Measure
 from sapporo_ext.features.content import open_text
 from sapporo_ext.features.readers.coverage import merged_runs
-from sapporo_ext.features.readers.intervals import bounds, track_lines, without_titles
 from sapporo_ext.features.readers.spans import Numbers, Spans
-from sapporo_ext.features.streams import pieces
+from sapporo_ext.features.readers.tracks import Track, bounds, track_lines
 from sapporo_ext.features.tally import MalformedError
 
 _PLACES_SHOWN = 5
@@ -27,8 +26,10 @@ class Regions:
     def read(cls, path: Path) -> "Regions":
         try:
             with open_text(path) as blocks:
-                lines = track_lines(b"".join(without_titles(pieces(blocks))), 3)
-            starts, ends = bounds(lines, 1)
+                lines = track_lines(b"".join(Track(blocks).pieces), 3)
+            starts, ends, _, oddities = bounds(lines, 1)
+            if oddities.broken:
+                raise oddities.firsts[True]
         except (MalformedError, OSError) as error:
             raise InputError(f"the regions in {path} cannot be read: {getattr(error, 'strerror', error)}") from None
         if not lines:

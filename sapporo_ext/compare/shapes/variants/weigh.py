@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sapporo_ext.compare.shapes.genome.scales import Scales, percent
+from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales, percent
 from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, Counts
 from sapporo_ext.compare.shapes.variants.values import FAR_SHARE, moved_far
 from sapporo_ext.features.readers import vcf_roles as roles
@@ -18,8 +18,6 @@ SCOPES = {
     PASSING: "passing variants",
     **dict(zip(TYPES, ("SNVs", "indels", "structural variants", "MNVs and other variants"), strict=True)),
 }
-# So that one or two variants of a rare type do not decide.
-TYPE_FLOOR = 40
 _SAMPLES_SHOWN = 5
 _MAX_EXCHANGED = 200
 # The highest share that may differ, by field (None for the sites), scope and sample.
@@ -42,7 +40,7 @@ class Weigher:
         if self.ceiling and not exact:
             self.scales.sampled(lost + gained, total, what, most=self.ceiling(None, scope, None), main=scope == ALL)
         else:
-            self.scales.count(lost + gained, total, what, floor=TYPE_FLOOR if scope in TYPES else 1)
+            self.scales.count(lost + gained, total, what, floor=CLASS_FLOOR if scope in TYPES else 1)
 
     def fields(self, names: Sequence[str]) -> None:
         """Of the fields that differ. The genotypes are weighed in any case, for the variants that are lost."""
