@@ -32,6 +32,8 @@ def test_a_format_with_a_shape_has_a_reader_a_comparer_and_known_terms(declared)
 def test_noise_under_a_formats_name_and_magic_has_a_checksum_and_no_features(declared, tmp_path):
     file = tmp_path / f"noise.{next(iter(declared.suffixes.split()), 'dat')}"
     file.write_bytes(next(iter(declared.magic), b"") + b"\x01\x00" + random.Random(1).randbytes(3000))
+    for companion in (".bim", ".fam"):
+        file.with_suffix(companion).touch(exist_ok=True)
     facts = scan_file(file)
     assert (len(facts.sha256), facts.stats, facts.digest) == (64, {}, None)
     assert facts.warnings or not declared.format.biological

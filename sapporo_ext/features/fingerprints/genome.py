@@ -93,8 +93,7 @@ class SampleTable:
         rows = len(self.ranks)
         while True:
             fields = {
-                name: _encoded(texts[: len(texts) // max(1, len(self.ranks)) * rows])
-                for name, texts in self.cells.items()
+                name: _encoded(texts[: len(texts) // len(self.ranks) * rows]) for name, texts in self.cells.items()
             }
             size = 12 * rows + sum(len(texts) + len(codes) for texts, codes in fields.values())
             if size <= budget or rows <= _MIN_ROWS:

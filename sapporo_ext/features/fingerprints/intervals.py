@@ -101,8 +101,9 @@ class IntervalsPrint:
         records = Intervals.of(*located_lines(joined(list(sample.records.values())), annotation), annotation)
         ranks, every = _ranks(records)[name], np.arange(len(records))
         cells = {key: list(map(_shortened, column.table(every))) for key, column in records.columns.items()}
-        cells[LENGTH] = [b"%d" % length for length in (records.ends - records.starts).tolist()]
-        cells[TYPE] = records.types.texts()
+        if len(records):
+            cells[LENGTH] = [b"%d" % length for length in (records.ends - records.starts).tolist()]
+            cells[TYPE] = records.types.texts()
         # Lines that repeat are sampled once, so a sample that holds every different line may still not be whole.
         whole = len(records) == self.sums["records"]
         limit = np.inf if whole else float(ranks[-1]) if len(records) == sample.size else 2 * float(ranks[-1])

@@ -29,8 +29,7 @@ def read(source: Source) -> Reading:
     """The features of a `.bed` file. Without its `.bim` and `.fam` it has none."""
     bim, fam = map(source.path.with_name, companions(source.path.name))
     if not (bim.is_file() and fam.is_file()):
-        warning = f"no fingerprint: its genotypes need {bim.name} and {fam.name} beside it"
-        return Reading("variants", Tally(), {}, has_digest=False, warnings=(warning,), has_sketch=False)
+        return Reading("variants", Tally(), {}, has_digest=False, has_sketch=False)
     return read_text(source, as_vcf(source.blocks, bim, fam), oriented=False)
 
 

@@ -108,8 +108,10 @@ class _Evidence:
         self.types = [{as_text(name): sums for name, *sums in part["types"] if name} for part in parts]
         self.same_places = parts[0]["keys"] == parts[1]["keys"]
         self.sample = _Sample("byRecord", parts, names, tolerances)
-        found = recover(*parts) if alike else None
-        self.recovered, self._sure = _with_moves(found) if found else (None, False)
+        self.recovered: Recovered | None = recover(*parts) if alike else None
+        self._sure = False
+        if self.recovered:
+            self.recovered, self._sure = _with_moves(self.recovered)
         every = sorted({*self.fields[0], *self.fields[1]})
         self.differing = [name for name in every if self._differs(name)]
         if self.same_places and alike and not self.differing:
