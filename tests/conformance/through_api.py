@@ -15,11 +15,13 @@ from sapporo_ext.runs.client.submission import Wanted, gather
 from sapporo_ext.runs.service import WES_PATH
 
 
-def run(wanted: Wanted, outdir: Path) -> dict:
+def run(wanted: Wanted, outdir: Path, engine: str = "") -> dict:
     """The outputs of a run. If it fails, this exits as its engine did."""
     client = RemoteClient(os.environ["SAPPORO_EXT_SERVER"])
     try:
-        run_id = client.submit(gather(wanted))
+        submission = gather(wanted)
+        submission.fields["workflow_engine"] = engine
+        run_id = client.submit(submission)
     except SapporoError as error:
         sys.exit(str(error))
     while not client.state(run_id).is_final:
