@@ -1,5 +1,7 @@
 """What the tests of the back ends share: the private services, and what they hold."""
 
+import os
+import shutil
 import subprocess
 import uuid
 
@@ -23,6 +25,18 @@ def output_of(*command):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def rate_limited(folder, condition):
+    """An environment whose sbatch and scancel say what a rate limit makes them say, while a shell condition holds."""
+    (folder / "bin").mkdir()
+    for name in ("sbatch", "scancel"):
+        refusal = f"echo '{name}: error: Rate limit exceeded, please retry later' >&2; exit 1"
+        (folder / "bin" / name).write_text(
+            f'#!/bin/sh\nif {condition}; then {refusal}; fi\nexec {shutil.which(name)} "$@"\n'
+        )
+        (folder / "bin" / name).chmod(0o755)
+    return {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
 
 
 def containers_of(run_id):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.backends.helpers import need_slurm, output_of
+from tests.backends.helpers import need_slurm, output_of, rate_limited
 from tests.backends.workflows import (
     crate_entities,
     example,
@@ -161,6 +161,17 @@ def test_a_run_waits_while_the_controller_is_down(tmp_path):
         wait_until(lambda: "does not answer" in system_logs(server.json(f"/runs/{run_id}")), "the reason")
         assert server.state(run_id) == "QUEUED"
         conf.write_text(working)
+        assert said(server, server.wait(run_id)) == "done"
+
+
+def test_a_rate_limit_means_waiting(tmp_path):
+    limited = tmp_path / "limited"
+    with Server(tmp_path, *SLURM, env=rate_limited(tmp_path, f"[ -e {limited} ]")) as server:
+        limited.touch()
+        run_id = server.submit(**script("echo done"), workflow_engine_parameters={"slurm_cpus": "1"})
+        wait_until(lambda: "Rate limit exceeded" in system_logs(server.json(f"/runs/{run_id}")), "the reason")
+        assert server.state(run_id) == "QUEUED"
+        limited.unlink()
         assert said(server, server.wait(run_id)) == "done"
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sapporo_ext.backends.contract import Job, JobStatus, Phase, Platform
 from sapporo_ext.backends.local import HostEngines
-from sapporo_ext.backends.slurm.commands import RefusedError, call, queued_jobs
+from sapporo_ext.backends.slurm.commands import RefusedError, call, patiently, queued_jobs
 from sapporo_ext.backends.slurm.resources import resource_faults, sbatch_options
 from sapporo_ext.backends.slurm.states import announced_ending, status_of
 from sapporo_ext.backends.variables import job_environment
@@ -41,8 +41,8 @@ class SlurmBackend(HostEngines):
     def check(self) -> str:
         if faults := resource_faults(self._settings, {}):
             raise InputError(*faults)
-        self._try_out({})
-        nodes = set(call("sinfo", "--noheader", "--Node", "--format=%N").split())
+        patiently(lambda: self._try_out({}))
+        nodes = set(patiently(lambda: call("sinfo", "--noheader", "--Node", "--format=%N")).split())
         return f"runs are batch jobs of {call('sbatch', '--version').strip()}, on {len(nodes)} node(s)"
 
     def check_resources(self, resources: Mapping[str, str]) -> list[str]:
@@ -111,11 +111,11 @@ class SlurmBackend(HostEngines):
         with suppress(UnavailableError):
             tasks = [
                 job.id
-                for job in queued_jobs()
+                for job in patiently(queued_jobs)
                 if Path(job.folder).is_relative_to(layout.work) and status_of(job).phase is not Phase.GONE
             ]
             if tasks:
-                call("scancel", *tasks)
+                patiently(lambda: call("scancel", *tasks))
 
     def _try_out(self, resources: Mapping[str, str]) -> None:
         self._sbatch(resources, "--test-only", script="true", env={})
@@ -126,7 +126,7 @@ class SlurmBackend(HostEngines):
         asked = sbatch_options(self._settings, resources)
         whole_env = job_environment(self._settings) | dict(env)
         if time.monotonic() < self._busy_until:
-            raise BusyError(*self._busy.faults)
+            raise type(self._busy)(*self._busy.faults)
         try:
             return call("sbatch", *fixed, *asked, *options, script=f"#!/bin/sh\n{script}\n", env=whole_env)
         except BusyError as busy:

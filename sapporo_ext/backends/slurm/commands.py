@@ -4,23 +4,27 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sapporo_ext.backends.variables import search_path
 from sapporo_ext.base.errors import BusyError, UnavailableError
+from sapporo_ext.engines.cluster import QUEUE_FULL, RATE_LIMITED, UNREACHABLE
 
+T = TypeVar("T")
 _TIMEOUT_SECONDS = 60
-_UNREACHABLE = re.compile(
-    "Unable to contact slurm controller|Socket timed out|Zero Bytes were transmitted|in standby mode|temporarily"
-)
-# A limit on the number of queued jobs, which passes as jobs end.
-_QUEUE_FULL = re.compile(r"MaxSubmit\w*Job")
+_RATE_LIMIT_PAUSES = (1, 2, 4, 8, 15, 30)
 _SEPARATOR = "\x1f"
 
 
 class RefusedError(UnavailableError):
     """Slurm understood, and said no."""
+
+
+class RateLimitError(BusyError):
+    """This user has asked the controller too often."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,23 @@ def call(program: str, *arguments: str, script: str = "", env: Mapping[str, str]
         return os.fsdecode(done.stdout)
     lines = (done.stderr or done.stdout).decode(errors="replace").splitlines()
     said = "; ".join(dict.fromkeys(line.removeprefix(f"{program}: ").removeprefix("error: ") for line in lines))
-    if _UNREACHABLE.search(said):
+    if re.search(UNREACHABLE, said):
         raise BusyError(f"Slurm's controller does not answer ({said}). Check `scontrol ping`.")
-    if _QUEUE_FULL.search(said):
+    if re.search(RATE_LIMITED, said):
+        raise RateLimitError(f"Slurm takes no more requests for now ({said}).")
+    if re.search(QUEUE_FULL, said):
         raise BusyError(f"Slurm accepts no more jobs for now ({said}).")
     raise RefusedError(f"Slurm's {program} refused: {said.rstrip('.')}.")
+
+
+def patiently(request: Callable[[], T]) -> T:
+    """Wait out a rate limit for a minute, where the scheduler will not ask again."""
+    for pause in _RATE_LIMIT_PAUSES:
+        try:
+            return request()
+        except RateLimitError:
+            time.sleep(pause)
+    return request()
 
 
 def queued_jobs(*selection: str) -> list[QueuedJob]:
