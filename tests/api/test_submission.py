@@ -99,10 +99,10 @@ def test_a_bad_request_names_every_fault_and_leaves_nothing(server):
         workflow_url="main.cwl",
         tags="[1]",
         workflow_engine_parameters="{",
-        workflow_attachment_obj='[{"file_name": "x", "file_url": "ftp://x"}]',
+        workflow_attachment_obj='[{"file_name": "x", "file_url": "gopher://x"}]',
     )
     assert (reply.status_code, reply.json()["status_code"]) == (400, 400)
-    for word in ("COBOL", "/abs.cwl", "'a/b'", "main.cwl", "tags", "workflow_engine_parameters", "ftp://x"):
+    for word in ("COBOL", "/abs.cwl", "'a/b'", "main.cwl", "tags", "workflow_engine_parameters", "gopher://x"):
         assert word in reply.json()["msg"]
     assert (server.json("/runs")["total_runs"], sorted(server.data.glob("runs/*/*"))) == before
 
