@@ -76,12 +76,16 @@ class Fetched:
 class Source(Protocol):
     """One way in. `gives` says what may be asked of it, and `variables` which environment variables it reads.
 
-    `settings` is a dataclass of its own settings, which it reads back with `FetchPolicy.settings_of`.
+    `settings` is a dataclass of its own settings, which it reads back with `FetchPolicy.settings_of`. With
+    `has_paths`, a URL ends in a file's path, from which that of its index follows. `clients` is a pattern for the
+    programs and calls by which a workflow reads such a URL itself.
     """
 
     gives: tuple[Content, ...]
     variables: tuple[str, ...] = ()
     settings: type | None = None
+    has_paths: bool = False
+    clients: str = ""
 
     def parse(self, text: str) -> Reference | None:
         """The reference, if the text is of this source. Neither the network nor the disk is used."""

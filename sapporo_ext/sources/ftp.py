@@ -143,6 +143,8 @@ def _answer(ftp: "FTP", command: str) -> str:
 
 class FtpSource(Source):
     gives: tuple[Content, ...] = ("file", "folder")
+    has_paths = True
+    clients = network.WEB_CLIENTS
 
     def parse(self, text: str) -> Reference | None:
         return Reference("ftp", text) if text[:6].lower() == "ftp://" else None

@@ -17,7 +17,15 @@ from sapporo_ext.sources import lfs_pointer
 from sapporo_ext.sources.contract import Content, DownloadError, Fetched, Reference, Source
 from sapporo_ext.sources.github_links import lfs_content_url
 from sapporo_ext.sources.http_request import check_status, request
-from sapporo_ext.sources.network import TransientError, cannot_download, check_host, check_size, file_name, with_retries
+from sapporo_ext.sources.network import (
+    WEB_CLIENTS,
+    TransientError,
+    cannot_download,
+    check_host,
+    check_size,
+    file_name,
+    with_retries,
+)
 
 if TYPE_CHECKING:
     import requests
@@ -182,6 +190,8 @@ def _offered_name(reply: "requests.Response") -> str:
 
 class HttpSource(Source):
     gives: tuple[Content, ...] = ("file", "workflow")
+    has_paths = True
+    clients = WEB_CLIENTS
 
     def parse(self, text: str) -> Reference | None:
         url, _, fragment = text.partition("#")

@@ -17,6 +17,7 @@ CONNECT_SECONDS = 10
 READ_SECONDS = 120
 FIRST_WAIT_SECONDS = 0.25
 MAX_WAIT_SECONDS = 600
+WEB_CLIENTS = r"\b(?:wget|curl|aria2c|lftp|urlretrieve|urlopen|download\.file|storage(?=[.(:]| \w+:))\b"
 
 
 class TransientError(SourceDownError):

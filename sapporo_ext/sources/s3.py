@@ -191,6 +191,8 @@ class S3Source(Source):
     gives: tuple[Content, ...] = ("file", "folder")
     variables: tuple[str, ...] = ("AWS_*",)
     settings: type | None = S3Settings
+    has_paths = True
+    clients = r"\b(?:aws +(?:--\S+ +(?:\S+ +)?)*s3|s5cmd|s3cmd|boto3|storage(?=[.(:]| \w+:))\b"
 
     def parse(self, text: str) -> Reference | None:
         return Reference("s3", text) if text[:5].lower() == "s3://" else None

@@ -112,7 +112,7 @@ def test_the_guards_cover_each_name(lab, tmp_path, guard):
 
 
 def test_a_secret_from_pass_env_is_in_no_file_of_the_crate(tmp_path):
-    rule = 'rule a:\n    output: "o.txt"\n    params: t=os.environ["LAB_TOKEN"]\n    shell: "echo {params.t}; touch o.txt"\n'
+    rule = 'rule a:\n  output: "o"\n  params: t=os.environ["LAB_TOKEN"]\n  shell: "echo {params.t}; touch o"\n'
     write(tmp_path, {"Snakefile": f"import os\n{rule}"})
     env = NO_CONTAINERS | {"LAB_TOKEN": "dummy-98765", "SAPPORO_EXT_PASS_ENV": "LAB_*"}
     done = succeed("run", "Snakefile", "-o", "crate", cwd=tmp_path, env=env)

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from sapporo_ext import sources
 from sapporo_ext.base.documents import read_document
 from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject, is_file_object, iter_files
 
-_REMOTE = re.compile(r"https?://", re.IGNORECASE)
 _TAKE_STRINGS = ("string", "enum", "Any")
 
 
@@ -132,8 +133,8 @@ class _Marker:
         return file | {"secondaryFiles": [*given, *added]} if added else file
 
     def _kind_at(self, place: str, required: bool) -> str | None:
-        if _REMOTE.match(place):
-            return "File" if required else None
+        if reference := sources.remote(place):
+            return "File" if required and sources.SOURCES[reference.scheme].has_paths else None
         if path := _on_disk(self._base, place):
             return "Directory" if path.is_dir() else "File"
         return None
@@ -149,7 +150,7 @@ def _beside(primary: str, pattern: str) -> str | None:
     """Where a pattern puts a secondary file. None for an expression that needs evaluating, which cwltool does."""
     pattern = pattern.removeprefix("$(self.basename)").replace("$(self.nameroot)", "^", 1)
     suffix = pattern.lstrip("^")
-    if not suffix or re.search(r"\$[({]|\^", suffix) or (_REMOTE.match(primary) and "?" in primary):
+    if not suffix or re.search(r"\$[({]|\^", suffix) or (is_url(primary) and "?" in primary):
         return None
     for _ in range(len(pattern) - len(suffix)):
         primary = re.sub(r"\.[^./]*$", "", primary)
