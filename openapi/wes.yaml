@@ -286,6 +286,20 @@ paths:
             application/ld+json: {schema: {type: object}}
             application/zip: {schema: {type: string, format: binary}}
         default: {$ref: '#/components/responses/Error'}
+    post:
+      tags: [Results]
+      summary: Have a missing or partial crate written
+      operationId: sapporo_ext.api.files.complete_crate
+      responses:
+        '200':
+          description: The crate is whole, and stays as it is.
+          content: &whole
+            application/json:
+              schema: {type: object, properties: {run_id: {type: string}, whole: {type: boolean}}}
+        '202':
+          description: The crate will be written. Ask again until the answer is 200.
+          content: *whole
+        default: {$ref: '#/components/responses/Error'}
 
   /runs/{run_id}/data/{path}:
     parameters: *file

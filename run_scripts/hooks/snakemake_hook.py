@@ -26,6 +26,7 @@ require("snakemake")
 
 import snakemake_docker  # noqa: E402
 import snakemake_records  # noqa: E402, F401
+import snakemake_temp  # noqa: E402
 from snakemake import cli  # noqa: E402
 from snakemake.dag import DAG  # noqa: E402
 from snakemake.exceptions import SpawnedJobError  # noqa: E402
@@ -129,6 +130,7 @@ def start_jobs(original: Any, scheduler: Any, jobs: Any, *arguments: Any, **opti
 @wraps(DAG, "finish")
 def finish_job(original: Any, dag: Any, job: Any, *arguments: Any, **options: Any) -> Any:
     for task in running(job):
+        snakemake_temp.hold(task.id, task.job.output)
         task.end("COMPLETE", exit_code=0, outputs=ports(task.job.output, "output"))
     return original(dag, job, *arguments, **options)
 
@@ -166,6 +168,7 @@ def record_unneeded(dag: Any) -> None:
         if is_task(job) and not dag.needrun(job) and name not in _tasks and name not in _recorded_unneeded:
             _recorded_unneeded.add(name)
             task_id = journal.begin(name, job.rule.name, **describe(job))
+            snakemake_temp.hold(task_id, job.output)
             journal.end(task_id, "CACHED", exit_code=0, outputs=ports(job.output, "output"))
 
 

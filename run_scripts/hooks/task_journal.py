@@ -133,6 +133,11 @@ def note(text: str) -> None:
     _append("notes.txt", text)
 
 
+def removed(path: Path | str) -> None:
+    """Record that a temporary file is gone because no task needs it any more."""
+    _append("removed.jsonl", json.dumps(str(path)))
+
+
 def report_fault(text: str) -> None:
     """Say that the machine, and not the workflow, is why the run fails."""
     (ENGINE / "fault.txt").write_text(text, encoding="utf-8")

@@ -55,6 +55,12 @@ def get_crate(run_id: str, download: bool) -> flask.Response:
     return current().send(file_reply(metadata, "application/ld+json"))
 
 
+def complete_crate(run_id: str) -> tuple[dict[str, Any], int]:
+    call = current()
+    started = call.service.complete_crate(run_id, call.user)
+    return {"run_id": run_id, "whole": not started}, 202 if started else 200
+
+
 def get_crate_file(run_id: str, path: str, download: bool) -> Any:
     """Only what the crate holds is served: the rest of the run folder is the service's own."""
     folder = _folder(run_id)

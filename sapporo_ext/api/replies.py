@@ -30,7 +30,7 @@ def run_log(run: Summary, folder: RunFolder, url: str) -> dict[str, Any]:
     try:
         entry, status, staged = folder.entry(), folder.status(), folder.staged()
         outputs = folder.output_values() if status.state.is_final else {}
-        waiting = folder.waiting() if status.state is State.QUEUED else ()
+        system_logs = folder.system_logs(status)
     except DamagedRunError as error:
         return reply | {"run_log": logs | {"system_logs": [str(error)]}}
     request = msgspec.to_builtins(entry.request)
@@ -42,7 +42,7 @@ def run_log(run: Summary, folder: RunFolder, url: str) -> dict[str, Any]:
         start_time=_time(status.start_time),
         end_time=_time(status.end_time),
         exit_code=_exit_code(status),
-        system_logs=status.system_logs or (*entry.notes, *waiting),
+        system_logs=system_logs,
     )
     located = {name: map_files(value, lambda file: _located(file, url)) for name, value in outputs.items()}
     return reply | {"state": status.state, "request": request, "run_log": log | logs, "outputs": located}

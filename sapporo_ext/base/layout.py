@@ -56,6 +56,16 @@ class RunLayout:
         return self.root / "input-checksums.json"
 
     @property
+    def scans(self) -> Path:
+        """The journal of the files that have been scanned."""
+        return self.root / "scans.log"
+
+    @property
+    def held(self) -> Path:
+        """Where a hook keeps temporary files until they are scanned: under the task's id, then their own path."""
+        return self.work / "held"
+
+    @property
     def job_log(self) -> Path:
         """What the job itself printed; for the operator, and no part of the crate."""
         return self.root / "job.log"

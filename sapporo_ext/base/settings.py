@@ -28,6 +28,7 @@ class Settings:
     host: str = _setting("127.0.0.1", "Address to listen on.")
     port: int = _setting(1122, "Port to listen on.")
     data_dir: str = _setting("sapporo-ext-data", "Folder of the runs, the registry and the tokens.")
+    cache_dir: str = _setting("", "Folder of the scans and packed inputs that runs share.")
     backend: Literal["local", "docker", "slurm"] = _setting("local", "Where runs execute.")
     base_url: str = _setting("", "Public URL of the service behind a reverse proxy, prefix included.")
     url_prefix: str = _setting("", "Path that every route starts with, such as `/wes`.")
@@ -70,6 +71,8 @@ class Settings:
     max_alias_nodes: int = _setting(1_000_000, "Nodes that YAML aliases may expand to.")
     cancel_grace_seconds: float = _setting(5.0, "Time between SIGTERM and SIGKILL when a run is stopped.")
     remove_older_than_days: float = _setting(0.0, "Remove finished runs of this age; 0 keeps them.")
+    clear_work: bool = _setting(False, "Clear `work/` of each run that completes. Resuming it then repeats every step.")
+    clear_work_after_days: float = _setting(0.0, "Clear `work/` of any finished run of this age; 0 keeps it.")
 
     engine_dir: str = _setting("", "Folder of the operator's own launchers.")
     cromwell_jar: str = _setting("", "Cromwell's jar; when empty, the `cromwell` on PATH is used.")
@@ -81,6 +84,13 @@ class Settings:
     embed_content: bool = _setting(True, "Put sketches and the text of small files in crates.")
     pack_intermediates: bool = _setting(False, "Put intermediate files in the crate's zip.")
     max_packed_input_bytes: int = _setting(GIB, "Largest input from the host or a URL to pack in a crate.")
+    describe_intermediates: Literal["full", "checksum"] = _setting(
+        "full", "Whether intermediate files get their features and fingerprints, or checksums alone."
+    )
+    max_scanned_intermediate_bytes: int = _setting(
+        0, "An intermediate file above this size is not read, and has only its size; 0 means no limit."
+    )
+    max_held_bytes: int = _setting(4 * GIB, "Temporary files that may wait to be scanned before the engine pauses.")
     multiqc: bool = _setting(False, "Run MultiQC on the outputs; needs the `multiqc` extra.")
 
     docker_images: dict[str, str] = field(

@@ -66,6 +66,7 @@ def load_settings(
         url_prefix=f"/{settings.url_prefix.strip('/')}".rstrip("/"),
         # A job starts in another folder than the service did.
         data_dir=str(settings.data_path),
+        cache_dir=settings.cache_dir and _absolute(settings.cache_dir),
         engine_dir=settings.engine_dir and _absolute(settings.engine_dir),
         cromwell_jar=settings.cromwell_jar and _absolute(settings.cromwell_jar),
         data_roots=tuple(map(_absolute, settings.data_roots)),

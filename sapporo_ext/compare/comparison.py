@@ -15,6 +15,7 @@ from sapporo_ext.compare.measures import relative
 from sapporo_ext.compare.model import Comparison, Feature, Level
 from sapporo_ext.compare.output_grades import grade_outputs
 from sapporo_ext.compare.parameters import grade_values, leaves
+from sapporo_ext.compare.phrases import count, listing
 from sapporo_ext.compare.policy import Policy
 from sapporo_ext.crate.read import Crate, open_crate
 
@@ -93,11 +94,20 @@ def _compare(expected: Crate, actual: Crate, grader: Grader) -> Comparison:
         warnings=tuple(_warnings(expected, actual, grader)),
         others=tuple(outputs.others),
         intermediates=divergence.failed_intermediates(),
+        gaps=tuple(_gaps(expected, actual, divergence)),
         by_content=grader.by_content,
         unjudged=tuple(outputs.unjudged),
         notes=tuple(outputs.notes),
         exchanged=tuple(outputs.exchanged),
     )
+
+
+def _gaps(expected: Crate, actual: Crate, divergence: Divergence) -> Iterator[str]:
+    for side, crate in (("expected", expected), ("actual", actual)):
+        if crate.partial:
+            yield f"the {side} crate is partial"
+    if names := divergence.shallow_intermediates():
+        yield f"the reports were made from files that are described too little to compare ({listing(names)})"
 
 
 def _multiqc(expected: Crate, actual: Crate, policy: Policy) -> dict[str, tuple[Feature, ...]]:
@@ -127,6 +137,11 @@ def _warnings(expected: Crate, actual: Crate, grader: Grader) -> Iterator[str]:
             code = "" if crate.exit_code is None else f" with exit code {crate.exit_code}"
             yield f"The {side} run did not complete: it is {crate.state}{code}."
         yield from (f"The {side} crate warns: {warning}" for warning in crate.warnings[:3])
+        if unread := {file.id for task in crate.tasks for file in task.outputs if file.depth == "size"}:
+            yield (
+                f"The {side} crate has only the size of {count(len(unread), 'file')} that its steps made, "
+                "so the runs may diverge at a step that is not named."
+            )
     names = [file.name for file in (*expected.outputs, *actual.outputs)]
     names += [*leaves(expected.output_values), *expected.output_values, *actual.output_values]
     names += [file.name for task in expected.tasks for file in task.outputs] if grader.policy.rules else []

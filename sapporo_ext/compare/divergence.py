@@ -95,6 +95,15 @@ class Divergence:
         grades = {change.id: change.grade for change in changes if change.grade.role is Role.RESULT}
         return tuple(one for one in grades.values() if one.level is Level.UNACCEPTABLE_DIFFERENCES and one.judged)
 
+    def shallow_intermediates(self) -> list[str]:
+        """The files behind the deciding reports that may differ, and of which a crate has only a checksum or a size."""
+        if not self._reports:
+            return []
+        behind = _made_from(self._reports, self._expected.tasks)
+        shared = (name for name in self._runs[0].steps if name in self._runs[1].steps)
+        pairs = (pair for name in shared for pair in self._pairs(name, "outputs", lone=True))
+        return [a.basename for a, b in pairs if a and a.id in behind and (a.depth or (b and b.depth))]
+
     def _examine(self, name: str) -> _Step | None:
         a, b = (run.steps[name] for run in self._runs)
         failures = list(step_failures(a, b))

@@ -61,6 +61,9 @@ class Grader:
         if identical(expected, actual) and not any(self._changed_companions(expected, actual)):
             return grade(expected, actual, limits)
         for run, file in zip(self._runs, (expected, actual), strict=True):
+            if file.depth:
+                reason = f"Not judged: the {run.side} crate records only the file's {file.depth}."
+                return graded(expected, actual, Finding.NOT_COMPARABLE, reason)
             if run.crate.format_version and not file.checksums:
                 why = "".join(f" ({warning})" for warning in file.warnings[:1])
                 reason = f"Not judged: the {run.side} crate does not record the file's content{why}."

@@ -207,6 +207,8 @@ class Comparison:
     unjudged: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     exchanged: tuple[tuple[str, str], ...] = ()
+    # What a crate leaves undescribed that could change the verdict. With any, the runs are never said to agree.
+    gaps: tuple[str, ...] = ()
 
     def at(self, level: int) -> tuple[FileGrade, ...]:
         """The files of one level."""
@@ -234,9 +236,11 @@ class Comparison:
     def verdict(self) -> Verdict:
         """The one verdict, which every report, page and exit status shows."""
         failing = self.below(Level.ACCEPTABLE_DIFFERENCES)
-        if self.run_failed or any(output.judged for output in failing):
+        # What a partial crate does not list may be there all the same.
+        lowest = Level.UNACCEPTABLE_DIFFERENCES if self.actual.partial else Level.NOT_REPRODUCED
+        if self.run_failed or any(output.judged and output.level >= lowest for output in failing):
             return Verdict.NOT_REPRODUCED
-        if failing or not self.graded:
+        if failing or self.gaps or not self.graded:
             return Verdict.INCONCLUSIVE
         return Verdict.REPRODUCED if self.below(Level.FULLY_REPRODUCED) or self.unjudged else Verdict.IDENTICAL
 
@@ -247,4 +251,4 @@ class Comparison:
 
     def reaches(self, level: int) -> bool:
         """Whether something was graded, the run completed, and nothing is lower than a level."""
-        return bool(self.graded) and not self.below(level) and not (level and self.run_failed)
+        return bool(self.graded) and not self.below(level) and not (level and (self.run_failed or self.gaps))

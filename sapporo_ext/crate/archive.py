@@ -15,7 +15,7 @@ from urllib.parse import unquote
 import msgspec
 
 from sapporo_ext.base.errors import ConflictError, InputError, NotFoundError
-from sapporo_ext.base.files import replacing, write_atomic
+from sapporo_ext.base.files import link_or_copy, replacing, write_atomic
 from sapporo_ext.crate.terms import METADATA_NAME
 
 __all__ = ["Entry", "check_target", "copy_crate", "crate_files", "listed_names", "stream_zip", "write_entries"]
@@ -183,10 +183,18 @@ def _write_folder(entries: Sequence[Entry], target: Path) -> None:
     for name, source in payload.items():
         if isinstance(source, bytes):
             write_atomic(target / name, source)
+        elif name.startswith(("inputs/", "files/")) and _is_shared(source):
+            link_or_copy(source, target / name)
         elif not name.endswith("/"):
             # A copy, not a hard link: a later edit of either file must not reach the other.
             shutil.copy2(source, f"{target}/{name}")
     write_atomic(target / METADATA_NAME, metadata)
+
+
+def _is_shared(source: Path) -> bool:
+    """Whether a file is the one read-only copy of an input that the crates of several runs have."""
+    status = source.stat()
+    return stat.S_ISREG(status.st_mode) and status.st_nlink > 1 and not status.st_mode & 0o222
 
 
 def _make_room(payload: dict[str, Path | bytes], target: Path) -> dict[str, Path | bytes]:

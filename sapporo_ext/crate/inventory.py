@@ -1,24 +1,50 @@
 """Finding the files that a crate speaks of, within the bounds of what it may see, and scanning each once."""
 
-import hashlib
 import os
 import stat
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sapporo_ext import features
-from sapporo_ext.base.clock import timestamp
-from sapporo_ext.features import FileFacts, ScanOptions
+from sapporo_ext.features.model import Extent, FileFacts, ScanOptions
+
+if TYPE_CHECKING:
+    from sapporo_ext.crate.scan_journal import ScanRecord
+    from sapporo_ext.crate.scan_memory import ScanMemory
 
 Inode = tuple[int, int]
 
 MAX_DEPTH = 100
+# What is still read when the scan has been stopped, smallest first. It takes about a second.
+_LAST_BYTES, _LAST_FILES = 8 * 2**20, 1000
+
+
+class Depth(StrEnum):
+    """How much is known of a file."""
+
+    FULL = "full"
+    CHECKSUM = "checksum"
+    SIZE = "size"
+
+    @classmethod
+    def choose(cls, size: int, setting: str, size_limit: int) -> "Depth":
+        """The depth of an intermediate file."""
+        return cls.SIZE if 0 < size_limit < size else cls(setting)
+
+
+class ScanStoppedError(Exception):
+    """Raised by a `progress` function, with the reason, to leave the other files with their size alone."""
 
 
 @dataclass(eq=False, slots=True)
 class InventoryItem:
-    """What is at a path. `real` has no links in it. One with a `fault` is neither read nor packed."""
+    """What is at a path. `real` has no links in it. One with a `fault` is neither read nor packed.
+
+    A file that is `gone` is known from a scan while the run went on.
+    """
 
     path: str
     real: str = ""
@@ -27,6 +53,11 @@ class InventoryItem:
     modified: float = 0.0
     fault: str | None = None
     is_folder: bool = False
+    gone: bool = False
+    # What is wanted of a file, and after the scan what is known.
+    depth: Depth = Depth.FULL
+    sha1: bool = False
+    modified_ns: int = 0
     # Of a folder: every file below it, and the folders that are empty.
     members: list["InventoryItem"] = field(default_factory=list)
 
@@ -38,7 +69,7 @@ class InventoryItem:
 class Inventory:
     """Paths are asked for with `find`, then scanned in one batch. They are text here, since pathlib is slow."""
 
-    def __init__(self, bounds: Iterable[str], skipped: Iterable[Path] = ()) -> None:
+    def __init__(self, bounds: Iterable[str], skipped: Iterable[Path] = (), memory: "ScanMemory | None" = None) -> None:
         """Nothing is read but in `bounds`, which are paths with no links. Folders are listed without `skipped`."""
         self._bounds = {path.rstrip("/") for path in bounds}
         self._skipped = {os.path.realpath(path) for path in skipped}
@@ -46,6 +77,11 @@ class Inventory:
         self._staged: dict[str, InventoryItem] = {}
         self._real_folders: dict[str, str] = {}
         self._facts: dict[Inode, FileFacts] = {}
+        self._depths: dict[Inode, Depth] = {}
+        self._gone: dict[object, Inode] = {}
+        self._memory = memory
+        self.stopped: str | None = None
+        """Why some files were not read."""
 
     def find(self, path: Path | str) -> InventoryItem:
         """Look at a file or a folder, and all below it."""
@@ -67,32 +103,69 @@ class Inventory:
             return False
 
     def facts(self, found: InventoryItem) -> FileFacts:
-        """The facts of a file with no fault, once it is scanned."""
+        """The facts of a file with no fault and more than its size, once it is scanned."""
         return self._facts[found.inode]
 
     def files(self) -> list[InventoryItem]:
         """The files found so far that have no fault."""
         return [found for found in self._found.values() if not found.fault and not found.is_folder]
 
-    def scan(self, options: ScanOptions, progress: Callable[[int, int], None] | None = None) -> None:
-        """Read each file, under the first name that it was found by."""
-        files = self.files()
-        first: dict[Inode, Path] = {}
+    def scan(
+        self,
+        options: ScanOptions,
+        progress: Callable[[int, int], None] | None = None,
+        essential: Collection[InventoryItem] = (),
+    ) -> None:
+        """Read each file that has not been read, under the first name that it was found by.
+
+        When `progress` stops the scan, a few small files are still read, the `essential` ones before the others.
+        """
+        files, faults = self.files(), dict[Inode, str]()
+        first: dict[Inode, InventoryItem] = {}
         for found in files:
-            if found.inode not in first:
-                first[found.inode] = Path(found.path)
-        faults: dict[Inode, str] = {}
+            if found.inode not in self._depths:
+                first.setdefault(found.inode, found)
+        wanted = {Path(found.path): found for found in first.values() if found.depth is not Depth.SIZE}
         try:
-            self._facts = dict(zip(first, features.scan_files(list(first.values()), options, progress), strict=True))
-        except Exception:
-            # Some file went bad after it was found, or tripped its reader. One at a time, it costs only itself.
-            for inode, path in first.items():
-                try:
-                    self._facts[inode] = _scan_alone(path, options)
-                except (OSError, ValueError) as error:
-                    faults[inode] = _unreadable(error)
+            self._read(wanted, options, progress, faults)
+        except ScanStoppedError as stop:
+            self._read(_last_few(wanted, essential), options, None, faults)
+            self.stopped = self.stopped or (str(stop) if wanted else None)
         for found in files:
             found.fault = faults.get(found.inode)
+            found.depth = self._depths.setdefault(found.inode, Depth.SIZE)
+
+    def _read(
+        self,
+        wanted: dict[Path, InventoryItem],
+        options: ScanOptions,
+        progress: Callable[[int, int], None] | None,
+        faults: dict[Inode, str],
+    ) -> None:
+        """Takes each file out of `wanted` when it is done. One whose content breaks a reader still gets checksums."""
+        from sapporo_ext.features.scan import scan_each
+
+        scan = self._memory.scan_each if self._memory else scan_each
+        broken: dict[Path, str] = {}
+        for again in (False, True):
+            extents = {
+                path: Extent(found.size, found.depth is Depth.FULL and not again, found.sha1)
+                for path, found in wanted.items()
+            }
+            with closing(scan(extents, options, progress)) as results:
+                for path, result in results:
+                    found = wanted[path]
+                    if isinstance(result, FileFacts):
+                        self._facts[found.inode] = replace(result, warnings=(broken[path],)) if again else result
+                        self._depths[found.inode] = found.depth
+                    elif again:
+                        faults[found.inode] = _unreadable(result)
+                    else:
+                        broken[path] = f"its features were not read: {type(result).__name__}: {result}"
+                        continue
+                    del wanted[path]
+            if not wanted:
+                return
 
     def _find(self, path: str, above: tuple[Inode, ...]) -> InventoryItem:
         if found := self._found.get(path):
@@ -101,7 +174,8 @@ class Inventory:
         try:
             self._examine(found, above)
         except (FileNotFoundError, NotADirectoryError):
-            found.fault = "it is a link to nothing" if Path(path).is_symlink() else "it no longer exists"
+            if not self._recall(found):
+                found.fault = "it is a link to nothing" if Path(path).is_symlink() else "it no longer exists"
         except (OSError, ValueError) as error:
             found.fault = _unreadable(error)
         return found
@@ -115,6 +189,7 @@ class Inventory:
             return
         status = os.lstat(found.real) if is_link else status
         found.inode, found.size, found.modified = (status.st_dev, status.st_ino), status.st_size, status.st_mtime
+        found.modified_ns = status.st_mtime_ns
         if found.inode in above or (
             is_link and self._resolve_parent(found.path).startswith(found.real.rstrip("/") + "/")
         ):
@@ -128,6 +203,26 @@ class Inventory:
             found.fault = "it is not a regular file"
         elif not os.access(found.real, os.R_OK):
             found.fault = "it cannot be read: Permission denied"
+
+    def _recall(self, found: InventoryItem) -> bool:
+        """Fill in what was at a path that is empty now. A link may lead to a file that was scanned by its own name."""
+        if not self._memory:
+            return False
+        record = self._memory.recall(found.path) or self._memory.recall(os.path.realpath(found.path))
+        if not record or not self._in_bounds(record.real):
+            return False
+        found.gone, found.real, found.size = True, record.real, record.stamp.size
+        found.modified, found.modified_ns = record.stamp.modified / 1e9, record.stamp.modified
+        # The number of an inode is given to another file once it is free.
+        found.inode = self._gone.setdefault((record.real, found.size, found.modified_ns), (-1, len(self._gone)))
+        if record.members is not None:
+            found.is_folder = True
+            found.members = [self._find(f"{found.path}/{name}", ()) for name in record.members]
+        else:
+            self._depths[found.inode] = found.depth = _depth_of(record)
+            if record.facts:
+                self._facts[found.inode] = record.facts
+        return True
 
     def _list(self, folder: InventoryItem, above: tuple[Inode, ...]) -> None:
         with os.scandir(folder.real) as listing:
@@ -154,18 +249,15 @@ def _unreadable(error: Exception) -> str:
     return f"it cannot be read: {getattr(error, 'strerror', None) or error}"
 
 
-def _scan_alone(path: Path, options: ScanOptions) -> FileFacts:
-    """A file whose content breaks the scan still has its checksums."""
-    try:
-        return features.scan_file(path, options)
-    except Exception as error:
-        if not path.is_file():
-            raise OSError("it is gone") from None
-        warning = f"its features were not read: {type(error).__name__}: {error}"
-    sha256, sha512 = hashlib.sha256(), hashlib.sha512()
-    with path.open("rb") as stream:
-        while block := stream.read(2**20):
-            sha256.update(block)
-            sha512.update(block)
-        size, modified = stream.tell(), timestamp(os.fstat(stream.fileno()).st_mtime)
-    return FileFacts(path, size, sha256.hexdigest(), sha512.hexdigest(), modified, warnings=(warning,))
+def _depth_of(record: "ScanRecord") -> Depth:
+    return Depth.SIZE if not record.facts else Depth.FULL if record.features else Depth.CHECKSUM
+
+
+def _last_few(wanted: dict[Path, InventoryItem], essential: Collection[InventoryItem]) -> dict[Path, InventoryItem]:
+    """Moves the files that are to be read out of `wanted`."""
+    chosen, room = {}, _LAST_BYTES
+    for path in sorted(wanted, key=lambda path: (wanted[path] not in essential, wanted[path].size))[:_LAST_FILES]:
+        if wanted[path].size <= room:
+            room -= wanted[path].size
+            chosen[path] = wanted.pop(path)
+    return chosen

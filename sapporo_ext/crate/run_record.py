@@ -34,6 +34,8 @@ class CrateOptions:
     embed_content: bool = True
     pack_intermediates: bool = False
     multiqc: bool = False
+    describe_intermediates: str = "full"
+    max_scanned_intermediate_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ class RunRecord:
     error: str | None = None
     # Values that must appear nowhere in the metadata.
     secrets: tuple[str, ...] = ()
+    # What this record lacks, and why. An `abridged` crate must fit in very little room, and lists no outputs.
+    omission: str | None = None
+    abridged: bool = False
     url: str | None = None
     publisher: Publisher | None = None
     options: CrateOptions = field(default_factory=CrateOptions)

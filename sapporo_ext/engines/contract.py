@@ -70,6 +70,8 @@ class Plan:
     # The staged file that stands for each absolute path of the user's machine.
     places: Mapping[Path, Path] = field(default_factory=dict)
     engine_version: str | None = None
+    # How many bytes of removed temporary files may wait in `layout.held`. With None, the engine removes none.
+    max_held_bytes: int | None = None
 
 
 @dataclass(frozen=True)

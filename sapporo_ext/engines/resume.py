@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -62,6 +63,16 @@ def moved_between(earlier: RunLayout, layout: RunLayout, path: str) -> str:
     return f"{layout.root}/{path.removeprefix(old)}" if path.startswith(old) else path
 
 
+def _removed_files(earlier: RunLayout) -> set[Path]:
+    """The temporary files that the engine removed, or began to."""
+    removed = set()
+    with suppress(OSError):
+        for line in (earlier.engine / "removed.jsonl").read_bytes().splitlines():
+            with suppress(ValueError, TypeError):
+                removed.add(Path(json.loads(line)))
+    return removed
+
+
 class InputCheck:
     """Whether what a task of an earlier run read from outside its work has the content that it had."""
 
@@ -76,6 +87,7 @@ class InputCheck:
         # By the id of the task that names them, or under "" when none does.
         self._undeclared: dict[str, list[str]] = record.get("undeclared", {})
         self.undeclared = {Path(path) for paths in self._undeclared.values() for path in paths}
+        self.removed = _removed_files(earlier)
         self._files = cache(self._files_of)
         self._is_same = cache(self._compare)
 
@@ -110,7 +122,7 @@ class InputCheck:
         before, now = self._before.files.get(str(old)), self._now.files.get(str(new))
         try:
             if not before and old.is_relative_to(self._earlier.work) and is_inside(old, self._earlier.work):
-                return old.exists()  # A task made it.
+                return old.exists() or old in self.removed  # A task made it.
             if str(old) in self._checksums:
                 with Path(now.source if now and now.relocated else new).open("rb") as stream:
                     return hashlib.file_digest(stream, "sha256").hexdigest() == self._checksums[str(old)]

@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass, field
 from enum import StrEnum
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Shape(StrEnum):
@@ -39,13 +39,14 @@ class Format:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A format that comes back from a worker is the declared one, so that `is` tells formats apart."""
-        return _declared, astuple(self)
+        return declared_format, astuple(self)
 
 
 _FIRST_MADE: dict[Format, Format] = {}
 
 
-def _declared(*fields: Any) -> Format:
+def declared_format(*fields: Any) -> Format:
+    """The one object that stands for a format with these fields."""
     # The table must be loaded first, or this copy would count as the declared one.
     import_module("sapporo_ext.features.formats")
     return _FIRST_MADE[Format(*fields)]
@@ -57,6 +58,14 @@ class ScanOptions:
 
     content: bool = True
     workers: int = 0
+
+
+class Extent(NamedTuple):
+    """How much of a file is wanted. Without `features`, only its checksums are. `size` is for planning the work."""
+
+    size: int
+    features: bool = True
+    sha1: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,3 +86,5 @@ class FileFacts:
     sketch: str | None = None
     warnings: tuple[str, ...] = ()
     fingerprint: str | None = None
+    # Only where it is asked for: CWL defines an output's `checksum` as SHA-1.
+    sha1: str | None = None

@@ -60,7 +60,9 @@ class Scanner:
         if "pool" in vars(self):
             self.pool.close()
 
-    def scan(self, path: Path, advance: Callable[[int], None]) -> FileFacts:
+    def scan(
+        self, path: Path, advance: Callable[[int], None], *, features: bool = True, sha1: bool = False
+    ) -> FileFacts:
         """The facts of a file. `advance` is told the size of each block that is read."""
         # Without O_NONBLOCK, opening a named pipe would wait for a writer.
         with io.FileIO(path, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as stream:
@@ -68,17 +70,18 @@ class Scanner:
             require_regular(path, status)
             if large := status.st_size >= LARGE_FILE:
                 keep_freed_memory()
-            with streams.HashedFile(stream, status.st_size, advance, threaded=large and self._cores > 1) as file:
+            with streams.HashedFile(stream, status.st_size, advance, large and self._cores > 1, sha1) as file:
                 compression = streams.compression_of(file.head)
-                found = self._examine(path, file, compression, status.st_size)
-                sha256, sha512 = file.finish()
+                found = self._examine(path, file, compression, status.st_size) if features else _Findings(None)
+                checksums = file.finish()
         reading = found.reading
         embed = self._content and not compression and found.line_count is not None and file.size <= MAX_EMBEDDED
         return FileFacts(
             path=path,
             size=file.size,
-            sha256=sha256,
-            sha512=sha512,
+            sha256=checksums["sha256"],
+            sha512=checksums["sha512"],
+            sha1=checksums.get("sha1"),
             modified=timestamp(status.st_mtime),
             format=found.format,
             compression=compression,

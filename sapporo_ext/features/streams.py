@@ -36,9 +36,11 @@ class HashedFile(io.RawIOBase):
     When `threaded`, each hash has a thread of its own, so that the slower one sets the pace alone.
     """
 
-    def __init__(self, stream: io.FileIO, size: int, advance: Callable[[int], None], threaded: bool) -> None:
+    def __init__(
+        self, stream: io.FileIO, size: int, advance: Callable[[int], None], threaded: bool, sha1: bool = False
+    ) -> None:
         self._stream, self._left, self._advance = stream, size, advance
-        self._hashes = hashlib.sha256(), hashlib.sha512()
+        self._hashes = [hashlib.sha256(), hashlib.sha512(), *([hashlib.sha1(usedforsecurity=False)] if sha1 else [])]
         self._threads: list[ThreadPoolExecutor] = []
         self._pending: deque[Future[None]] = deque()
         if threaded:
@@ -89,12 +91,12 @@ class HashedFile(io.RawIOBase):
             yield block
             block = self._next_block()
 
-    def finish(self) -> tuple[str, str]:
-        """Hash whatever has not been read, and give the SHA-256 and the SHA-512."""
+    def finish(self) -> dict[str, str]:
+        """Hash whatever has not been read, and give the checksums by name."""
         while self._next_block():
             pass
         self.close()
-        return self._hashes[0].hexdigest(), self._hashes[1].hexdigest()
+        return {each.name: each.hexdigest() for each in self._hashes}
 
 
 def compression_of(head: bytes) -> str | None:

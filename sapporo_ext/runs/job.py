@@ -1,7 +1,4 @@
-"""The detached job that carries one run through: `python -m sapporo_ext.runs.job run|close FOLDER`.
-
-`close` ends a run whose outcome the server has settled, because its job died or never started.
-"""
+"""The detached job that carries one run through: `python -m sapporo_ext.runs.job run FOLDER`."""
 
 import errno
 import os
@@ -23,6 +20,7 @@ from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import State
 from sapporo_ext.engines import configured_engines
 from sapporo_ext.engines.contract import Engine, Plan
+from sapporo_ext.runs.execution.early_scan import EarlyScan
 from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
 from sapporo_ext.runs.execution.package import Packager
 from sapporo_ext.runs.execution.remote_workflow import fetch_sources
@@ -31,7 +29,9 @@ from sapporo_ext.runs.secrets import Secrets, passed_secrets, public_request, wi
 from sapporo_ext.runs.storage.folder import RunFolder, Staged, Status
 
 _POLL_SECONDS = 0.1
+_SIGNAL_SECONDS = 0.5
 _RESERVE_BYTES = 4 * 2**20
+_INTERRUPTED = Verdict(State.UNKNOWN, "The run's job was told to stop (SIGTERM).")
 
 
 class _Stopped(BaseException):
@@ -50,6 +50,7 @@ class Job:
         self._deadline = time.monotonic() + (self._settings.max_run_seconds or float("inf"))
         self._passed = passed_secrets(named_environment(self._settings))
         self._terminated = False
+        self._stopped_at: str | None = None
         self._plan: Plan | None = None
 
     def run(self) -> None:
@@ -64,14 +65,14 @@ class Job:
         except Exception as error:
             verdict = _verdict_of_error(error)
         self._folder.reserve.unlink(missing_ok=True)
-        results = self._packager.gather(self._plan)
+        results = self._packager.gather(self._plan, self._stopped_at)
         if self._folder.cancel_time():
             verdict = CANCELED
         verdict = verdict or verdict_of_exit(self._status.exit_code or 0, results, self._folder)
         findings = self._packager.findings() if verdict.state is State.EXECUTOR_ERROR else ()
         outcome = self._status.noting(*results.notes).ended(verdict.state, verdict.reason).noting(*findings)
-        self._folder.settle(Secrets(self._request, self._passed).hide(outcome, Status))
-        self._packager.package()
+        self._folder.write_engine_outcome(Secrets(self._request, self._passed).hide(outcome, Status))
+        self._packager.package(self._reason_to_stop_packaging)
 
     def _execute(self) -> Verdict | None:
         """Stage and launch. Returns a verdict only when the engine was stopped."""
@@ -88,8 +89,11 @@ class Job:
             launcher = _install_launcher(engine, self._folder.engine)
             invocation = engine.prepare(plan)
         self._plan = plan
+        early_scan = EarlyScan(self._folder, engine)
         status = replace(
-            self._status.noting(*place.notes, *invocation.notes, *self._version_notes(place.engine_version)),
+            self._status.noting(*place.notes, *invocation.notes, *self._version_notes(place.engine_version)).noting(
+                *self._resume_notes(plan)
+            ),
             state=State.RUNNING,
             command=(*launcher, *invocation.arguments),
             engine_version=place.engine_version,
@@ -112,9 +116,10 @@ class Job:
             try:
                 self._report(status)
                 self._packager.prepare()
-                return self._wait(running)
+                return self._wait(running, early_scan)
             finally:
                 running.stop(self._settings.cancel_grace_seconds)
+                early_scan.finish(self._reason_to_stop)
 
     def _make_folders(self) -> None:
         folder = self._folder
@@ -141,10 +146,17 @@ class Job:
             return []
         return [f"workflow_engine_version asked for {asked!r}; the installed version, {version}, was used."]
 
-    def _wait(self, running: Running) -> Verdict | None:
+    def _resume_notes(self, plan: Plan) -> list[str]:
+        if plan.resume_from or not (earlier := self._entry.resume_from):
+            return []
+        return [f"The work of run {earlier} has been cleared (see clear_work), so every step is run again."]
+
+    def _wait(self, running: Running, early_scan: EarlyScan) -> Verdict | None:
         while (code := running.wait(_POLL_SECONDS)) is None:
             if verdict := self._reason_to_stop():
+                self._stopped_at = self._stopped_at or timestamp()
                 return verdict
+            early_scan.tick()
         self._status = replace(self._status.noting(*running.notes), exit_code=code if code >= 0 else 128 - code)
         if code:
             # A shutdown or a cluster's time limit signals every process at once, and the engine may die first.
@@ -163,6 +175,10 @@ class Job:
                 State.EXECUTOR_ERROR, f"The run was stopped at the time limit of {limit:g} s (max_run_seconds)."
             )
         return None
+
+    def _reason_to_stop_packaging(self) -> Verdict | None:
+        """A shutdown does not undo what the engine has done: the server writes the rest of the crate."""
+        return _INTERRUPTED if self._terminated else self._reason_to_stop()
 
     @contextmanager
     def _stoppable(self) -> Iterator[None]:
@@ -183,6 +199,8 @@ class Job:
 
     def _on_sigterm(self, *_: object) -> None:
         self._terminated = True
+        # The tasks may have had the same signal a moment sooner.
+        self._stopped_at = self._stopped_at or timestamp(time.time() - _SIGNAL_SECONDS)
 
     def _report(self, status: Status) -> None:
         self._status = status
@@ -212,12 +230,7 @@ def _verdict_of_error(error: Exception) -> Verdict:
 
 
 def main() -> None:
-    mode, root = sys.argv[1:]
-    folder = RunFolder(Path(root))
-    if mode == "run":
-        Job(folder).run()
-    else:
-        Packager(folder, make_backend(folder.entry().settings)).package()
+    Job(RunFolder(Path(sys.argv[-1]))).run()
     with suppress(OSError):
         sys.stdout.flush()
     # A thread that is still reading the workflow must not keep the job alive.

@@ -1,7 +1,6 @@
 """The service without its HTTP: submit, find, list, cancel and delete runs on behalf of a user."""
 
 import logging
-import sys
 import threading
 import time
 import uuid
@@ -12,19 +11,21 @@ from typing import Any, Self
 import msgspec
 
 from sapporo_ext.backends import make_backend
-from sapporo_ext.base.clock import timestamp
-from sapporo_ext.base.errors import BusyError, ConflictError, InputError, NotFoundError, SapporoError
+from sapporo_ext.base.errors import BusyError, ConflictError, InputError, NotFoundError
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.admission.admit import Admission
 from sapporo_ext.runs.admission.engine_choice import InstalledEngines
 from sapporo_ext.runs.admission.fields import FieldReader
 from sapporo_ext.runs.catalog import Catalog
+from sapporo_ext.runs.execution.repairs import Repairs
 from sapporo_ext.runs.execution.scheduler import Scheduler
 from sapporo_ext.runs.heavy_work import HeavyWork, Places
+from sapporo_ext.runs.housekeeping import tidy
 from sapporo_ext.runs.names import default_name
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import HIDDEN
+from sapporo_ext.runs.storage.cache import cache_folder, prune_cache
 from sapporo_ext.runs.storage.folder import RunFolder, Status
 from sapporo_ext.runs.storage.index import Filter, Summary
 from sapporo_ext.runs.storage.label import MAX_NAME, Label, write_label
@@ -34,7 +35,7 @@ from sapporo_ext.runs.users import OPERATOR, User
 log = logging.getLogger(__name__)
 
 WES_PATH = "/ga4gh/wes/v1"
-_EXPIRY_SECONDS = 3600
+_TIDY_SECONDS = 3600
 _STOP_SECONDS = 60
 _MAX_WAITS = 32
 _NAME_FIELDS = ("run_name", "folder_name")
@@ -63,6 +64,7 @@ class Service:
         self.waits = Places(_MAX_WAITS, f"{_MAX_WAITS} requests are waiting for runs to end; try later")
         self._catalog = catalog
         self._scheduler = Scheduler(settings, self.backend, self._on_change)
+        self._repairs = Repairs(settings, self.store.folder)
         self._accepting = threading.Lock()
         self._closed = threading.Event()
 
@@ -70,13 +72,14 @@ class Service:
         for run in self.store.unfinished():
             self._scheduler.add(self.store.folder(run.run_id), run.owner)
         self._scheduler.start()
-        if self.settings.remove_older_than_days:
-            threading.Thread(target=self._expire, name="expiry", daemon=True).start()
+        self._repairs.start()
+        threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closed.set()
         self._scheduler.stop()
+        self._repairs.stop()
         self.store.close()
 
     def settings_for(self, user: User) -> Settings:
@@ -182,6 +185,13 @@ class Service:
         for run_id in run_ids:
             self.store.remove(run_id)
             log.info("run deleted", extra={"run_id": run_id, "user": user.name})
+        prune_cache(cache_folder(self.settings))
+
+    def complete_crate(self, run_id: str, user: User = OPERATOR) -> bool:
+        """Have a missing or partial crate written, in the background. False when the crate is whole already."""
+        if not (state := self.summary(run_id, user).state).is_final:
+            raise ConflictError(f"run {run_id} is {state}; its crate is written when it ends")
+        return self._repairs.request(self.find(run_id, user))
 
     def _stop(self, run_ids: list[str], user: User) -> None:
         for run_id in run_ids:
@@ -189,6 +199,8 @@ class Service:
         deadline = time.monotonic() + self.settings.cancel_grace_seconds + _STOP_SECONDS
         for run_id in run_ids:
             while (found := self.store.index.get(run_id)) and found.state in UNFINISHED:
+                if self._scheduler.is_stuck(run_id):
+                    break
                 if time.monotonic() > deadline:
                     raise ConflictError(f"run {run_id} is still stopping; delete it again when it is CANCELED")
                 time.sleep(0.1)
@@ -238,6 +250,8 @@ class Service:
             raise ConflictError(f"run {run_id} is {state}; cancel it or wait for its end before resuming it")
 
     def _on_change(self, folder: RunFolder, status: Status) -> None:
+        if status.state.is_final:
+            self._repairs.notice(folder)
         self.store.update(folder, status)
         log.log(
             logging.INFO if status.state.is_final else logging.DEBUG,
@@ -245,16 +259,12 @@ class Service:
             extra={"run_id": folder.run_id},
         )
 
-    def _expire(self) -> None:
+    def _keep_house(self) -> None:
         while not self._closed.is_set():
-            limit = time.time() - self.settings.remove_older_than_days * 86400
-            try:
-                for run in self.store.index.select(Filter(), 0, int(max(limit, 0) * 1e6), sys.maxsize):
-                    if not self._closed.is_set() and run.state.is_final and (run.end_time or "") < timestamp(limit):
-                        self.delete([run.run_id])
-            except (OSError, SapporoError) as error:
-                log.warning("old runs could not be removed: %s", error)
-            self._closed.wait(_EXPIRY_SECONDS)
+            for _ in tidy(self.store, self.settings):
+                if self._closed.is_set():
+                    return
+            self._closed.wait(_TIDY_SECONDS)
 
 
 def _checked_name(reader: FieldReader, field: str) -> str:

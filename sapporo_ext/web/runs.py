@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
-from sapporo_ext.base.records import Language, Software, State, Task
+from sapporo_ext.base.records import Language, Software, Task
 from sapporo_ext.crate.read import Crate, CrateTask, Dialect, open_crate
 from sapporo_ext.crate.read.stores import NoStore
 from sapporo_ext.runs.storage.folder import RunFolder
@@ -42,9 +42,13 @@ def structure_of(folder: RunFolder) -> Structure | None:
     return _structure(folder, named, entry.request.workflow_type, staged is not None) if named else None
 
 
-@lru_cache(maxsize=4)
 def stored_crate(metadata: Path) -> Crate:
-    """A crate that no longer changes. It is kept, since thousands of outputs and tasks are read page by page."""
+    """It is kept until it is written again, since thousands of outputs and tasks are read page by page."""
+    return _read_crate(metadata, metadata.stat().st_ctime_ns if metadata.exists() else 0)
+
+
+@lru_cache(maxsize=4)
+def _read_crate(metadata: Path, _changed: int) -> Crate:
     with open_crate(metadata) as crate:
         return crate
 
@@ -82,7 +86,7 @@ def _so_far(folder: RunFolder, run: Summary) -> Crate:
         error=status.error if run.state.is_final else None,
         start_time=status.start_time,
         end_time=status.end_time or timestamp(),
-        system_logs=status.system_logs or (*entry.notes, *(folder.waiting() if run.state is State.QUEUED else ())),
+        system_logs=folder.system_logs(status),
         engine=Software(request.workflow_engine, status.engine_version),
         engine_parameters=request.workflow_engine_parameters,
         os=status.os,

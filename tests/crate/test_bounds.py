@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sapporo_ext import features
 from sapporo_ext.base.records import State, TaskState
 from sapporo_ext.crate.archive import crate_files
 from sapporo_ext.crate.write.redaction import Redactor
+from sapporo_ext.features.one_pass import Scanner
 from tests.crate.made_runs import VCF, bare_record, file, put, task, written
 
 
@@ -72,10 +72,9 @@ def test_outputs_that_cannot_be_read_cost_only_themselves(tmp_path):
 
 
 def test_a_file_that_breaks_the_scan_keeps_its_checksums(tmp_path, monkeypatch):
-    scan_file = features.scan_file
+    examine = Scanner._examine
     bad, _ = put(tmp_path / "outputs/bad.vcf", "abc"), put(tmp_path / "outputs/good.vcf", VCF)
-    monkeypatch.setattr(features, "scan_files", lambda *arguments: 1 / 0)
-    monkeypatch.setattr(features, "scan_file", lambda path, options: 1 / 0 if path == bad else scan_file(path, options))
+    monkeypatch.setattr(Scanner, "_examine", lambda *given: 1 / 0 if given[1] == bad else examine(*given))
     crate = written(bare_record(tmp_path))
     assert crate["outputs/bad.vcf"]["sha512"] == hashlib.sha512(b"abc").hexdigest()
     assert "ZeroDivisionError" in crate["outputs/bad.vcf"]["warnings"]

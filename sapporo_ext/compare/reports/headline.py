@@ -67,6 +67,8 @@ def _evidence(file: FileGrade) -> str:
 
 
 def _grounds(comparison: Comparison) -> str:
+    if comparison.gaps and comparison.verdict is Verdict.INCONCLUSIVE:
+        return ", and ".join(comparison.gaps)
     failed = f"the actual run ended as {comparison.actual.state}" if comparison.run_failed else ""
     if not comparison.graded:
         return failed or _why_nothing(comparison)

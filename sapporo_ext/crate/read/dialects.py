@@ -61,6 +61,7 @@ def read_crate(entities: Entities, store: Store) -> Crate:
         multiqc=context.multiqc(entities.first(run, "multiqcStats") or entities.first(entities.root, "multiqcStats")),
         files=files.by_id,
         warnings=texts(run, "warnings"),
+        partial=text(run, "partial"),
         unrecorded=texts(run, "notRecorded"),
         format_version=integer(entities.root, "crateFormatVersion"),
     )

@@ -115,6 +115,7 @@ class FileReader:
             url=text(entity, "contentUrl", "url") or (entity["@id"] if is_absolute(entity["@id"]) else None),
             description=text(entity, "description"),
             warnings=texts(entity, "warnings"),
+            depth=text(entity, "scanDepth"),
         )
 
     def _path(self, identifier: str) -> str | None:

@@ -52,6 +52,8 @@ class CrateFile:
     description: str | None = None
     warnings: tuple[str, ...] = ()
     fingerprint: str | None = None
+    # `checksum` or `size`, where the crate says that it knows no more of the file.
+    depth: str | None = None
     # Where a file of a plain folder was scanned. A crate cannot set it.
     source: Path | None = None
 
@@ -156,6 +158,8 @@ class Crate:
     format_version: int | None = None
     # For an imported run: the topics on which the engine left no record, such as "parameters".
     unrecorded: tuple[str, ...] = ()
+    # Why the crate describes less of its run than it was to.
+    partial: str | None = None
 
     @property
     def failed(self) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.urls import without_credentials
-from sapporo_ext.crate.inventory import Inventory, InventoryItem
+from sapporo_ext.crate.inventory import Depth, Inventory, InventoryItem
 from sapporo_ext.crate.terms import HOLDS_SECRET, UNPACKED_PREFIX
 from sapporo_ext.crate.write.bounds import EXTERNAL
 from sapporo_ext.crate.write.draft import Draft, Entity, Link, encode, link, measure
@@ -64,6 +64,9 @@ class FileWriter:
                 self._name_from_folder(found.name, names, parts)
             entity["hasPart"] = [link(part) for part in parts]
             entity |= sum_up(zip(names, parts, strict=True), timestamp(found.modified))
+        elif not found.fault and found.depth is Depth.SIZE:
+            entity.update(contentSize=found.size, dateModified=timestamp(found.modified))
+            entity.update(encodingFormat=media_type(found.name), scanDepth=found.depth.value)
         elif not found.fault:
             self._describe_content(entity, found, embed)
         elif not found.is_folder:
@@ -103,12 +106,16 @@ class FileWriter:
         elif packed and "\\" in name and ".." in name.replace("\\", "/").split("/"):
             warnings.append("not packed: on Windows its name would lead out of its folder")
         self.warnings.extend(f"{shown}: {warning}" for warning in warnings)
-        if packed and not warnings:
+        if packed and not warnings and not found.gone:
             return self._draft.add_packed(name + end, Path(found.real), kind, name=found.name)
         return self._draft.add_new(UNPACKED_PREFIX + encode(shown) + end, kind, name=found.name, warnings=warnings)
 
     def _describe_content(self, entity: Entity, found: InventoryItem, embed: bool) -> None:
         facts = self.inventory.facts(found)
+        if found.depth is Depth.CHECKSUM:
+            entity.update(contentSize=facts.size, sha256=facts.sha256, sha512=facts.sha512, dateModified=facts.modified)
+            entity.update(encodingFormat=media_type(found.name), scanDepth=found.depth.value)
+            return
         entity.update(
             contentSize=facts.size,
             sha256=facts.sha256,
@@ -123,18 +130,18 @@ class FileWriter:
             stats=self._stats(entity, facts),
             text=self._embed(facts.text) if embed else None,
         )
-        entity["contentFingerprint"] = self._fingerprint(entity, facts)
+        entity["contentFingerprint"] = self._fingerprint(entity, facts, found)
         if facts.format and facts.format.edam and not _links_edam(facts.format):
             entity["additionalType"] = formats.EDAM_PREFIX + facts.format.edam
         if facts.warnings:
             entity.setdefault("warnings", []).extend(facts.warnings)
             self.warnings.extend(f"{self._locate(found)[0]}: {warning}" for warning in facts.warnings)
 
-    def _fingerprint(self, entity: Entity, facts: FileFacts) -> str | None:
+    def _fingerprint(self, entity: Entity, facts: FileFacts, found: InventoryItem) -> str | None:
         if not facts.fingerprint or _text_is_enough(entity, facts):
             return None
         room = MAX_FINGERPRINT_CHARACTERS // (1 if facts.format and facts.format.biological else 2)
-        if self._holds_secret(facts):
+        if self._holds_secret(facts, found):
             entity.setdefault("warnings", []).append(HOLDS_SECRET)
         elif self._fingerprinted + len(facts.fingerprint) <= room:
             self._fingerprinted += len(facts.fingerprint)
@@ -143,14 +150,15 @@ class FileWriter:
             self.warnings.insert(0, _NO_ROOM)
         return None
 
-    def _holds_secret(self, facts: FileFacts) -> bool:
+    def _holds_secret(self, facts: FileFacts, found: InventoryItem) -> bool:
         """A fingerprint may hold a part of a value, so the content is searched too."""
         redactor = self._draft.redactor
         parts = base64.b64decode((facts.fingerprint or "").partition(":")[2]).decode(errors="replace")
         if without_credentials(redactor.name(parts)) != parts:
             return True
+        searched = not facts.compression and facts.size <= _MAX_SEARCHED_BYTES
         try:
-            return not facts.compression and facts.size <= _MAX_SEARCHED_BYTES and redactor.finds_in(facts.path)
+            return searched and redactor.finds_in(found.real)
         except OSError:
             return True
 
@@ -209,8 +217,10 @@ def media_type(name: str) -> str:
 
 def sum_up(parts: Iterable[tuple[str, Entity]], modified: str) -> Entity:
     """The size, checksum and time of named files taken together. Tonkaz asks them of every result."""
-    size, listing = 0, hashlib.sha512()
+    size, listing, unread = 0, hashlib.sha512(), False
     for name, part in parts:
+        unread = unread or part.get("scanDepth") == Depth.SIZE
         size += part.get("contentSize", 0)
         listing.update(f"{part.get('sha512', '')}  {name.lstrip('/')}\n".encode(errors="surrogateescape"))
-    return {"contentSize": size, "sha512": listing.hexdigest(), "dateModified": modified}
+    content = {"scanDepth": Depth.SIZE.value} if unread else {"sha512": listing.hexdigest()}
+    return {"contentSize": size, **content, "dateModified": modified}

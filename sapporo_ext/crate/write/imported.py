@@ -4,7 +4,7 @@ The record's `root` is a scratch folder of links to those files, under the names
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -82,7 +82,12 @@ class _CheckedInventory(Inventory):
         self.marks: dict[InventoryItem, str] = {}
         self._witness, self._sources = witness, sources
 
-    def scan(self, options: ScanOptions, progress: Callable[[int, int], None] | None = None) -> None:
+    def scan(
+        self,
+        options: ScanOptions,
+        progress: Callable[[int, int], None] | None = None,
+        essential: Collection[InventoryItem] = (),
+    ) -> None:
         """A checksum on record settles the matter. Any other file that has changed need not be read."""
         recorded = {}
         for found in self.files():
@@ -92,7 +97,7 @@ class _CheckedInventory(Inventory):
                 self._mark_changed(found)
             elif doubt := self._witness.doubt(found):
                 self.marks[found] = f"it may be that {CHANGED_SINCE}: {doubt}"
-        super().scan(options, progress)
+        super().scan(options, progress, essential)
         for found, checksum in recorded.items():
             if not found.fault and self.facts(found).sha256 != checksum:
                 self._mark_changed(found)

@@ -50,14 +50,14 @@ class Redactor:
         """A URL as an id can start with it, with no fragment; empty for what is no http(s) URL."""
         return quote(self.text(url).partition("#")[0], safe="%/:?=&@+,;") if url and is_url(url) else ""
 
-    def finds_in(self, path: Path) -> bool:
+    def finds_in(self, path: Path | str) -> bool:
         """Whether a file holds a secret."""
         needles = [form.encode(errors="replace") for form in self._forms]
         if not needles:
             return False
         overlap = max(map(len, needles))
         window = b""
-        with path.open("rb") as stream:
+        with Path(path).open("rb") as stream:
             while block := stream.read(_BLOCK):
                 window = window[-overlap:] + block
                 if any(needle in window for needle in needles):

@@ -8,7 +8,7 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import About, State
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.crate import terms
-from sapporo_ext.crate.inventory import Inventory, InventoryItem
+from sapporo_ext.crate.inventory import Depth, Inventory, InventoryItem
 from sapporo_ext.crate.run_record import RunRecord
 from sapporo_ext.crate.write.about import add_agent, add_organization, add_readme, describe_root
 from sapporo_ext.crate.write.bounds import Bounds
@@ -49,8 +49,41 @@ def write_run_crate(record: RunRecord) -> dict[Path, FileFacts]:
     writer = RunWriter(record, bounds, inventory)
     writer.write()
     finish(writer.draft, record.root, in_place=True)
-    facts = ((Path(found.path), inventory.facts(found)) for found in inventory.files())
+    facts = ((Path(found.path), inventory.facts(found)) for found in inventory.files() if found.depth is not Depth.SIZE)
     return {path: known if known.path == path else replace(known, path=path) for path, known in facts}
+
+
+def scan_run(record: RunRecord, inventory: Inventory, progress: Callable[[int, int], None]) -> None:
+    """Read a run's files ahead of `RunWriter`, which then has only the logs of tasks left."""
+    _find_files(record, inventory)
+    essential = {inventory.find(path) for path in (record.workflow, *record.imports, *record.documents)}
+    inventory.scan(ScanOptions(content=record.options.embed_content), progress, essential)
+
+
+def _find_files(record: RunRecord, inventory: Inventory) -> list[InventoryItem]:
+    """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""
+    find = inventory.find
+    outputs = [find(value["path"]) for value in iter_files(record.outputs) if value.get("path")]
+    folders = [*outputs] if record.abridged else [*outputs, find(RunLayout(record.root).outputs)]
+    outputs = list(dict.fromkeys((*outputs, *(member for found in folders for member in found.members))))
+    for found in outputs:
+        found.sha1 = True
+    inputs = [value["path"] for value in iter_files(record.params) if value.get("path")]
+    for path in (record.workflow, *record.imports, *inputs, *record.attachments, *record.documents):
+        find(path)
+    own = inventory.files()
+    made = [inventory.find_staged(file.path) for task in record.tasks for file in task.outputs]
+    for file in (file for task in record.tasks for file in task.inputs):
+        inventory.find_staged(file.path)
+    rule = record.options.describe_intermediates, record.options.max_scanned_intermediate_bytes
+    if rule != (Depth.FULL, 0):
+        # What may be a copy of an input or an output is read, or the two could not be told to be one file.
+        intermediates = {(one.name, one.size) for found in made for one in (found, *found.members)}
+        intermediates -= {(found.name, found.size) for found in own}
+        for found in inventory.files():
+            if (found.name, found.size) in intermediates and not found.gone:
+                found.depth = Depth.choose(found.size, *rule)
+    return outputs
 
 
 class RunWriter:
@@ -67,7 +100,7 @@ class RunWriter:
     def write(self, progress: Callable[[int, int], None] | None = None) -> Entity:
         """Scan the files, and return the run's entity. `progress` gets the bytes scanned and the bytes in all."""
         record, draft = self.record, self.draft
-        outputs = self._find_files()
+        outputs = _find_files(record, self.inventory)
         logs = gather_logs(record, self.inventory, draft.redactor, self.bounds)
         self.inventory.scan(ScanOptions(content=record.options.embed_content), progress)
 
@@ -84,23 +117,10 @@ class RunWriter:
             Steps(draft, record, self.files, task_files, logs).add(workflow, run)
             draft.profiles += [terms.PROVENANCE_RUN] if terms.WORKFLOW_RUN in draft.profiles else []
         run["multiqcStats"] = add_multiqc(draft, outputs, record.options, self.files.warnings)
-        run["warnings"] = self.files.summary()
+        run["partial"] = record.omission or self.inventory.stopped
+        run["warnings"] = [*filter(None, [run["partial"]]), *self.files.summary()]
         self._describe_root(run)
         return run
-
-    def _find_files(self) -> list[InventoryItem]:
-        """Look up all that the record names, and return the outputs. They come first, to be scanned by their names."""
-        record, find = self.record, self.inventory.find
-        outputs = [find(value["path"]) for value in iter_files(record.outputs) if value.get("path")]
-        folder = find(RunLayout(record.root).outputs)
-        inputs = [value["path"] for value in iter_files(record.params) if value.get("path")]
-        for path in (record.workflow, *record.imports, *inputs, *record.attachments, *record.documents):
-            find(path)
-        for task in record.tasks:
-            for file in (*task.outputs, *task.inputs):
-                self.inventory.find_staged(file.path)
-        below = [member for found in (*outputs, folder) for member in found.members]
-        return list(dict.fromkeys((*outputs, *below)))
 
     def _add_workflow(self) -> Entity:
         record, draft = self.record, self.draft
@@ -148,6 +168,8 @@ class RunWriter:
             taskContainers=machine.task_containers,
             containerImage=add_image(draft, machine.image),
             systemLogs="\n".join(record.system_logs) or None,
+            intermediateDepth=record.options.describe_intermediates if record.tasks else None,
+            intermediateSizeLimit=record.options.max_scanned_intermediate_bytes or None,
             testId=self.about.test_id,
         )
 
@@ -158,7 +180,7 @@ class RunWriter:
         values.add(record.outputs, record.structure.outputs if record.structure else ())
         results = [*values.entities, *map(self.files.describe, outputs)]
         workflow["output"] = links(values.parameters)
-        run["result"] = links(entity for entity in results if "sha512" in entity)
+        run["result"] = links(entity for entity in results if "sha512" in entity or "scanDepth" in entity)
         run["outputValues"] = values.as_json(record.outputs)
 
     def _add_inputs(self, workflow: Entity, run: Entity) -> None:

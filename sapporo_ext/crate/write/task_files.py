@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from sapporo_ext.base.records import Task
-from sapporo_ext.crate.inventory import Inode, InventoryItem
+from sapporo_ext.crate.inventory import Depth, Inode, InventoryItem
 from sapporo_ext.crate.write.draft import Entity
 from sapporo_ext.crate.write.files import FileWriter
 
@@ -86,7 +86,7 @@ class TaskFiles:
             self._by_content.setdefault(self._content(found), entity)
 
     def _content(self, found: InventoryItem) -> _Content:
-        if found.fault:
+        if found.fault or found.depth is Depth.SIZE:
             return found.path, ""
         if not found.is_folder:
             return found.name, self._files.inventory.facts(found).sha256

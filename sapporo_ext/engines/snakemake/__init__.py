@@ -62,7 +62,9 @@ class Snakemake:
         launcher=launcher("snakemake"),
         url="https://github.com/snakemake/snakemake",
         install_hint=REINSTALL,
-        hooks=hooks("snakemake_hook.py", "snakemake_docker.py", "snakemake_records.py", "task_docker.py"),
+        hooks=hooks(
+            "snakemake_hook.py", "snakemake_docker.py", "snakemake_records.py", "snakemake_temp.py", "task_docker.py"
+        ),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         read_arguments=read_snakemake_arguments,
@@ -79,8 +81,12 @@ class Snakemake:
         copy = WorkingCopy(plan.layout, plan)
         copy.make()
         start = copy.of(plan.base if plan.launch else _starting_folder(plan))
-        # The crate describes intermediate files, so they are kept; and no other run shares this folder.
-        arguments = ["--snakefile", str(copy.of(plan.workflow)), "--nocolor", "--notemp", "--nolock"]
+        # No other run shares this folder.
+        arguments = ["--snakefile", str(copy.of(plan.workflow)), "--nocolor", "--nolock"]
+        if plan.max_held_bytes is None:
+            arguments.append("--notemp")
+        else:
+            plan.layout.held.mkdir(exist_ok=True)
         reusable = hand_over_jobs(plan.resume_from, plan.layout) if plan.resume_from else None
         if plan.resume_from:
             arguments.append("--rerun-incomplete")
@@ -103,7 +109,13 @@ class Snakemake:
         if targets := [*options.words(TARGETS), *filter(None, [plan.entry_point])]:
             arguments += ["--", *copy.relocation.values(targets)]
         readable = [str(folder) for folder in plan.readable]
-        env = prepare_hook(plan, readable=readable, reusable=reusable, reuse_existing=options.has(REUSE))
+        env = prepare_hook(
+            plan,
+            readable=readable,
+            reusable=reusable,
+            max_held_bytes=plan.max_held_bytes,
+            reuse_existing=options.has(REUSE),
+        )
         return Invocation(tuple(arguments), start, env, (*options.notes, *copy.notes))
 
     def tasks(self, layout: RunLayout) -> list[Task]:

@@ -32,6 +32,8 @@ def hand_over_jobs(earlier: RunLayout, layout: RunLayout) -> dict[str, bool]:
             continue
         since = datetime.fromisoformat(task.start_time).timestamp() if task.start_time else 0
         finished = task.state in (TaskState.COMPLETE, TaskState.CACHED)
+        # Snakemake makes a temporary file again if a job that is to run needs it.
+        outputs = [path for path in outputs if path not in check.removed]
         whole = all(path.exists() and is_inside(path.parent, before.root) for path in outputs)
         reusable[task.name] = finished and whole and check.holds_for(task, since)
         made.update(outputs if reusable[task.name] else ())
@@ -41,6 +43,8 @@ def hand_over_jobs(earlier: RunLayout, layout: RunLayout) -> dict[str, bool]:
         if old.is_dir() and not old.is_symlink() and is_inside(new.parent, layout.work):
             new.mkdir(parents=True, exist_ok=True)
     for old in before.additions():
+        if not check.removed.isdisjoint((old, *old.parents)):
+            continue
         new = Path(moved_between(earlier, layout, str(old)))
         is_new = str(old) not in provided and not os.path.lexists(new)
         if (is_new or not made.isdisjoint((old, *old.parents))) and is_inside(new.parent, layout.work):

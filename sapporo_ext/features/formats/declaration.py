@@ -81,6 +81,7 @@ class Declaration:
     `reader` names a function that fits `readers.contract.Reader`, as `module:function`. The module is one of
     `features.readers` or has its full name, and is imported only when such a file turns up.
     `delimiter` is for a text in which a row that is cut short can be valid all the same.
+    `reads_neighbours` says that the reader needs other files beside this one, so that its scan is never used again.
     """
 
     format: Format
@@ -92,3 +93,4 @@ class Declaration:
     terms: tuple[Term, ...] = ()
     delimiter: bytes | None = None
     confirm: Callable[[bytes, Path], bool] | None = None
+    reads_neighbours: bool = False

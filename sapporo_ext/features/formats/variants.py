@@ -55,6 +55,8 @@ _TERMS = (
 DECLARATIONS = (
     Declaration(VCF, "vcf gvcf", Shape.VARIANTS, detect=_detect_vcf, reader="vcf:read", terms=_TERMS),
     Declaration(BCF, "bcf", Shape.VARIANTS, magic=(b"BCF\x02",), reader="vcf:read_bcf", terms=_TERMS),
-    Declaration(PLINK, "", Shape.VARIANTS, magic=(b"\x6c\x1b\x01",), reader="plink:read", terms=_TERMS),
+    Declaration(
+        PLINK, "", Shape.VARIANTS, magic=(b"\x6c\x1b\x01",), reader="plink:read", terms=_TERMS, reads_neighbours=True
+    ),
     Declaration(BIM, "bim", Shape.VARIANTS, reader="plink:read_bim", terms=_TERMS),
 )

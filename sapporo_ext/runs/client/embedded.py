@@ -1,5 +1,6 @@
 """A service inside this process, for running a workflow with no server."""
 
+import os
 import re
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from sapporo_ext.runs.client.contract import TaskNews
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.service import Service
 from sapporo_ext.runs.storage import run_files
+from sapporo_ext.runs.storage.cache import cache_folder, prune_cache
 from sapporo_ext.runs.storage.store import remove_tree
 
 
@@ -33,7 +35,8 @@ class EmbeddedClient:
         return [TaskNews(task.id, task.name, task.state) for task in run_files.tasks_of(self._service.find(run_id))]
 
     def system_logs(self, run_id: str) -> list[str]:
-        return list(self._service.find(run_id).status().system_logs)
+        folder = self._service.find(run_id)
+        return list(folder.system_logs(folder.status()))
 
     def cancel(self, run_id: str) -> None:
         self._service.cancel(run_id)
@@ -59,6 +62,7 @@ def embedded(settings: Settings, *, keep: bool = False, near: Path | None = None
     plain = near if near and re.fullmatch(r"[\w./+-]+", str(near)) else None
     data = settings.data_path if keep else Path(tempfile.mkdtemp(prefix="sapporo-ext-", dir=plain)).resolve()
     own = replace(settings, data_dir=str(data), auth=False, allowed_workflows=(), remove_older_than_days=0)
+    own = replace(own, clear_work_after_days=0, cache_dir=settings.cache_dir or ("" if keep else _user_cache()))
     client = None
     try:
         with Service(replace(own, max_files=max(own.max_files, 1_000_000))) as service:
@@ -67,3 +71,10 @@ def embedded(settings: Settings, *, keep: bool = False, near: Path | None = None
     finally:
         if not keep and not (client and client.unsaved):
             remove_tree(data)
+            prune_cache(cache_folder(own))
+
+
+def _user_cache() -> str:
+    """Where runs that keep no data folder share their scans; nowhere, for a user who has no home."""
+    top = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (this never raises)
+    return str(top / "sapporo-ext") if top.is_absolute() else ""

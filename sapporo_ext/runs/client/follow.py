@@ -10,6 +10,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import State, TaskState
 from sapporo_ext.runs.client.contract import Client
 from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.storage.folder import PACKAGING
 
 _TASK_SECONDS = 1.0
 _MAX_TASK_LINES = 20
@@ -51,6 +52,8 @@ class _Follower:
         self._began = time.monotonic()
         self._state: State | None = None
         self._told: set[str] = set()
+        self._busy = False
+        self._packaging, self._packaging_since, self._packaging_due = "", 0.0, 0.0
 
     def follow(self) -> State:
         tasks_due = time.monotonic() + _TASK_SECONDS
@@ -59,6 +62,8 @@ class _Follower:
             if state.is_final or (state is State.RUNNING and time.monotonic() >= tasks_due):
                 asked = time.monotonic()
                 self._tell_tasks()
+                if not state.is_final:
+                    self._tell_packaging()
                 tasks_due = time.monotonic() + max(_TASK_SECONDS, 20 * (time.monotonic() - asked))
             if state is not self._state:
                 self._state = state
@@ -69,6 +74,7 @@ class _Follower:
 
     def _tell_tasks(self) -> None:
         tasks = self._client.tasks(self._run_id)
+        self._busy = any(task.state == TaskState.RUNNING for task in tasks)
         ended = [task for task in tasks if task.state != TaskState.RUNNING and task.id not in self._told]
         self._told.update(task.id for task in ended)
         if len(ended) > _MAX_TASK_LINES:
@@ -76,6 +82,17 @@ class _Follower:
             ended = [task for task in ended if task.state == TaskState.FAILED][:_MAX_TASK_LINES]
         for task in ended:
             self._tell(f"  {task.name} {task.state.lower()}")
+
+    def _tell_packaging(self) -> None:
+        """It can only have begun when every task has ended. The longer it takes, the less often it is told."""
+        now = time.monotonic()
+        if self._busy or now < self._packaging_due:
+            return
+        line = "".join(self._client.system_logs(self._run_id)[-1:])
+        if line.startswith(PACKAGING) and line != self._packaging:
+            self._packaging, self._packaging_since = line, self._packaging_since or now
+            self._packaging_due = now + (now - self._packaging_since) / 4
+            self._tell(f"  {line}")
 
     def _tell(self, news: str) -> None:
         self._say(f"{time.monotonic() - self._began:6.1f} s  {news}")

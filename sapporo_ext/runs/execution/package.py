@@ -3,9 +3,11 @@
 import fcntl
 import threading
 import traceback
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from datetime import datetime
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,20 +16,25 @@ from sapporo_ext.backends.variables import search_path
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.files import is_inside, walk_files
-from sapporo_ext.base.records import Image, Language, Task, TaskState
+from sapporo_ext.base.records import Image, Language, State, Task, TaskState
 from sapporo_ext.base.values import iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.software import with_programs
-from sapporo_ext.runs.execution.failures import Results
+from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
 from sapporo_ext.runs.execution.stage import plan_for
+from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Status
+from sapporo_ext.runs.storage.work import clear_work
 
 if TYPE_CHECKING:
+    from sapporo_ext.crate.scan_memory import ScanMemory
+    from sapporo_ext.runs.execution.run_crate import RunCrate
     from sapporo_ext.structure.model import Structure
 
 _INSPECT_SECONDS = 120
 _MAX_FINDINGS = 20
+_ENGINE_COMPLETED = "The engine had completed, and the run was being packaged. Its outputs are all there."
 
 
 class Packager:
@@ -50,11 +57,16 @@ class Packager:
         found = sorted(structure.diagnostics if structure else (), key=lambda one: one.severity)[:_MAX_FINDINGS]
         return [f"{one.file}:{one.line}:{one.column}: {one.severity} {one.code}: {one.message}" for one in found]
 
-    def gather(self, plan: Plan | None) -> Results:
-        """Collect and store the outputs and tasks. With no plan, the engine was never started."""
+    def gather(self, plan: Plan | None, stopped_at: str | None = None) -> Results:
+        """Collect and store the outputs and tasks. With no plan, the engine was never started.
+
+        `stopped_at` is when the engine's processes were told to end. A task that failed from then on was canceled.
+        """
         folder = self._folder
         try:
-            results = self._collect(plan) if plan else Results()
+            if folder.scans.exists():
+                self._memory.freeze()
+            results = self._collect(plan, stopped_at) if plan else Results()
         except Exception as error:
             traceback.print_exc()
             results = Results(system_fault=f"The engine's results could not be collected: {error}")
@@ -72,22 +84,73 @@ class Packager:
         folder.write_results(outputs, tasks)
         return results
 
-    def package(self) -> None:
-        """Finish a run whose outcome is settled. This may be done again, or by two processes at once."""
+    def package(self, stop: Callable[[], Verdict | None] | None = None) -> None:
+        """Finish a run whose engine has ended. This may be done again, or by two processes at once.
+
+        A cancellation cuts the scan short, and so does a verdict from `stop`. A run that would have been COMPLETE
+        then ends as that verdict says, if it names a final state.
+        """
         folder = self._folder
-        with folder.job_log.open("ab") as lock:
-            with suppress(OSError):  # Some cluster file systems have no locks.
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            outcome = folder.outcome()
+        with self._locked():
+            outcome = folder.outcome() or folder.engine_outcome()
             if outcome is None or folder.final():
                 return
-            if folder.ended_tasks() is None:
-                outcome = outcome.noting(*self.gather(self._stored_plan(outcome)).notes)
+            notes = self.gather(self._stored_plan(outcome)).notes if folder.ended_tasks() is None else ()
             self._scrub()
-            folder.write_final(self._write_crate(outcome))
+            crate = self._crate(outcome, lambda: CANCELED if folder.cancel_time() else stop and stop())
+            verdict = crate.scan()
+            verdict = CANCELED if folder.cancel_time() else verdict
+            if verdict and verdict.state.is_final and outcome.state is State.COMPLETE:
+                outcome = outcome.ended(verdict.state, verdict.reason).noting(_ENGINE_COMPLETED)
+            outcome = folder.settle(outcome).noting(*notes)
+            self._write(crate, outcome)
+            folder.write_final(outcome)
             folder.forget_secrets()
 
-    def _collect(self, plan: Plan) -> Results:
+    def repair(self) -> None:
+        """Write the crate of a run that is final, if it is still missing or partial."""
+        folder = self._folder
+        with self._locked():
+            if (outcome := folder.final()) and folder.partial_crate():
+                ended = datetime.fromisoformat(outcome.end_time).timestamp() if outcome.end_time else 0
+                self._memory = _new_memory(folder, ended)
+                crate = self._crate(outcome, lambda: None if folder.root.is_dir() else CANCELED)
+                crate.scan()
+                self._write(crate, outcome)
+                folder.forget_secrets()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with self._folder.job_log.open("ab") as lock:
+            with suppress(OSError):  # Some cluster file systems have no locks.
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    @cached_property
+    def _memory(self) -> "ScanMemory":
+        return _new_memory(self._folder, None)
+
+    def _crate(self, outcome: Status, stop: Callable[[], Verdict | None]) -> "RunCrate":
+        structure = self._read_structure()
+        from sapporo_ext.runs.execution.run_crate import RunCrate
+
+        self._memory.catch_up()
+        return RunCrate(self._folder, outcome, structure, self._memory, stop)
+
+    def _write(self, crate: "RunCrate", outcome: Status) -> None:
+        folder = self._folder
+        folder.write_partial_crate(partial := crate.write(outcome))
+        if partial:
+            return
+        with suppress(OSError):
+            if outcome.state is State.COMPLETE and folder.entry().settings.clear_work:
+                clear_work(folder)
+            elif folder.secrets():
+                folder.scans.unlink(missing_ok=True)
+            else:
+                self._memory.keep_only_gone()
+
+    def _collect(self, plan: Plan, stopped_at: str | None) -> Results:
         entry = self._folder.entry()
         engine = find_engines(entry.settings.engine_dir)[entry.request.workflow_engine]
         collected, now = engine.collect(plan), timestamp()
@@ -96,6 +159,8 @@ class Packager:
         for task in engine.tasks(plan.layout):
             if task.state is TaskState.RUNNING:
                 task = replace(task, state=TaskState.CANCELED, end_time=now)
+            elif task.state is TaskState.FAILED and stopped_at and (task.end_time or now) >= stopped_at:
+                task = replace(task, state=TaskState.CANCELED)
             if task.image and not task.image.digest and plan.task_containers:
                 task = replace(task, image=Image(task.image.name, digest(task.image.name)))
             tasks.append(task)
@@ -125,18 +190,6 @@ class Packager:
                 if is_inside(path, folder.root):
                     secrets.scrub(path.resolve())
 
-    def _write_crate(self, outcome: Status) -> Status:
-        """Should the whole crate fail, one with less in it is better than none."""
-        from sapporo_ext.runs.execution.record import write_crate
-
-        try:
-            write_crate(self._folder, outcome, self._read_structure())
-        except Exception as error:
-            traceback.print_exc()
-            outcome = outcome.noting(f"The crate lacks the run's steps, which could not be written: {error!r}")
-            write_crate(self._folder, outcome, None, steps=False)
-        return outcome
-
     def _read_structure(self) -> "Structure | None":
         self.prepare()
         if self._reader:
@@ -161,6 +214,12 @@ class Packager:
             named = Path(f"{workflow}#{entry.entry_point}") if entry.entry_point else workflow
             with suppress(SapporoError):
                 self._structure = inspect_workflow(named, language, within=self._folder.files, validate=validate)
+
+
+def _new_memory(folder: RunFolder, ended: float | None) -> "ScanMemory":
+    from sapporo_ext.crate.scan_memory import ScanMemory
+
+    return ScanMemory(folder, UserCache(folder).scans, ended)
 
 
 def _relative(file: dict[str, str], folder: RunFolder) -> dict[str, str]:

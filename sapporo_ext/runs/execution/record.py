@@ -1,10 +1,8 @@
 """From a run folder to the record that its crate is written from."""
 
-import hashlib
 import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,7 +13,6 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.files import walk_files, write_atomic
 from sapporo_ext.base.records import Language, Person, Software
 from sapporo_ext.base.values import FileObject, iter_files, map_files
-from sapporo_ext.crate import write_run_crate
 from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
 from sapporo_ext.runs.execution.stage import host_inputs
@@ -34,30 +31,15 @@ def workflow_of(folder: RunFolder, entry: Entry) -> Path | None:
     return folder.root / name if name else None
 
 
-def write_crate(folder: RunFolder, outcome: Status, structure: Structure | None, *, steps: bool = True) -> None:
-    """Write the crate, and give the stored outputs their sizes and checksums."""
-    entry, tasks, outputs = folder.entry(), folder.ended_tasks() or [], folder.output_values()
+def run_record(folder: RunFolder, outcome: Status, structure: Structure | None) -> RunRecord:
+    """This also writes the request as the crate holds it."""
+    entry = folder.entry()
+    tasks = (
+        replace(task, stdout=_below(folder.root, task.stdout), stderr=_below(folder.root, task.stderr))
+        for task in folder.ended_tasks() or ()
+    )
     record = _record(folder, entry, outcome, _write_recipe(folder, entry), structure)
-    record = replace(record, outputs=_rooted(outputs, folder.outputs))
-    if steps:
-        rooted = (
-            replace(task, stdout=_below(folder.root, task.stdout), stderr=_below(folder.root, task.stderr))
-            for task in tasks
-        )
-        record = replace(record, tasks=tuple(rooted))
-    files = {file["path"] for file in iter_files(outputs) if file["class"] == "File" and "path" in file}
-    with ThreadPoolExecutor(1) as pool:
-        # CWL defines `checksum` as SHA-1, which crates do not use.
-        sha1 = {name: pool.submit(_sha1, folder.outputs / name) for name in files}
-        facts = write_run_crate(record)
-
-    def described(file: FileObject) -> FileObject:
-        known = facts.get(folder.outputs / file["path"]) if file.get("path") in sha1 else None
-        if not known:
-            return file
-        return file | {"size": known.size, "checksum": f"sha1${sha1[file['path']].result()}", "sha256": known.sha256}
-
-    folder.write_results(map_files(outputs, described), tasks)
+    return replace(record, outputs=_rooted(folder.output_values(), folder.outputs), tasks=tuple(tasks))
 
 
 def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
@@ -80,7 +62,9 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
         entry_point=entry.entry_point,
         about=entry.about,
     )
-    write_atomic(folder.root / RECIPE_NAME, msgspec.json.format(msgspec.json.encode(recipe)) + b"\n")
+    # A crate that is there already has this file's checksum.
+    if not (folder.final() and folder.crate_metadata.exists()):
+        write_atomic(folder.root / RECIPE_NAME, msgspec.json.format(msgspec.json.encode(recipe)) + b"\n")
     return recipe
 
 
@@ -135,7 +119,7 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
         secrets=secrets.values if secrets else (),
         url=entry.url,
         publisher=Publisher(**entry.organization) if entry.organization else None,
-        options=CrateOptions(settings.embed_content, settings.pack_intermediates, settings.multiqc),
+        options=CrateOptions(**{option.name: getattr(settings, option.name) for option in fields(CrateOptions)}),
     )
 
 
@@ -159,8 +143,3 @@ def _rooted(values: dict[str, Any], root: Path) -> Any:
 
 def _below(root: Path, name: str | None) -> str | None:
     return name and str(root / name)
-
-
-def _sha1(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, lambda: hashlib.sha1(usedforsecurity=False)).hexdigest()

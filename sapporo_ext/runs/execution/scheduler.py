@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.05
 _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 2.0
+_LONGEST_RETRY = 15
 # How long a job may ignore a cancellation, beyond the grace that it gives its engine.
 _DEAF_SECONDS = 20.0
 # -P keeps the run folder, which is the job's working directory, off the import path.
@@ -41,6 +42,8 @@ class _Watched:
     handle: str | None = None
     closing: Future[None] | None = None
     retry_at: float = 0.0
+    # How often it has been tried to write the crate of a run whose job is gone.
+    closings: int = 0
 
 
 class Scheduler:
@@ -99,9 +102,14 @@ class Scheduler:
             self._waiting.remove(folder.run_id)
         self.add(folder, owner)
 
+    def is_stuck(self, run_id: str) -> bool:
+        """Whether a run has no process left, and only waits for a crate that could not be written."""
+        run = self._watched.get(run_id)
+        return bool(run and run.closings and not run.closing and run.retry_at > time.monotonic())
+
     def _going(self) -> list[str]:
         """The owner of each run that holds a place."""
-        return [run.owner for run in self._watched.values() if not run.closing]
+        return [run.owner for run in self._watched.values() if not run.closings]
 
     def _loop(self) -> None:
         while not self._stopping:
@@ -142,7 +150,7 @@ class Scheduler:
                 self._give_up(run, "The run's folder was removed.")
             else:
                 log.warning("run %s: %s; trying again", run.folder.run_id, error)
-                run.retry_at = time.monotonic() + _RETRY_SECONDS
+                run.retry_at = time.monotonic() + _RETRY_SECONDS * min(max(run.closings, 1), _LONGEST_RETRY)
         return None
 
     def _advance(self, run: _Watched) -> str | None:
@@ -219,7 +227,9 @@ class Scheduler:
     def _close(self, run: _Watched, verdict: Verdict) -> None:
         folder = run.folder
         folder.reserve.unlink(missing_ok=True)
-        folder.settle(folder.status().noting(*folder.entry().notes).ended(verdict.state, verdict.reason))
+        run.closings += 1
+        if not folder.engine_outcome():
+            folder.settle(folder.status().noting(*folder.entry().notes).ended(verdict.state, verdict.reason))
         run.closing = self._closer.close(folder, run.backend)
 
     def _give_up(self, run: _Watched, reason: str) -> None:

@@ -1,7 +1,6 @@
 """Make a run ready for its engine: give every input a path."""
 
 import hashlib
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from sapporo_ext.environments.contract import RUN_LABEL
 from sapporo_ext.runs.admission.input_locations import Locator, check_readable, named_place
 from sapporo_ext.runs.execution.remote_inputs import download_input
 from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import Entry, RunFolder, Staged, run_folder
 
 
@@ -56,7 +56,8 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
         task_containers=task_containers,
         container_labels={RUN_LABEL: folder.run_id},
         readable=(*map(Path, entry.settings.data_roots), *host_inputs(staged)),
-        resume_from=RunLayout(earlier.root) if earlier and earlier.root.is_dir() else None,
+        resume_from=RunLayout(earlier.root) if earlier and earlier.can_be_resumed() else None,
+        max_held_bytes=None if entry.settings.pack_intermediates else entry.settings.max_held_bytes,
         entry_point=entry.entry_point,
     )
 
@@ -72,6 +73,7 @@ class _Inputs:
         self._folder = folder
         self._locator = locator
         self._settings = settings
+        self._cache = UserCache(folder)
         self.packed: dict[str, str] = {}
 
     def change(self, params: dict[str, Any], change: Callable[[FileObject], FileObject]) -> dict[str, Any]:
@@ -121,7 +123,7 @@ class _Inputs:
             copy.parent.mkdir(parents=True, exist_ok=True)
             try:
                 if not copy.exists():
-                    shutil.copy2(file, copy)
+                    self._cache.pack_input(file, copy)
             except PermissionError:
                 raise InputError(f"the service is not permitted to read {file}") from None
         self.packed[str(path)] = self._folder.relative(target)

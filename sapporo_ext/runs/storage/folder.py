@@ -18,6 +18,7 @@ from sapporo_ext.runs.secrets import Secrets
 
 T = TypeVar("T")
 FORMAT_VERSION = 1
+PACKAGING = "Packaging: "
 RUN_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
@@ -88,6 +89,16 @@ class Status:
         return replace(self, system_logs=tuple(dict.fromkeys((*self.system_logs, *lines))))
 
 
+@dataclass(frozen=True)
+class PartialCrate:
+    """Why a run's crate describes less than it was to. With `retry`, the server writes it again unasked."""
+
+    reason: str
+    retry: bool = False
+    disk_full: bool = False
+    had_secrets: bool = False
+
+
 class RunFolder(RunLayout):
     """Reads and writes the service's own files of one run."""
 
@@ -104,6 +115,14 @@ class RunFolder(RunLayout):
     def reserve(self) -> Path:
         """Disk space that is held back while the engine runs, so that a full disk can still be reported."""
         return self.root / "reserve"
+
+    @property
+    def work_cleared(self) -> Path:
+        """An empty file that says that `work/` is of no use for resuming."""
+        return self.root / "work-cleared"
+
+    def can_be_resumed(self) -> bool:
+        return self.root.is_dir() and not self.work_cleared.exists()
 
     def relative(self, path: Path | str) -> str:
         """A path as it is stored: relative when it is in the run folder, so that the folder can be moved."""
@@ -138,6 +157,9 @@ class RunFolder(RunLayout):
             write_atomic(self.root / "private-env.json", msgspec.json.encode(values), mode=0o600)
 
     def forget_secrets(self) -> None:
+        """Unless the crate is yet to be written again, and searched for them."""
+        if (partial := self.partial_crate()) and partial.retry:
+            return
         for name in ("private.json", "private-env.json"):
             (self.root / name).unlink(missing_ok=True)
 
@@ -159,6 +181,43 @@ class RunFolder(RunLayout):
     def write_waiting(self, reason: str) -> None:
         if self.waiting() != (reason,):
             self._write("waiting.json", (reason,))
+
+    def packaging(self) -> str | None:
+        """How far the packaging has come, once it has proved to be long."""
+        return self._read("packaging.json", str)
+
+    def write_packaging(self, news: str) -> None:
+        self._write("packaging.json", news)
+
+    def system_logs(self, status: Status) -> tuple[str, ...]:
+        """The lines of a status, and what holds only for now: why the run waits, and how its crate stands."""
+        lines = status.system_logs or self.entry().notes
+        if status.state is State.QUEUED:
+            return (*lines, *self.waiting())
+        if not status.state.is_final:
+            return (*lines, PACKAGING + news) if (news := self.packaging()) else lines
+        if partial := self.partial_crate():
+            when = (
+                "The server will write all of it" if partial.retry else "POST to the run's /ro-crate to have all of it"
+            )
+            return (*lines, f"{partial.reason} {when}.")
+        return lines
+
+    def partial_crate(self) -> PartialCrate | None:
+        return self._read("partial.json", PartialCrate)
+
+    def write_partial_crate(self, partial: PartialCrate | None) -> None:
+        if partial:
+            self._write("partial.json", partial)
+        else:
+            (self.root / "partial.json").unlink(missing_ok=True)
+
+    def engine_outcome(self) -> Status | None:
+        """How the run ends, unless it is stopped while its files are scanned."""
+        return self._read("ended.json", Status)
+
+    def write_engine_outcome(self, status: Status) -> None:
+        self._write("ended.json", status)
 
     def outcome(self) -> Status | None:
         """How the run ended. It is settled before the crate is written, so that the two always agree."""
@@ -220,8 +279,11 @@ class RunFolder(RunLayout):
         return self._read("tasks.json", list[Task])
 
     def write_results(self, outputs: dict[str, Any], tasks: list[Task]) -> None:
-        self._write("outputs.json", outputs)
+        self.write_outputs(outputs)
         self._write("tasks.json", tasks)
+
+    def write_outputs(self, outputs: dict[str, Any]) -> None:
+        self._write("outputs.json", outputs)
 
     def _write(self, name: str, value: object) -> None:
         write_atomic(self.root / name, msgspec.json.encode(value))

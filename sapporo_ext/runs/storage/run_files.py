@@ -59,7 +59,7 @@ def crate_metadata(folder: RunFolder) -> Path:
         raise NotFoundError(f"run {folder.run_id} is {status.state}; its crate is there when it has ended")
     if path := _within(folder.crate_metadata, folder.root):
         return path
-    raise NotFoundError(f"run {folder.run_id} has no crate; its system_logs say why")
+    raise NotFoundError(f"run {folder.run_id} has no crate; POST to its /ro-crate to have one written")
 
 
 def _within(path: Path, root: Path) -> Path | None:
