@@ -78,6 +78,7 @@ MOVED = {
     "runs.attachments": "runs.admission.attachments",
     "runs.client.following": "runs.client.follow",
     "runs.client.gathering": "runs.client.submission",
+    "runs.client.mentioned": "engines.named_paths",
     "runs.fields": "runs.admission.fields",
     "runs.folder": "runs.storage.folder",
     "runs.index": "runs.storage.index",

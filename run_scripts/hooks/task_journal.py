@@ -154,7 +154,8 @@ class Results:
     """
 
     _PLACES = (("file://" + quote(str(ROOT)), "<run uri>"), (json.dumps(str(ROOT))[1:-1], "<run>"))
-    _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+    # cwltool's name for what has none. A UUID that is a value has no `_:`, and counts.
+    _RANDOM_ID = re.compile(r"(?<=_:)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
     def __init__(self) -> None:
         earlier = ENGINE / "reusable.json"
@@ -166,7 +167,9 @@ class Results:
 
     def key(self, *parts: Any) -> str:
         """A digest of values that is the same in another run of the same request."""
-        text = self._RANDOM_ID.sub("", self._portable(parts))
+        text = self._portable(parts)
+        for random in set(self._RANDOM_ID.findall(text)):
+            text = text.replace(random, "")
         return hashlib.sha256(text.encode()).hexdigest()
 
     def find(self, key: str, inputs: Iterable[str]) -> dict[str, Any] | None:

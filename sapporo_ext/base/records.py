@@ -5,6 +5,8 @@ from enum import StrEnum
 
 CHANGED_SINCE = "it changed after the run"
 """Stands in the warning of a file in an imported run whose present content is not what the run saw."""
+CHANGED_DURING = "it changed during the run"
+"""Stands in the warning of an input whose checksum may not be that of what was read."""
 
 
 class Language(StrEnum):

@@ -80,6 +80,9 @@ class Settings:
         default_factory=dict, metadata={"meaning": "Default engine parameters, by engine name."}
     )
     task_containers: bool = _setting(True, "Run tasks in the containers that they name, when Docker answers.")
+    guard_launch_folder: bool = _setting(
+        True, "Keep `run`'s tasks from writing to large files of the launch folder, with mounts of their own."
+    )
 
     embed_content: bool = _setting(True, "Put sketches and the text of small files in crates.")
     pack_intermediates: bool = _setting(False, "Put intermediate files in the crate's zip.")

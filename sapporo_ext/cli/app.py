@@ -49,11 +49,12 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_options)
     for name in names:
-        command = importlib.import_module(f"sapporo_ext.cli.{_MODULES.get(name, name)}").command
+        module = importlib.import_module(f"sapporo_ext.cli.{_MODULES.get(name, name)}")
+        command = module.command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=getattr(module, "Command", None))(command)
     return app
 
 

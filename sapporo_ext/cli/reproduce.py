@@ -129,8 +129,8 @@ class _Source:
         from sapporo_ext.crate.read import open_crate
         from sapporo_ext.registry.reproduce import fetch_version, version_urls
         from sapporo_ext.registry.version_tests import policy_of, submission_for
+        from sapporo_ext.runs.client.gatherer import Gatherer
         from sapporo_ext.runs.client.remote import RemoteClient
-        from sapporo_ext.runs.client.submission import Gatherer
 
         if self.supplied.inputs:
             raise InputError("--input is for a crate; give a registered version another file with --param NAME=PATH")

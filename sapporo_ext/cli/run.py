@@ -1,11 +1,16 @@
 """`sapporo-ext run`."""
 
 import json
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
+from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.records import Language
 from sapporo_ext.cli import options, run_options
 
 if TYPE_CHECKING:
@@ -13,6 +18,19 @@ if TYPE_CHECKING:
 
 _MAX_OUTPUTS = 30
 _MAX_FEATURES = 3
+_ENGINE_ARGUMENTS = "engine_arguments"
+
+
+class Command(TyperCommand):
+    """Sets aside what follows `--`, which would otherwise be taken for PARAMS."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        at = args.index("--") if "--" in args else len(args)
+        ctx.meta[_ENGINE_ARGUMENTS] = args[at + 1 :]
+        return super().parse_args(ctx, args[:at])
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [*super().collect_usage_pieces(ctx), "[-- ENGINE ARGUMENTS]"]
 
 
 def _repeated(flag: str, metavar: str, meaning: str) -> object:
@@ -21,11 +39,15 @@ def _repeated(flag: str, metavar: str, meaning: str) -> object:
 
 @run_options.with_container_flags
 def command(
-    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A file, a folder or a URL.")],
+    context: typer.Context,
+    workflow: Annotated[
+        str, typer.Argument(metavar="WORKFLOW", help="A file, folder, archive or URL, or owner/name on GitHub.")
+    ],
     params: Annotated[Path | None, typer.Argument(metavar="[PARAMS]", help="A JSON or YAML file.")] = None,
     output: run_options.Output = None,
     force: run_options.Force = False,
     param: options.Params = None,
+    revision: options.Revision = None,
     workflow_type: Annotated[
         str | None, typer.Option("--type", metavar="CWL|WDL|NFL|SMK|LEAF", help="Told from the file if left out.")
     ] = None,
@@ -37,6 +59,10 @@ def command(
     resume: Annotated[
         str | None, typer.Option(metavar="RUN_ID", help="Reuse the cache of a run on the server or in --data-dir.")
     ] = None,
+    reuse_existing: Annotated[
+        bool, typer.Option("--reuse-existing", help="Let Snakemake take the results that are there, as inputs.")
+    ] = False,
+    max_upload: Annotated[float, typer.Option(metavar="GIB", min=0, help="The most to send with --server.")] = 2,
     in_place: run_options.InPlace = False,
     server: options.Server = None,
     token: options.Token = None,
@@ -49,27 +75,44 @@ def command(
 ) -> None:
     """Run one workflow and save its crate. No server is needed.
 
-    The files that the workflow and its parameters refer to are found and attached.
+    The engine starts in a private view of the current folder, and the crate holds the files that it read. Whatever
+    follows `--` goes to the engine, as in `-- -profile test --input sheet.csv`.
     """
     from sapporo_ext.runs.client.follow import carry_out
-    from sapporo_ext.runs.client.submission import Wanted, gather, read_assignments, read_overrides
+    from sapporo_ext.runs.client.submission import Reach, Wanted, gather, read_assignments, read_overrides
+    from sapporo_ext.runs.client.upload_size import check_upload
 
     venue = run_options.Venue(server, token, backend, config, data_dir, containers)
-    overrides = read_overrides(param or ())
-    submission = gather(
-        Wanted(workflow, params, overrides, workflow_type, attach or (), venue.in_place_bytes(in_place))
-    )
-    given = {
-        "workflow_engine": engine,
-        "workflow_engine_parameters": dict(text.partition("=")[::2] for text in engine_param or ()),
-        "tags": read_assignments(tag or (), "--tag"),
-        "secret_params": secret,
-        "resume_from": resume,
-    }
-    submission.fields.update({name: value for name, value in given.items() if value})
+    say: Callable[[str], None] = (lambda _: None) if quiet else run_options.say
+    given = {"tags": read_assignments(tag or (), "--tag"), "secret_params": secret, "resume_from": resume}
+    flags = [*(engine_param or ()), *["--reuse-existing"] * reuse_existing]
     target = run_options.crate_target(output, force)
-    with venue.client(run_options.nearest_folder(target)) as client:
-        finished = carry_out(client, submission, target, (lambda _: None) if quiet else run_options.say)
+    with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
+        wanted = Wanted(
+            workflow,
+            params,
+            read_overrides(param or ()),
+            workflow_type,
+            attach or (),
+            venue.in_place_bytes(in_place),
+            revision=revision,
+            engine=engine,
+            engine_parameters=dict(text.partition("=")[::2] for text in flags),
+            arguments=context.meta[_ENGINE_ARGUMENTS],
+            reach=Reach.PROJECT if server else Reach.VIEW,
+            skipped=[target, Path(scratch)],
+            scratch=Path(scratch).resolve(),
+        )
+        submission = gather(wanted)
+        submission.fields.update({name: value for name, value in given.items() if value})
+        if reuse_existing and submission.fields["workflow_type"] != Language.SMK:
+            raise InputError("--reuse-existing is for Snakemake; to reuse the results of another run, pass --resume")
+        if (start := submission.fields.get("launch_folder", {}).get("path")) and Path(start) != Path.cwd():
+            say(f"Starting in {start}")
+        if server:
+            check_upload(submission, max_upload * 2**30, say)
+        with venue.client(run_options.nearest_folder(target)) as client:
+            finished = carry_out(client, submission, target, say)
     for line in finished.system_logs:
         run_options.say(line)
     _print_result(finished, as_json)

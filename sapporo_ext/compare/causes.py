@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from sapporo_ext.base.records import CHANGED_SINCE, Evidence, Image, Language, Software
+from sapporo_ext.base.records import CHANGED_DURING, CHANGED_SINCE, Evidence, Image, Language, Software
 from sapporo_ext.base.values import is_file_object, iter_texts
 from sapporo_ext.compare.grades import agree, first_changed_line, grade
 from sapporo_ext.compare.model import Causes, Difference, GraphChanges
@@ -161,7 +161,7 @@ def _is_checksummed(crate: Crate) -> bool:
     """Whether all that a run read from outside has a checksum. A URL that stayed text was fetched unseen, if at all."""
     made = {file.id for task in crate.tasks for file in task.outputs}
     read = (file for task in crate.tasks for file in task.inputs if file.id not in made)
-    if not all(file.checksums for file in (*crate.inputs, *read)):
+    if not all(file.checksums and CHANGED_DURING not in "".join(file.warnings) for file in (*crate.inputs, *read)):
         return False
     values = leaves(crate.parameters).values()
     if any(is_file_object(value) and _described(value, crate) is None for value in values):

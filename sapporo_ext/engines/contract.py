@@ -32,10 +32,12 @@ class EngineInfo:
 class LaunchFolder:
     """The folder in which the user would have started the engine. The attachments' names start from it.
 
-    The other fields are set only for a user of this very machine, and never by a request over HTTP.
+    `live` and `skipped` are set only for a user of this very machine, and never by a request over HTTP.
     """
 
     path: Path
+    # Folders that have to exist, though they may be empty.
+    folders: tuple[Path, ...] = ()
     # The files and folders that the engine is shown as they are: the launch folder, the project, and what `..` names.
     live: tuple[Path, ...] = ()
     # What parameters and configs name by absolute paths. The engine reads it where it is.

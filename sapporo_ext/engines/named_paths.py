@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from sapporo_ext.base.documents import decode_any
-from sapporo_ext.engines.view.folders import is_shared, is_software
+from sapporo_ext.engines.view.folders import is_program, is_shared, is_software
 
 MAX_TEXT_BYTES = 4 * 2**20
 # The name of a parameter that says where results go.
@@ -22,6 +22,12 @@ _WILDCARD = re.compile(r"""\$?\{[^{}\s"':]*\}""")
 _CELL = re.compile(r"""[^\t\n,;|"'\[\]{}]+""")
 _KEY = re.compile(r"^\s*(- +)?([\w.-]+ *[:=] *)?")
 _BETWEEN_WORDS = re.compile(r"[\s=:<>()`]+")
+_COMMENT = re.compile(r"(?m)^\s*(#|//).*")
+_QUOTED = re.compile(r"""("{3}|'{3})(?s:(.*?))\1|(["'])(.*?)\3""")
+_PROJECT = re.compile(r"\$\{?(workflow\.)?(projectDir|baseDir|launchDir|moduleDir)\}?/")
+_SHEETS = ("", ".csv", ".tsv", ".tab", ".txt", ".list", ".lst", ".fofn", ".yaml", ".yml", ".json", ".ini", ".toml")
+_PRODUCTS = re.compile(r"(?m)^([ \t]+)(?:output|log|benchmark):.*(?:\n(?:\1[ \t].*)?$)*")
+_MAX_SHEETS = 2000
 _LONGEST_PATH = 1024
 
 
@@ -45,6 +51,58 @@ def words_of(text: str) -> set[str]:
     cells = {_KEY.sub("", cell).strip() for cell in _CELL.findall(text)}
     words = cells.union(*map(_BETWEEN_WORDS.split, cells))
     return {word for word in words if len(word) <= _LONGEST_PATH and word.strip("./*?~ ")}
+
+
+def quoted_words(source: Path) -> set[str]:
+    """The words in a workflow's file that may be paths: all those of a config, and the quoted ones of code."""
+    text = _COMMENT.sub("", text_of(source))
+    if source.suffix.lower() not in _SHEETS or source.name.lower() == "snakefile":
+        text = "\n".join(found[2] or found[4] or "" for found in _QUOTED.finditer(_RESULTS_LINE.sub("", text)))
+    return words_of(_PROJECT.sub("", text))
+
+
+def products_of(sources: Iterable[Path]) -> set[str]:
+    """The names and patterns of what a Snakefile's rules make."""
+    blocks = (found[0] for source in sources for found in _PRODUCTS.finditer(text_of(source)))
+    return words_of("\n".join(found[4] or "" for block in blocks for found in _QUOTED.finditer(block)))
+
+
+def named_paths(
+    texts: Iterable[str],
+    sources: Iterable[Path],
+    bases: Sequence[Path],
+    allowed: Callable[[Path], bool] = lambda _: True,
+) -> dict[Path, bool]:
+    """What some values and a workflow's files name, and what the sheets and configs among that name in turn.
+
+    True stands with those that are named by a relative path from one of `bases`.
+    """
+    finder, texts, waiting = PathFinder(allowed), list(texts), list(sources)
+    found: dict[Path, bool] = {}
+
+    def add(words: set[str], beside: Sequence[Path]) -> None:
+        relative = {word for word in words if not word.startswith(("/", "~/"))}
+        for some, folders, near in (
+            (relative, bases, True),
+            (words - relative, bases, False),
+            (relative, beside, False),
+        ):
+            for path in finder.find(some, folders):
+                if path not in found and _may_list_paths(path) and len(waiting) < _MAX_SHEETS and path not in waiting:
+                    waiting.append(path)
+                if near or not (allowed(path) and is_program(path)):
+                    found[path] = near or found.get(path, False)
+
+    add(
+        {text for text in texts if len(text) <= _LONGEST_PATH and text.strip("./*?~ ")} | words_of("\n".join(texts)), ()
+    )
+    for file in waiting:
+        add(quoted_words(file) if allowed(file) else set(), [file.parent])
+    return found
+
+
+def _may_list_paths(path: Path) -> bool:
+    return path.suffix.lower() in (*_SHEETS, ".config")
 
 
 class PathFinder:

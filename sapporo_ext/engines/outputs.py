@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
-from sapporo_ext.base.files import is_inside, link_or_copy, read_tail
+from sapporo_ext.base.files import is_inside, link_or_copy, read_tail, walk_files
 from sapporo_ext.base.values import FileObject, is_file_object
 from sapporo_ext.engines.contract import Collected, Plan
+from sapporo_ext.engines.view.relocation import restore_paths
+from sapporo_ext.engines.working_copy import WorkingCopy
 
 _NAME_BYTES = 200
 
@@ -24,6 +26,7 @@ class OutputFolder:
         self._bounds: tuple[Path, ...] = (plan.layout.root, *plan.readable)
         if plan.launch and plan.launch.live:
             self._bounds = (Path("/"),)  # The user is of this machine, and may have all that they can read.
+        self._view = plan.launch and WorkingCopy(plan.layout).host
         self.notes: list[str] = []
         if self._layout.outputs.is_symlink():
             self._layout.outputs.unlink()
@@ -32,6 +35,11 @@ class OutputFolder:
 
     def done(self, outputs: dict[str, Any], fault: str | None = None) -> Collected:
         """The result of collecting, with the notes and the fault that a hook reported."""
+        if self._view:
+            # The bare engine's results would hold the user's own paths.
+            restored = [path for path in walk_files(self._layout.outputs) if restore_paths(path, self._view)]
+            names = ", ".join(str(path.relative_to(self._layout.outputs)) for path in restored[:10])
+            self.notes += [f"Paths into the run's private view were turned back into yours in: {names}"] * bool(names)
         notes = (*self._reported("notes.txt").splitlines(), *self.notes)
         return Collected(outputs, notes, fault or self._reported("fault.txt") or None)
 

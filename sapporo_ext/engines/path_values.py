@@ -50,19 +50,25 @@ def mark_existing(value: Any, base: Path) -> Any:
 def _with_listed_files(file: FileObject, base: Path) -> FileObject:
     """So they are attached with the sheet, mounted in a container, and recorded in the crate."""
     place = str(file.get("location") or file.get("path"))
-    if file["class"] != "File" or "secondaryFiles" in file or not place.lower().endswith((".csv", ".tsv")):
+    if file["class"] != "File" or "secondaryFiles" in file:
         return file
     sheet = base / (unquote(place.removeprefix("file://")) if place.startswith("file://") else place)
+    listed = [found for cell in sheet_cells(sheet) if is_file_object(found := mark_existing(cell, base))]
+    return file | {"secondaryFiles": listed} if listed else file
+
+
+def sheet_cells(sheet: Path) -> list[str]:
+    """The cells of a CSV or TSV file that could be paths; none for any other file."""
     try:
-        text = decode_any(sheet.read_bytes()) if sheet.is_file() and sheet.stat().st_size <= _LARGEST_SHEET else ""
+        if sheet.suffix.lower() not in (".csv", ".tsv") or not sheet.is_file() or sheet.stat().st_size > _LARGEST_SHEET:
+            return []
+        text = decode_any(sheet.read_bytes())
         # Spreadsheets also save a `.csv` with semicolons or tabs.
         delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count) if sheet.suffix.lower() == ".csv" else "\t"
         rows = list(csv.reader(text.split("\n"), delimiter=delimiter))
     except (OSError, csv.Error):
-        return file
-    cells = dict.fromkeys(cell.strip() for row in rows for cell in row if _FILE_NAME.search(cell))
-    listed = [found for cell in cells if is_file_object(found := mark_existing(cell, base))]
-    return file | {"secondaryFiles": listed} if listed else file
+        return []
+    return list(dict.fromkeys(cell.strip() for row in rows for cell in row if _FILE_NAME.search(cell)))
 
 
 def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: file["path"]) -> Any:

@@ -33,6 +33,7 @@ class WorkingCopy:
         self._launch = plan.launch if plan else None
         self._base = plan.base if plan else layout.files
         self._places = plan.places if plan else {}
+        self._origins = {file: origin for origin, file in self._places.items() if file.is_relative_to(layout.root)}
         self.root = layout.work / "copy"
         self.host = self.root / "host"
         self.relocation = Relocation(self.host, (), ())
@@ -55,6 +56,8 @@ class WorkingCopy:
     def of(self, path: Path | str) -> Path:
         """Where the engine finds a staged file: in the copy, unless it is a file of the host."""
         path = Path(path)
+        if path in self._origins:
+            return self.shown(self._origins[path])
         if self._launch and path.is_relative_to(self._layout.files):
             return self.shown(Path(os.path.normpath(self._launch.path / os.path.relpath(path, self._base))))
         staged = path.is_relative_to(self._layout.files) or path.is_relative_to(self._layout.inputs)
@@ -68,10 +71,6 @@ class WorkingCopy:
         """The reverse of `shown`."""
         text, host = str(path), str(self.host)
         return Path(text[len(host) :]) if text.startswith(f"{host}/") else None
-
-    def original(self, path: Path) -> Path:
-        """The place in the run folder that a place in `files/` or `inputs/` of the copy stands for."""
-        return self._layout.root / path.relative_to(self.root)
 
     def additions(self) -> Iterator[Path]:
         """The files that the engine made or replaced, and its links to folders."""
@@ -94,13 +93,14 @@ class WorkingCopy:
 
     def _show_files(self) -> list[Path]:
         """Returns the folders that were too large to list."""
-        launch, placed = self._launch, set(self._places.values())
+        launch = self._launch
         listing = mirror.list_tree(launch.live, launch.skipped) if launch else mirror.Listing()
-        attached = {self.of(path): path for path in walk_files(self._layout.files) if not (launch and path in placed)}
+        attached = {self.of(path): path for path in walk_files(self._layout.files)}
         attached |= {self.shown(path): source for path, source in self._places.items()}
         sizes = {path: size for path, size in listing.sizes.items() if self.shown(path) not in attached}
         empty = (self.of(parent) for parent, *inner in os.walk(self._layout.files) if not any(inner))
-        for folder in {*map(self.shown, listing.folders), *empty, *(path.parent for path in attached)}:
+        named = launch.folders if launch else ()
+        for folder in {*map(self.shown, (*listing.folders, *named)), *empty, *(path.parent for path in attached)}:
             folder.mkdir(parents=True, exist_ok=True)
         for view, source in attached.items():
             self._show_attachment(view, source)
@@ -155,15 +155,19 @@ class WorkingCopy:
     def _record(self, unlisted: list[Path]) -> None:
         files = {}
         for view, source in self._sources.items():
-            relocated = self.relocation.file(view)
+            kept = self._layout.work / "originals" / str(len(files))
+            relocated = bool(self._launch) and self.relocation.file(view, kept)
             linked = view.is_symlink() and view.readlink() == source
-            files[str(view)] = Provided(str(source), stamp_of(view), linked, relocated)
+            content, original = (kept, str(source)) if relocated else (source, "")
+            files[str(view)] = Provided(str(content), stamp_of(view), linked, relocated, original)
         links = [Path(known.source) for known in files.values() if known.linked]
         guarded = self._guarded(links, unlisted)
         watched = {*(view.parent for view in self._sources), *(link.parent for link in links)}
         watched.update(_outside_folders(self._launch))
         layers = {str(folder): str(self._layout.work / "guard" / str(at)) for at, folder in enumerate(guarded)}
-        manifest = Manifest(files, layers, tuple(map(str, watched)), tuple(str(self.shown(one)) for one in unlisted))
+        folders = frozenset(parent for parent, *_ in os.walk(self.host))
+        too_large = tuple(str(self.shown(one)) for one in unlisted)
+        manifest = Manifest(files, layers, tuple(map(str, watched)), too_large, folders)
         manifest.write(self._layout)
         if self._launch:
             shutil.copy(watch.__file__, self._layout.engine)
@@ -189,7 +193,9 @@ def watched_command(layout: RunLayout, command: tuple[str, ...]) -> tuple[str, .
     if not (layout.engine / watch.SETTINGS).exists():
         return command
     program = layout.engine / Path(watch.__file__).name
-    return ("/bin/sh", "-c", 'exec "$SAPPORO_EXT_PYTHON" -I -S "$@"', "sh", str(program), *command)
+    # An engine's image may have no Python.
+    script = 'command -v "$SAPPORO_EXT_PYTHON" >/dev/null && exec "$SAPPORO_EXT_PYTHON" -I -S "$0" "$@"; exec "$@"'
+    return ("/bin/sh", "-c", script, str(program), *command)
 
 
 def _outside_folders(launch: LaunchFolder | None) -> set[Path]:

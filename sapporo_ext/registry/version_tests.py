@@ -63,7 +63,9 @@ def submission_for(prepared: Prepared, case: Case) -> Submission:
     data = (file for file in case.files if file.type == OTHER)
     files = {file.target: folder / file.url for file in (*data, *workflow.files)}
     params, options = (
-        (read_document(folder / file.url) or {}) if (file := case.first(kind)) else {}
+        (read_document(folder / file.url, language=prepared.structure.language) or {})
+        if (file := case.first(kind))
+        else {}
         for kind in (PARAMS, ENGINE_PARAMS)
     )
     beside = [file.target for file in (case.first(PARAMS), workflow.primary) if file]

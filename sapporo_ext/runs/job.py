@@ -21,10 +21,14 @@ from sapporo_ext.base.records import State
 from sapporo_ext.engines import configured_engines
 from sapporo_ext.engines.contract import Engine, Plan
 from sapporo_ext.runs.execution.early_scan import EarlyScan
+from sapporo_ext.engines.view.manifest import read_manifest
+from sapporo_ext.engines.working_copy import watched_command
 from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
 from sapporo_ext.runs.execution.package import Packager
 from sapporo_ext.runs.execution.remote_workflow import fetch_sources
 from sapporo_ext.runs.execution.stage import host_inputs, plan_for, stage
+from sapporo_ext.runs.execution.used_inputs import note_inputs
+from sapporo_ext.runs.execution.warnings import empty_run, unknown_parameters
 from sapporo_ext.runs.secrets import Secrets, passed_secrets, public_request, with_declared_secrets
 from sapporo_ext.runs.storage.folder import RunFolder, Staged, Status
 
@@ -70,7 +74,9 @@ class Job:
             verdict = CANCELED
         verdict = verdict or verdict_of_exit(self._status.exit_code or 0, results, self._folder)
         findings = self._packager.findings() if verdict.state is State.EXECUTOR_ERROR else ()
-        outcome = self._status.noting(*results.notes).ended(verdict.state, verdict.reason).noting(*findings)
+        odd = unknown_parameters(self._request.workflow_params, self._packager.structure()) if self._plan else []
+        odd += empty_run(results) if verdict.state is State.COMPLETE else []
+        outcome = self._status.noting(*results.notes, *odd).ended(verdict.state, verdict.reason).noting(*findings)
         self._folder.write_engine_outcome(Secrets(self._request, self._passed).hide(outcome, Status))
         self._packager.package(self._reason_to_stop_packaging)
 
@@ -87,7 +93,8 @@ class Job:
             place = self._backend.place(engine)
             plan = plan_for(self._folder, self._entry, self._request, staged, place.task_containers)
             launcher = _install_launcher(engine, self._folder.engine)
-            invocation = engine.prepare(plan)
+            invocation = engine.prepare(replace(plan, engine_version=place.engine_version))
+            note_inputs(self._folder, staged)
         self._plan = plan
         early_scan = EarlyScan(self._folder, engine)
         status = replace(
@@ -110,8 +117,9 @@ class Job:
             **invocation.env,
         }
         with self._folder.stdout.open("ab") as stdout, self._folder.stderr.open("ab") as stderr:
-            name, inputs = engine.info.name, host_inputs(staged)
-            launch = Launch(plan.layout, name, status.command, invocation.cwd, env, stdout, stderr, inputs)
+            name, inputs = engine.info.name, (*host_inputs(staged), *read_manifest(plan.layout).linked_folders)
+            command = watched_command(plan.layout, status.command)
+            launch = Launch(plan.layout, name, command, invocation.cwd, env, stdout, stderr, inputs)
             running = self._backend.launch(launch)
             try:
                 self._report(status)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sapporo_ext.base.records import About
-from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.request import LaunchRequest, RunRequest
 
 RECIPE_NAME = "run-request.json"
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -27,3 +27,5 @@ class Recipe:
     entry_point: str = ""
     about: About = field(default_factory=About)
     imported: bool = False
+    # Its places are all the files that the run read, by their paths in the crate. A string in `params` is as it was given.
+    launch: LaunchRequest | None = None

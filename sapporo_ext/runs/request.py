@@ -8,6 +8,32 @@ from sapporo_ext.backends import RESOURCE_NAMES
 
 
 @dataclass(frozen=True)
+class LaunchRequest:
+    """The field `launch_folder`: the folder of the client's machine from which the attachments' names start.
+
+    `places` gives, for other absolute paths of that machine, the attachment or the server's file that stands for
+    each. `folders` have to exist, though they may be empty.
+    """
+
+    path: str
+    places: dict[str, str] = field(default_factory=dict)
+    folders: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LocalFiles:
+    """The paths of a user who runs a workflow on this very machine. No request over HTTP has any.
+
+    The first three are as in `engines.contract.LaunchFolder`. `originals` are what the attachments are copies of.
+    """
+
+    live: tuple[str, ...] = ()
+    outside: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    originals: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Submission:
     """What a client sent. A field is text, or data that came as JSON.
 
@@ -18,6 +44,7 @@ class Submission:
     attachments: tuple[tuple[str, Path], ...] = ()
     # Whether the files are uploads in the service's own spool, which may be moved rather than copied.
     spooled: bool = False
+    local: LocalFiles = field(default_factory=LocalFiles)
 
 
 @dataclass(frozen=True)

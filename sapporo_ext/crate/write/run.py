@@ -188,6 +188,10 @@ class RunWriter:
         values = Values(self.draft, self.files, "input")
         values.add(record.params, record.structure.inputs if record.structure else ())
         attachments = [self.files.describe(self.inventory.find(path)) for path in record.attachments]
+        for found, entity in self.files.described.items() if record.input_warnings else ():
+            if warning := record.input_warnings.get(Path(found.path)):
+                entity["warnings"] = [*(entity.get("warnings") or ()), warning]
+                self.files.warnings.append(f"{self.bounds.locate(found)[0]}: {warning}")
         workflow["input"] = links(values.parameters)
         run["object"] = links((*values.entities, *attachments))
         run["parameterValues"] = values.as_json(record.params)

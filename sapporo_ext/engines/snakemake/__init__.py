@@ -23,6 +23,7 @@ from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings, write_params
 from sapporo_ext.engines.snakemake.arguments import REUSE, TARGETS, read_snakemake_arguments
 from sapporo_ext.engines.snakemake.resume import hand_over_jobs
+from sapporo_ext.engines.view.manifest import read_manifest
 from sapporo_ext.engines.working_copy import WorkingCopy
 
 _CONFIG_FILES = ("--configfile", "--configfiles")
@@ -108,7 +109,7 @@ class Snakemake:
         arguments += copy.relocation.values(options.without(TARGETS, REUSE, *_CONFIG_FILES))
         if targets := [*options.words(TARGETS), *filter(None, [plan.entry_point])]:
             arguments += ["--", *copy.relocation.values(targets)]
-        readable = [str(folder) for folder in plan.readable]
+        readable = [str(folder) for folder in (*plan.readable, *read_manifest(plan.layout).linked_folders)]
         env = prepare_hook(
             plan,
             readable=readable,

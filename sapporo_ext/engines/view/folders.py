@@ -9,13 +9,14 @@ from pathlib import Path
 _BOOKKEEPING = re.compile(r"\.snakemake|\.nextflow(\.log(\.\d+)?)?|\.lineage|\.nf-test|__pycache__")
 _IN_NEXTFLOW_WORK = re.compile(r"[0-9a-f]{2}|tmp|conda|singularity|collect-file|stage(-.*)?")
 _SYSTEM = re.compile(r"/(s?bin|boot|dev|etc|lib(32|64)?|proc|run(?!/media/)|sys|usr(?!/(local/)?(share|src)/))(/|$)")
+_DATA_FOLDER = ("server.lock", "index.sqlite")
 _SHARED = ("/", "/home", "/mnt", "/opt", "/scratch", "/tmp", "/usr", "/var", "/var/tmp")
 
 
 def is_bookkeeping(path: Path) -> bool:
-    """Whether an engine or Python keeps its records of earlier runs here."""
+    """Whether an engine, Python or this service keeps its records of earlier runs here."""
     if path.name != "work":
-        return bool(_BOOKKEEPING.fullmatch(path.name))
+        return bool(_BOOKKEEPING.fullmatch(path.name)) or all(os.path.lexists(path / name) for name in _DATA_FOLDER)
     try:
         names = [entry.name for entry in path.iterdir()]
     except OSError:
@@ -30,6 +31,17 @@ def is_software(path: Path) -> bool:
         return True
     marked = any(os.path.lexists(path / name) for name in ("pyvenv.cfg", "conda-meta"))
     return marked or (path != path.parent and is_software(path.parent))
+
+
+def is_program(path: Path) -> bool:
+    """Whether a file is a compiled program or library. Outside the project, that is no input."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(4) == b"\x7fELF"
+    except OSError:
+        return False
 
 
 def is_shared(folder: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
@@ -22,6 +22,8 @@ class Provided:
     stamp: tuple[int, ...]
     linked: bool = False
     relocated: bool = False
+    # What `source` is a copy of, when that is a file of the host whose paths were relocated.
+    original: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,17 @@ class Manifest:
     watched: tuple[str, ...] = ()
     # The folders of the view that are links, since they were too large to list.
     unlisted: tuple[str, ...] = ()
+    folders: frozenset[str] = frozenset()
+
+    @property
+    def linked_folders(self) -> list[Path]:
+        """The folders of the host into which the view has links, and which a container must therefore see."""
+        files = (Path(known.source).parent for known in self.files.values() if known.linked)
+        return sorted({*files, *(Path(path).resolve() for path in self.unlisted)})
 
     def write(self, layout: RunLayout) -> None:
         # Not in `engine/`, which a workflow in a container may write to. And `json` takes names that are no UTF-8.
-        write_atomic(layout.root / _NAME, json.dumps(asdict(self)))
+        write_atomic(layout.root / _NAME, json.dumps(msgspec.to_builtins(self)))
 
     def is_untouched(self, path: Path | str) -> bool:
         """Whether a file of the view is still the one that was provided."""
@@ -77,9 +86,16 @@ class Observed:
 
     def was_opened(self, path: str) -> bool | None:
         """Whether the file that was there at the start was opened; None if its folder was not watched."""
-        if self._events.get(path, b"").startswith(watch.OPENED):
+        if self._events.get(path, b"").startswith((watch.OPENED, watch.OPENED_AMONG_TASKS, watch.READ)):
             return True
         return False if path.rpartition("/")[0] in self._watched else None
 
-    def was_written(self, path: str) -> bool:
-        return watch.WRITTEN in self._events.get(path, b"").partition(watch.REPLACED)[0]
+    def was_read_first(self, path: str) -> bool:
+        """Whether it was read before it was written or replaced."""
+        return self._events.get(path, b"").lstrip(watch.OPENED + watch.OPENED_AMONG_TASKS).startswith(watch.READ)
+
+    def was_opened_before_tasks(self, path: str) -> bool:
+        return self._events.get(path, b"").startswith(watch.OPENED)
+
+    def was_opened_among_tasks(self, path: str) -> bool:
+        return watch.OPENED_AMONG_TASKS in self._events.get(path, b"") or self.was_opened(path) is None

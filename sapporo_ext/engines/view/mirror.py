@@ -65,6 +65,11 @@ def list_tree(tops: Iterable[Path], skipped: Collection[Path] = (), limit: int =
     return listing
 
 
+def files_below(path: Path) -> list[Path]:
+    """The file itself, or those in the folder."""
+    return list(list_tree([path]).sizes)
+
+
 def smallest(sizes: dict[Path, int], each: int, total: int) -> set[Path]:
     """The files to copy: as many as fit in `total` bytes, with none above `each`."""
     chosen = set()

@@ -3,7 +3,7 @@
 import bisect
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -38,23 +38,9 @@ class Relocation:
             return [self.values(item) for item in value]
         return self.text(value) if isinstance(value, str) else value
 
-    def file(self, path: Path) -> bool:
-        """Relocate the paths in a text file of the view, and say whether it had any. Data such as a VCF is left."""
-        if not self._tops or path.is_symlink() or path.stat().st_size > MAX_TEXT_BYTES:
-            return False
-        data = path.read_bytes()
-        encoding = detect_encoding(data).removesuffix("-sig")
-        try:
-            text = data.decode(encoding, "surrogateescape")
-        except UnicodeDecodeError:
-            return False
-        if "\0" in text or (moved := self.text(text)) == text or _is_data(path):
-            return False
-        draft = path.with_name(".sapporo-ext-relocated")
-        draft.write_bytes(moved.encode(encoding, "surrogateescape"))
-        shutil.copystat(path, draft)
-        draft.replace(path)
-        return True
+    def file(self, path: Path, original: Path) -> bool:
+        """Relocate the paths in a text file of the view. If it had any, it is kept as it was at `original`."""
+        return bool(self._tops) and _rewrite(path, self.text, original)
 
     def _is_shown(self, text: str, start: int, word: str) -> bool:
         """`word` ends at the first space or wildcard, so it may be only the start of a path."""
@@ -67,6 +53,36 @@ class Relocation:
         prefix = word if word.count("/") > 1 else f"{word}/"
         at = bisect.bisect_left(self._files, prefix)
         return at < len(self._files) and self._files[at].startswith(prefix) and not is_shared(Path(word))
+
+
+def restore_paths(path: Path, view: Path) -> bool:
+    """Turn the paths into a view that a text file holds back into the user's own, and say whether it had any."""
+    return _rewrite(path, lambda text: text.replace(f"{view}/", "/"), None)
+
+
+def _rewrite(path: Path, change: Callable[[str], str], original: Path | None) -> bool:
+    """Data such as a VCF is left."""
+    if path.is_symlink() or path.stat().st_size > MAX_TEXT_BYTES:
+        return False
+    with path.open("rb") as stream:
+        encoding = detect_encoding(data := stream.read(4096)).removesuffix("-sig")
+        if encoding == "utf-8" and b"\0" in data:
+            return False
+        data += stream.read()
+    try:
+        text = data.decode(encoding, "surrogateescape")
+    except UnicodeDecodeError:
+        return False
+    if "\0" in text or (changed := change(text)) == text or _is_data(path):
+        return False
+    draft = path.with_name(".sapporo-ext-relocated")
+    draft.write_bytes(changed.encode(encoding, "surrogateescape"))
+    shutil.copystat(path, draft)
+    if original:
+        original.parent.mkdir(exist_ok=True)
+        path.rename(original)
+    draft.replace(path)
+    return True
 
 
 def _is_data(path: Path) -> bool:

@@ -18,11 +18,16 @@ from typing import BinaryIO
 
 SETTINGS, EVENTS = "watch.json", "opened.log"
 # A record of `EVENTS` is one of these letters, a path, and a NUL. BLIND stands for a folder, or for all.
-OPENED, WRITTEN, REPLACED, BLIND = b"o", b"w", b"r", b"b"
+OPENED, OPENED_AMONG_TASKS, READ, WRITTEN, REPLACED, BLIND = b"o", b"t", b"c", b"w", b"r", b"b"
 
 _IN_CLOSE_WRITE, _IN_OPEN, _IN_MOVED_FROM, _IN_MOVED_TO, _IN_DELETE = 0x8, 0x20, 0x40, 0x80, 0x200
-_IN_Q_OVERFLOW, _IN_ISDIR = 0x4000, 0x40000000
-_KINDS = {_IN_OPEN | _IN_MOVED_FROM: OPENED, _IN_CLOSE_WRITE: WRITTEN, _IN_MOVED_TO | _IN_DELETE: REPLACED}
+_IN_CLOSE_NOWRITE, _IN_Q_OVERFLOW, _IN_ISDIR = 0x10, 0x4000, 0x40000000
+_KINDS = {
+    _IN_OPEN: OPENED,
+    _IN_CLOSE_NOWRITE | _IN_MOVED_FROM: READ,
+    _IN_CLOSE_WRITE: WRITTEN,
+    _IN_MOVED_TO | _IN_DELETE: REPLACED,
+}
 _EVENT = struct.Struct("iIII")
 _CLONE_NEWNS, _CLONE_NEWUSER = 0x20000, 0x10000000
 _MS_RDONLY, _MS_REMOUNT, _MS_BIND, _MS_REC, _MS_SLAVE = 0x1, 0x20, 0x1000, 0x4000, 0x80000
@@ -35,12 +40,15 @@ _libc = ctypes.CDLL(None, use_errno=True)
 class Watcher:
     """Writes down how each file of some folders is first opened, written and replaced, as inotify reports it."""
 
-    def __init__(self, folders: list[str], log: BinaryIO) -> None:
-        self._log = log
+    def __init__(self, folders: list[str], log: BinaryIO, journal: Path) -> None:
+        """`journal` is the file that appears when the first task starts."""
+        self._log, self._journal = log, journal
         self._noted: set[bytes] = set()
         self._folders: dict[int, bytes] = {}
-        self._events: int = _libc.inotify_init1(os.O_CLOEXEC)
-        for folder in map(os.fsencode, folders):
+        self._events: int = _libc.inotify_init1(os.O_CLOEXEC) if hasattr(_libc, "inotify_init1") else -1
+        if self._events < 0:
+            self._note(BLIND)
+        for folder in map(os.fsencode, folders if self._events >= 0 else ()):
             watch = _libc.inotify_add_watch(self._events, folder, sum(_KINDS))
             if watch < 0:
                 self._note(BLIND + folder)
@@ -50,6 +58,7 @@ class Watcher:
         """Note all that has happened, after waiting for something to."""
         while select.select([self._events] * (self._events >= 0), [], [], timeout)[0]:
             data, at, timeout = os.read(self._events, 2**20), 0, 0
+            opened = OPENED_AMONG_TASKS if self._journal.exists() else OPENED
             while at < len(data):
                 watch, mask, _, length = _EVENT.unpack_from(data, at)
                 at += _EVENT.size + length
@@ -58,7 +67,7 @@ class Watcher:
                 elif not mask & _IN_ISDIR and watch in self._folders:
                     path = self._folders[watch] + b"/" + data[at - length : at].rstrip(b"\0")
                     for kind in (kind for bits, kind in _KINDS.items() if mask & bits):
-                        self._note(kind + path)
+                        self._note((opened if kind == OPENED else kind) + path)
         self._log.flush()
 
     def _note(self, record: bytes) -> None:
@@ -130,7 +139,7 @@ def main(command: list[str]) -> int:
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)
     with (engine / EVENTS).open("wb") as log:
-        watcher = Watcher(settings["watched"], log)
+        watcher = Watcher(settings["watched"], log, engine / "tasks.jsonl")
         process = subprocess.Popen(command, cwd=Path.cwd())
         while process.poll() is None:
             watcher.read(_POLL_SECONDS)

@@ -24,6 +24,7 @@ from sapporo_ext.runs.admission.input_locations import check_readable, host_path
 from sapporo_ext.runs.catalog import Catalog, Registered
 from sapporo_ext.runs.execution.remote_workflow import is_remote, merge_into
 from sapporo_ext.runs.execution.stage import locator_for
+from sapporo_ext.runs.execution.used_inputs import launch_for_repeat
 from sapporo_ext.runs.operator_info import organization
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import Secrets, public_request, secret_faults, with_declared_secrets
@@ -50,6 +51,8 @@ class Admission:
         self._notes = [f"The field {name!r} is not known, and was ignored." for name in self._fields.unknown()]
         self._request = self._fields.request()
         self._about = self._fields.about()
+        # Under an allow-list, no attachment may be put where the workflow would take it for code.
+        self._launch = None if settings.allowed_workflows else self._fields.launch()
         self._base = draft.files
         self._workflow: Path | None = None
         self._entry_point = ""
@@ -79,6 +82,10 @@ class Admission:
             raise InputError(f"more attachments than the limit of {self._settings.max_files:,} (max_files)")
         area = self._draft.attached_inputs if self._settings.allowed_workflows else self._draft.files
         names = [file.file_name for file in later]
+        if self._launch:
+            # Room for what the run reads above its launch folder.
+            above = (os.path.relpath(path, self._launch.path) for path in self._submission.local.live)
+            names += ["../" * name.split("/").count("..") + "name" for name in above]
         self._base, faults = place_attachments(attachments, area, names, move=self._submission.spooled)
         self._faults.extend(faults)
         for file in later:
@@ -103,6 +110,7 @@ class Admission:
         self._base = self._draft.root / entry.base
         self._workflow = self._draft.root / workflow if workflow else None
         self._entry_point, self._about = entry.entry_point, entry.about
+        self._launch = launch_for_repeat(earlier)
 
     def finish(self, created: int, url: str | None) -> Entry:
         """Write the run's entry, or raise the faults."""
@@ -131,6 +139,8 @@ class Admission:
             url=url,
             notes=tuple(map(secrets.hide_text, self._notes)),
             organization=organization(self._settings.service_info),
+            launch=None if self._request.workflow_type in (Language.CWL, Language.WDL) else self._launch,
+            local=self._submission.local,
         )
         self._draft.write_entry(entry, self._request)
         return entry
@@ -247,6 +257,9 @@ class Admission:
             not self._workflow and self._to_fetch(self._request.workflow_url)
         )
         locator = locator_for(self._draft, self._base, self._workflow, self._settings)
+        for place in self._launch.places.values() if self._launch else ():
+            with self._gathering("launch_folder: "):
+                locator.locate({"class": "File", "location": place})
         for name, value in self._request.workflow_params.items():
             for file in iter_files(value):
                 with self._gathering(f"workflow_params: {name}: "):

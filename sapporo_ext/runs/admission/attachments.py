@@ -5,6 +5,7 @@ places relative to one another and none lands outside.
 """
 
 import filecmp
+import hashlib
 import posixpath
 import re
 import shutil
@@ -37,6 +38,11 @@ def clean_name(name: str) -> str:
     else:
         return clean
     raise InputError(f"the attachment name {name[:200]!r} {problem}")
+
+
+def far_name(path: Path) -> str:
+    """The name of a file that lies outside the project. Those of one folder stay together."""
+    return f"inputs/{hashlib.sha256(bytes(path.parent)).hexdigest()[:8]}/{path.name}"
 
 
 def base_for(area: Path, names: Iterable[str]) -> Path:

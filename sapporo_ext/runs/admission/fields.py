@@ -1,6 +1,7 @@
 """Read a submission's fields in every form that real clients give them."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,14 +12,14 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DocumentLimits
 from sapporo_ext.base.records import About, Language
 from sapporo_ext.base.urls import without_credentials
-from sapporo_ext.runs.request import RemoteFile, RunRequest
+from sapporo_ext.runs.request import LaunchRequest, RemoteFile, RunRequest
 from sapporo_ext.sources import remote
 from sapporo_ext.sources.yevis.parser import about_of
 
 MAX_TAGS = 100
 MAX_TEXT = 8192
 _KNOWN = {*RunRequest.__annotations__, "workflow_attachment", "workflow_engine_name", "workflow_about"}
-_KNOWN |= {"yevis_metadata", "resume_from"}
+_KNOWN |= {"yevis_metadata", "resume_from", "launch_folder"}
 
 
 class FieldReader:
@@ -38,7 +39,7 @@ class FieldReader:
             workflow_url=self.text("workflow_url"),
             workflow_engine=self.text("workflow_engine").lower(),
             workflow_engine_version=self.text("workflow_engine_version"),
-            workflow_params=self.mapping("workflow_params"),
+            workflow_params=self.mapping("workflow_params", Language.parse(kind) or ""),
             workflow_engine_parameters=self._texts("workflow_engine_parameters"),
             tags=self._tags(),
             workflow_attachment_obj=(*self._remote("workflow_attachment_obj"), *self._remote("workflow_attachment")),
@@ -66,8 +67,22 @@ class FieldReader:
             return ""
         return "" if value is None else str(value).strip()
 
-    def mapping(self, name: str) -> dict[str, Any]:
-        value = self._document(name)
+    def launch(self) -> LaunchRequest | None:
+        if not (given := self.mapping("launch_folder")):
+            return None
+        try:
+            launch = msgspec.convert(given, LaunchRequest)
+        except msgspec.ValidationError as error:
+            self.faults.append(f"launch_folder does not have the documented shape: {error}")
+            return None
+        for path in (launch.path, *launch.places, *launch.folders):
+            if not re.fullmatch(r"/|(/(?!\.\.?(/|\Z))[^/\0]{1,255}){1,100}", path):
+                self.faults.append(f"launch_folder: {path[:200]!r} is not an absolute path without `.` and `..`")
+                return None
+        return launch
+
+    def mapping(self, name: str, language: str = "") -> dict[str, Any]:
+        value = self._document(name, language)
         if value is not None and not isinstance(value, dict):
             self.faults.append(f'{name} must be a JSON or YAML object, such as {{"name": "value"}}')
         return value if isinstance(value, dict) else {}
@@ -81,10 +96,10 @@ class FieldReader:
             return ()
         return tuple(item.strip() for item in names)
 
-    def _document(self, name: str) -> Any:
+    def _document(self, name: str, language: str = "") -> Any:
         value = self._fields.get(name)
         try:
-            return parse_document(value, name, self._limits) if isinstance(value, str) else value
+            return parse_document(value, name, self._limits, language=language) if isinstance(value, str) else value
         except InputError as error:
             self.faults.extend(error.faults)
             return None

@@ -60,6 +60,10 @@ class Locator:
     def is_own(self, path: Path) -> bool:
         return any(path.is_relative_to(area) for area in self._areas)
 
+    def is_attached(self, place: str) -> bool:
+        """Whether a path of the client's machine stands for an attachment."""
+        return self._attached_as(host_path(place) or Path(place)) is not None
+
     def locate(self, file: FileObject) -> Path | None:
         """The existing path of a file object; None for a literal, and for one that is at a URL."""
         place = named_place(file)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import unquote
@@ -16,10 +16,12 @@ from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
+from sapporo_ext.crate.terms import UNPACKED_PREFIX
+from sapporo_ext.crate.write.draft import encode
 from sapporo_ext.runs.admission.input_locations import remote_input
-from sapporo_ext.runs.client.submission import Gatherer
+from sapporo_ext.runs.client.gatherer import Gatherer
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
-from sapporo_ext.runs.request import Submission
+from sapporo_ext.runs.request import LaunchRequest, Submission
 from sapporo_ext.sources import save
 
 
@@ -65,6 +67,8 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
         for name, value in recipe.params.items()
         if name not in supplied.params
     }
+    files = Gatherer(scratch / recipe.base, in_place_bytes)
+    launch = recipe.launch and replace(recipe.launch, places=restorer.places(recipe.launch, files, in_place_bytes))
     faults = [
         *restorer.faults(),
         *(
@@ -75,7 +79,6 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
     ]
     if faults:
         raise InputError(*faults)
-    files = Gatherer(scratch / recipe.base, in_place_bytes)
     files.add(walk_files(scratch / "files"))
     fields = {
         "workflow_type": request.workflow_type,
@@ -86,6 +89,7 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
         "workflow_engine_parameters": request.engine_options,
         "workflow_params": files.attach_inputs(params | dict(supplied.params), as_text=False),
         "workflow_about": msgspec.to_builtins(recipe.about),
+        "launch_folder": msgspec.to_builtins(launch),
         "secret_params": request.secret_params,
         "tags": request.tags | {"reproduces": crate.run_id or ""},
     }
@@ -98,6 +102,7 @@ class _Restorer:
     def __init__(self, crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path) -> None:
         self._crate = crate
         self._supplied = supplied
+        self._recipe = recipe
         self._unused = set(supplied.inputs)
         self._secondary = {
             inner.get("path") for file in iter_files(recipe.params) for inner in iter_files(file.get("secondaryFiles"))
@@ -129,6 +134,44 @@ class _Restorer:
         except (SapporoError, OSError) as error:
             self._faults.append(f"{parameter}: {error}")
             return file
+
+    def places(self, launch: LaunchRequest, files: Gatherer, in_place_bytes: float) -> dict[str, str]:
+        """The attachment, or the file of this machine, that stands for each path at which the run read a file."""
+        places = {}
+        for origin, name in launch.places.items():
+            if escapes(name) or not name.startswith("files/"):
+                raise InputError(f"{self._crate.source}: {RECIPE_NAME} names a path outside the crate")
+            path, own = self._place(name), os.path.relpath(name, self._recipe.base)
+            try:
+                found = path if path.exists() or name in self._packed else self._unpacked(launch, Path(origin), name)
+            except (SapporoError, OSError) as error:
+                self._faults.append(str(error))
+                continue
+            if found != path and found.stat().st_size > in_place_bytes:
+                places[origin] = str(found)
+            elif files.add_as(found, own) != os.path.relpath(origin, launch.path):
+                places[origin] = own
+        return places
+
+    def _unpacked(self, launch: LaunchRequest, origin: Path, name: str) -> Path:
+        """From the user, by its name, its parameter or a folder that held it; or else from where it was."""
+        known = self._crate.files.get(UNPACKED_PREFIX + encode(name))
+        if not known or not known.checksums:
+            raise InputError(f"{origin} is not in the crate, and has no checksum there")
+        for path in (origin, *origin.parents[:-1]):
+            spelt = (str(path), os.path.relpath(path, launch.path))
+            parameters = [key for key, value in self._recipe.params.items() if str(value).rstrip("/") in spelt]
+            if given := self._given(*spelt, path.name, *parameters):
+                found = given / origin.name if path == origin and given.is_dir() else given / origin.relative_to(path)
+                break
+        else:
+            # An index is looked for beside what was supplied.
+            beside = (path.absolute().with_name(origin.name) for path in self._supplied.inputs.values() if path.name)
+            found = next((path for path in (origin, *beside) if path.is_file()), origin)
+        if not found.is_file():
+            raise InputError(f"{origin} is not packed in the crate; give it with --input {origin.name}=PATH")
+        check_file(known, found)
+        return found
 
     def _place(self, name: str) -> Path:
         """Inputs join the attachments, so that their names need not climb out of the workflow's folder."""

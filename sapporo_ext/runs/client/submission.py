@@ -1,39 +1,54 @@
-"""Make a submission from a workflow and its parameters on this machine, with the files that they refer to."""
+"""Make a submission from a workflow and its parameters on this machine."""
 
-import hashlib
 import os
 import re
+import shlex
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+
+import msgspec
 
 from sapporo_ext.base.documents import parse_document, read_document, read_text
 from sapporo_ext.base.errors import InputError, NotFoundError
 from sapporo_ext.base.files import walk_files
-from sapporo_ext.base.records import Language
-from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
+from sapporo_ext.base.records import About, Language
+from sapporo_ext.base.values import iter_files, iter_texts, lay_over
 from sapporo_ext.engines import find_engines
+from sapporo_ext.engines.arguments import Arguments, read_plain_arguments
 from sapporo_ext.engines.cwltool.inputs import default_cwl_files
-from sapporo_ext.engines.path_values import to_strings
-from sapporo_ext.runs.admission.input_locations import host_path, named_place
-from sapporo_ext.runs.client import mentioned
-from sapporo_ext.runs.execution.remote_workflow import is_remote
-from sapporo_ext.runs.request import Submission
+from sapporo_ext.engines.cwltool.job_file import read_job
+from sapporo_ext.engines.named_paths import FOR_RESULTS, PathFinder, products_of
+from sapporo_ext.engines.path_values import mark_existing
+from sapporo_ext.runs.client.gatherer import Gatherer
+from sapporo_ext.runs.client.launch_folder import Launch, choose_launch_folder, first_that_has
+from sapporo_ext.runs.request import LocalFiles, Submission
+from sapporo_ext.runs.workflow_source import open_workflow, server_url
 from sapporo_ext.structure import sources
-from sapporo_ext.structure.source_text import absolute, split_fragment
-from sapporo_ext.structure.sources import fetch_workflow
+from sapporo_ext.structure.source_text import absolute
 
 _DECLARING = (Language.CWL, Language.WDL)
+_SETTINGS = (".yaml", ".yml", ".json", ".csv", ".tsv", ".txt")
+
+
+class Reach(Enum):
+    """What a workflow that does not declare its files gets."""
+
+    NAMED = auto()  # What it and its parameters name, in a request that any WES takes.
+    PROJECT = auto()  # Its whole project too, on a server.
+    VIEW = auto()  # A view of this machine's folders.
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """A run as a user asks for it. `workflow` is a file, a folder or a URL.
+    """A run as a user asks for it. `workflow` is a file, a folder, an archive, a URL or `owner/name`.
 
-    An input above `in_place_bytes` is not attached, but named by its absolute path.
+    An input above `in_place_bytes` is not attached, but named by its absolute path. `arguments` are the engine's own.
+    A workflow that has to be fetched or unpacked goes to the empty folder `scratch`.
     """
 
     workflow: str
@@ -42,6 +57,21 @@ class Wanted:
     workflow_type: str | None = None
     attach: Sequence[Path] = ()
     in_place_bytes: float = float("inf")
+    revision: str | None = None
+    engine: str | None = None
+    engine_parameters: Mapping[str, str] = field(default_factory=dict)
+    arguments: Sequence[str] = ()
+    reach: Reach = Reach.NAMED
+    skipped: Sequence[Path] = ()
+    scratch: Path | None = None
+
+
+class TypedFile(dict[str, str]):
+    """A file object that remembers how its path was typed."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__({"class": "File", "location": absolute(Path(text)).as_uri()})
+        self.text = text
 
 
 def read_assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
@@ -57,7 +87,7 @@ def read_overrides(texts: Iterable[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, text in read_assignments(texts, "--param").items():
         if set(text) & set("./") and os.path.isfile(text):  # noqa: PTH113 (Path raises for a long name)
-            values[name] = {"class": "File", "location": absolute(Path(text)).as_uri()}
+            values[name] = TypedFile(text)
         elif re.fullmatch(r"""true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|\[.*\]|\{.*\}|".*"|'.*'""", text):
             values[name] = parse_document(text, f"--param {name}")
         else:
@@ -66,109 +96,34 @@ def read_overrides(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def gather(wanted: Wanted) -> Submission:
-    entry, fragment, kind = _find_workflow(wanted)
-    params = (read_document(wanted.params_file) or {}) if wanted.params_file else {}
-    if not isinstance(params, dict):
-        raise InputError(f"{wanted.params_file}: must be a JSON or YAML object of parameters")
-    params |= wanted.overrides
-    language = Language.parse(kind)
-    base = _choose_base(wanted, entry, language, params)
-    files = Gatherer(base, wanted.in_place_bytes)
-    own = sources.collect(entry, language) if entry and language else [entry] if entry else []
-    files.add([*own, *(_existing(path) for path in wanted.attach)])
-    if language is Language.CWL:
-        files.add(path for file in own if file == entry or file.suffix == ".cwl" for path in default_cwl_files(file))
-    reader = next((one for one in find_engines().values() if kind in one.info.languages), None)
-    marked = reader.mark_files(entry or base / "workflow", base, params) if reader else params
-    if language in _DECLARING:
-        files.rebase_to_cover(marked)
-    else:
-        files.add(_undeclared(params, marked, own, base))
-    params = files.attach_inputs(marked, as_text=language is not Language.CWL)
-    url = files.name(entry) + (f"#{fragment}" if fragment else "") if entry else wanted.workflow
-    version = sources.language_version(language, read_text(entry)) if entry and language else ""
-    fields = {"workflow_type": kind, "workflow_type_version": version, "workflow_url": url, "workflow_params": params}
-    return Submission(fields, files.attachments())
+    return _Gathering(wanted, _open(wanted)).submission()
 
 
-class Gatherer:
-    """The files to attach. Relative locations start from `base`."""
+@dataclass(frozen=True)
+class _Workflow:
+    """It has a `url` if the server is to fetch it, and a `fetched` folder if that was done here."""
 
-    def __init__(self, base: Path, in_place_bytes: float) -> None:
-        self._base = self._root = base
-        self._in_place_bytes = in_place_bytes
-        self._names: dict[Path, str | None] = {}
-
-    def add(self, paths: Iterable[Path]) -> None:
-        self._names.update(dict.fromkeys(map(absolute, paths)))
-
-    def rebase_to_cover(self, params: dict[str, Any]) -> None:
-        """Name files from the folder that holds them all, where no working folder gives names a meaning."""
-        places = (place for file in iter_files(params) if (place := named_place(file)) and not host_path(place))
-        paths = [*self._names, *(absolute(self._base / place) for place in places if ":" not in place)]
-        self._root = Path(os.path.commonpath([path.parent for path in paths] or [self._base]))
-
-    def attach_inputs(self, params: dict[str, Any], *, as_text: bool) -> dict[str, Any]:
-        """The parameters with each file named as the service will find it."""
-        faults, located = [], {}
-        for name, value in params.items():
-            try:
-                located[name] = map_files(value, self._attach)
-            except InputError as error:
-                faults.append(f"{name}: {error}")
-        if faults:
-            raise InputError(*faults)
-        plain = as_text and all("location" in file for file in iter_files(located))
-        return to_strings(located, lambda file: file["location"]) if plain else located
-
-    def name(self, path: Path) -> str:
-        return self._names.get(path) or os.path.relpath(path, self._root)
-
-    def attachments(self) -> tuple[tuple[str, Path], ...]:
-        found: dict[str, Path] = {}
-        for path in self._names:
-            name = self.name(path)
-            if not path.is_dir():
-                found[name] = path
-                continue
-            for parent, folders, files in os.walk(path, followlinks=True):
-                inner = os.path.normpath(Path(name, Path(parent).relative_to(path)))
-                found |= {f"{inner}/{file}": Path(parent, file) for file in files if Path(parent, file).is_file()}
-                found |= {} if folders or files else {f"{inner}/": Path(parent)}
-        return tuple(found.items())
-
-    def _attach(self, file: FileObject) -> FileObject:
-        place = named_place(file)
-        if place is None or (not host_path(place) and re.match(r"[a-zA-Z][\w+.-]+://|_:", place)):
-            return file
-        given = host_path(place)
-        spellings = [given] if given else [self._base / place, self._base / unquote(place)]
-        path = next((absolute(path) for path in spellings if os.path.exists(path)), None)  # noqa: PTH110
-        if path is None and not given:
-            raise NotFoundError(f"{absolute(spellings[0])}: no such file or folder")
-        # A path that is not on this machine may be on the server.
-        if path is None or _larger_than(path, self._in_place_bytes):
-            location = str(path or given)
-        else:
-            if not path.is_relative_to(self._root) and given and path not in self._names:
-                self._names[path] = f"inputs/{hashlib.sha256(bytes(path.parent)).hexdigest()[:8]}/{path.name}"
-            self._names.setdefault(path, None)
-            location = self.name(path)
-        return {key: value for key, value in file.items() if key != "path"} | {"location": location}
+    kind: str
+    entry: Path | None = None
+    url: str | None = None
+    fetched: Path | None = None
+    entry_point: str = ""
+    about: About = field(default_factory=About)
 
 
-def _find_workflow(wanted: Wanted) -> tuple[Path | None, str, str]:
-    """The entry file unless it is at a URL, the id after its `#`, and its `workflow_type`."""
+def _open(wanted: Wanted) -> _Workflow:
     kind = wanted.workflow_type and str(Language.parse(wanted.workflow_type) or wanted.workflow_type.upper())
-    if is_remote(wanted.workflow):
-        if not kind:
-            with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
-                kind = _type_of(fetch_workflow(wanted.workflow, Path(scratch)))
-        return None, "", kind
-    path, fragment = split_fragment(host_path(wanted.workflow) or Path(wanted.workflow))
-    path = _existing(path)
-    entry = sources.find_entry(path, Language.parse(kind or "")) if path.is_dir() else path
-    return entry, fragment, kind or _type_of(entry)
+    url = None if wanted.reach is Reach.VIEW else server_url(wanted.workflow, wanted.revision)
+    if url and kind and not (wanted.arguments and kind in _DECLARING):
+        return _Workflow(kind, url=url)
+    with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as spare:
+        found = open_workflow(
+            wanted.workflow, wanted.scratch or Path(spare), wanted.revision, Language.parse(kind or "")
+        )
+        kind = kind or _type_of(found.entry)
+    if url:
+        return _Workflow(kind, found.entry if wanted.scratch else None, url)
+    return _Workflow(kind, found.entry, None, found.folder, found.entry_point, found.about)
 
 
 def _type_of(entry: Path) -> str:
@@ -177,45 +132,142 @@ def _type_of(entry: Path) -> str:
     raise InputError(f"{entry}: cannot tell its language; give --type with one of {', '.join(Language)}")
 
 
-def _existing(path: Path) -> Path:
-    if not path.exists():
-        raise NotFoundError(f"{path}: no such file or folder")
-    return absolute(path)
+class _Gathering:
+    def __init__(self, wanted: Wanted, workflow: _Workflow) -> None:
+        self._wanted, self._workflow = wanted, workflow
+        self._language = language = Language.parse(workflow.kind)
+        engines = [one for one in find_engines().values() if workflow.kind in one.info.languages]
+        self._engine = next((one for one in engines if one.info.name == wanted.engine), engines[0] if engines else None)
+        read = self._engine.info.read_arguments if self._engine else read_plain_arguments
+        self._arguments = read(wanted.arguments, workflow.entry) if wanted.arguments else Arguments()
+        self._options = {**wanted.engine_parameters, **self._arguments.engine_parameters}
+        if wanted.params_file and self._arguments.params_file:
+            raise InputError(f"{wanted.params_file} and {self._arguments.params_file}: give one file of parameters")
+        self._params_file = wanted.params_file or self._arguments.params_file
+        self._params = lay_over(self._read_params(), self._arguments.params) | dict(wanted.overrides)
+        self._entry = entry = None if workflow.url else workflow.entry
+        self._own = (
+            sources.collect(entry, language, workflow.fetched) if entry and language else [entry] if entry else []
+        )
+        self._project = None if workflow.fetched or not entry else entry.parent
+        if self._project and language is Language.SMK and self._project.name == "workflow":
+            self._project = self._project.parent
+        self._beside = [absolute(file).parent for file in [self._params_file] if file and file.is_file()]
+
+    def submission(self) -> Submission:
+        files, fields, local = self._declared() if self._language in _DECLARING else self._undeclared()
+        workflow, entry = self._workflow, self._entry
+        fields |= {
+            "workflow_type": workflow.kind,
+            "workflow_type_version": (
+                entry and self._language and sources.language_version(self._language, read_text(entry))
+            )
+            or "",
+            "workflow_url": f"{files.name(entry)}#{workflow.entry_point}".rstrip("#") if entry else workflow.url,
+        }
+        optional = {
+            "workflow_engine": self._wanted.engine,
+            "workflow_engine_parameters": self._options,
+            "workflow_about": workflow.about != About() and msgspec.to_builtins(workflow.about),
+        }
+        attachments = files.attachments()
+        if self._wanted.reach is Reach.VIEW:
+            local = replace(local, originals=tuple(str(path) for _, path in attachments))
+        return Submission(fields | {name: value for name, value in optional.items() if value}, attachments, local=local)
+
+    def _read_params(self) -> dict[str, Any]:
+        file, language = self._params_file, self._language
+        params = file and (read_job(file) if language is Language.CWL else read_document(file, language=language or ""))
+        if not isinstance(params or {}, dict):
+            raise InputError(f"{file}: must be a JSON or YAML object of parameters")
+        return params or {}
+
+    def _gatherer(self, base: Path, *, apart: bool) -> Gatherer:
+        """With the workflow's files. Those that were fetched join the user's, unless they have to stay `apart`."""
+        files, fetched = Gatherer(base, self._wanted.in_place_bytes), self._workflow.fetched
+        if missing := [path for path in self._wanted.attach if not path.exists()]:
+            raise NotFoundError(f"{missing[0]}: no such file or folder")
+        files.add([*(() if fetched else self._own), *self._wanted.attach])
+        if fetched:
+            code = (path for path in self._own if path.suffix.lower() not in _SETTINGS)
+            apart = apart or any((base / path.relative_to(fetched)).exists() for path in code)
+            home = next(name for more in range(100) if not (base / (name := "workflow" + "_" * more)).exists())
+            for path in walk_files(fetched):
+                name = path.relative_to(fetched)
+                if apart or not (base / name).exists():
+                    files.add_as(path, str(home / name if apart else name))
+        return files
+
+    def _declared(self) -> tuple[Gatherer, dict[str, Any], LocalFiles]:
+        """CWL's paths start from the job file, and WDL's from the current folder, unless more lead somewhere else."""
+        near = [*self._beside, *filter(None, [self._project])]
+        folders = [*near, Path.cwd()] if self._language is Language.CWL else [Path.cwd(), *near]
+        texts, finder = set(iter_texts(self._params)), PathFinder()
+        base = max(folders, key=lambda folder: sum(any(finder.find([text], [folder])) for text in texts))
+        files = self._gatherer(base, apart=any(iter_texts(self._params)))
+        if self._language is Language.CWL and not self._workflow.fetched:
+            documents = (file for file in self._own if file == self._entry or file.suffix == ".cwl")
+            files.add(path for file in documents for path in default_cwl_files(file))
+        entry = self._workflow.entry or base / "workflow"
+        params = self._engine.mark_files(entry, base, self._params) if self._engine else self._params
+        files.rebase_to_cover(params)
+        params = files.attach_inputs(params, as_text=self._language is Language.WDL)
+        return files, {"workflow_params": params}, LocalFiles()
+
+    def _undeclared(self) -> tuple[Gatherer, dict[str, Any], LocalFiles]:
+        wanted, fetched = self._wanted, self._workflow.fetched
+        plain = {name: value for name, value in self._params.items() if not isinstance(value, TypedFile)}
+        texts = [*iter_texts([plain[name] for name in plain if not FOR_RESULTS.fullmatch(name)]), *self._option_words()]
+        folder = self._launch_folder(texts)
+        typed = {
+            name: _from(folder, value.text) for name, value in self._params.items() if isinstance(value, TypedFile)
+        }
+        params, texts = self._params | typed, [*texts, *typed.values()]
+        # Nextflow keeps a pipeline out of the launch folder; the others run among its files.
+        needs_own = fetched and first_that_has((text for text in texts if "/" in text), [folder, fetched]) == fetched
+        files = self._gatherer(folder, apart=self._language is Language.NFL and not needs_own)
+        launch = Launch(folder, self._project, self._own, texts, [absolute(path) for path in wanted.skipped])
+        if wanted.reach is Reach.VIEW:
+            fields = {
+                "workflow_params": files.attach_inputs(params, as_text=False),
+                "launch_folder": {"path": str(folder)},
+            }
+            return files, fields, launch.view()
+        if wanted.reach is Reach.NAMED:
+            made = set(PathFinder().find(products_of(self._own), [folder]))
+            files.add(path for path, near in launch.named.items() if near and path not in made)
+            marked = {name: mark_existing(value, folder) for name, value in params.items() if name != "outdir"}
+            return files, {"workflow_params": files.attach_inputs(params | marked, as_text=True)}, LocalFiles()
+        request = launch.upload(files, whole=bool(self._project), in_place=wanted.in_place_bytes < 0)
+        if self._workflow.url:
+            # A server with an allow-list takes no launch folder, and finds a file only by its attachment's name.
+            marked = {name: mark_existing(value, folder) for name, value in params.items()}
+            params |= {name: value for name, value in marked.items() if any(map(_is_absolute, iter_files(value)))}
+        fields = {
+            "workflow_params": files.attach_inputs(params, as_text=False),
+            "launch_folder": msgspec.to_builtins(request),
+        }
+        return files, fields, LocalFiles()
+
+    def _launch_folder(self, texts: list[str]) -> Path:
+        if given := self._arguments.folder:
+            return absolute(given)
+        others = [*self._beside, *filter(None, [self._project])]
+        return choose_launch_folder(texts, self._own, others)
+
+    def _option_words(self) -> list[str]:
+        words = []
+        for name, value in self._options.items():
+            for text in (name, value):
+                with suppress(ValueError):
+                    words += [part for word in shlex.split(text) for part in re.split("[=,]", word)]
+        return [word for word in (*words, *self._options.values()) if word and not word.startswith("-")]
 
 
-def _choose_base(wanted: Wanted, entry: Path | None, language: Language | None, params: dict[str, Any]) -> Path:
-    """The folder from which most relative paths lead somewhere: the parameters', the workflow's, or the current one."""
-    beside = [absolute(wanted.params_file).parent] if wanted.params_file and wanted.params_file.is_file() else []
-    project = [entry.parent] if entry else []
-    if entry and language is Language.SMK and entry.parent.name == "workflow":
-        project = [entry.parent.parent]
-    texts = list(iter_texts(params))
-
-    def leading(base: Path) -> int:
-        return sum(bool(mentioned.matches(text, base)) for text in texts)
-
-    best = max([*beside, *project, Path.cwd()], key=leading)
-    return best if leading(best) or language in _DECLARING else [*project, best][0]
+def _from(folder: Path, text: str) -> str:
+    """A path that was typed in the current folder, as it is spelt from another."""
+    return text if folder == Path.cwd() or text.startswith("/") else os.path.relpath(text, folder)
 
 
-def _undeclared(params: dict[str, Any], marked: dict[str, Any], own: list[Path], base: Path) -> Iterator[Path]:
-    bases = list(dict.fromkeys([base, *(path.parent for path in own[:1])]))
-    found = [path for source in own for path in mentioned.in_source(source, bases)]
-    found += [path for source in own for path in mentioned.project_defaults(source, own[0].parent, params)]
-    for name, value in params.items():
-        if not mentioned.FOR_RESULTS.search(name) and not any(iter_files(marked.get(name))):
-            found += [path for text in iter_texts(value) for path in mentioned.matches(text, base)]
-    places = (named_place(file) for file in iter_files(marked))
-    inputs = [base / place for place in places if place and not host_path(place) and ":" not in place]
-    found += [path for sheet in (*own, *inputs, *found) for path in mentioned.in_sheet(sheet, [base, sheet.parent])]
-    yield from (path for path in found if not base.is_relative_to(absolute(path)))
-    yield from (index for path in (*inputs, *found) if path.name for index in mentioned.indexes_of(path))
-
-
-def _larger_than(path: Path, limit: float) -> bool:
-    size = 0
-    for file in walk_files(path) if path.is_dir() and limit < float("inf") else [path]:
-        size += file.stat().st_size
-        if size > limit:
-            return True
-    return size > limit
+def _is_absolute(file: dict[str, Any]) -> bool:
+    return str(file.get("location")).startswith(("/", "file:"))

@@ -24,6 +24,9 @@ from sapporo_ext.engines.software import with_programs
 from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
 from sapporo_ext.runs.execution.stage import plan_for
 from sapporo_ext.runs.storage.cache import UserCache
+from sapporo_ext.engines.view.guard import take_in_writes
+from sapporo_ext.engines.view.manifest import read_manifest
+from sapporo_ext.runs.execution.used_inputs import keep_inputs
 from sapporo_ext.runs.storage.folder import RunFolder, Status
 from sapporo_ext.runs.storage.work import clear_work
 
@@ -51,9 +54,9 @@ class Packager:
 
     def findings(self) -> list[str]:
         """What reading the workflow found wrong with it."""
-        self._read_structure()
+        self.structure()
         self._start_reading(validate=True)
-        structure = self._read_structure()
+        structure = self.structure()
         found = sorted(structure.diagnostics if structure else (), key=lambda one: one.severity)[:_MAX_FINDINGS]
         return [f"{one.file}:{one.line}:{one.column}: {one.severity} {one.code}: {one.message}" for one in found]
 
@@ -131,7 +134,7 @@ class Packager:
         return _new_memory(self._folder, None)
 
     def _crate(self, outcome: Status, stop: Callable[[], Verdict | None]) -> "RunCrate":
-        structure = self._read_structure()
+        structure = self.structure()
         from sapporo_ext.runs.execution.run_crate import RunCrate
 
         self._memory.catch_up()
@@ -153,6 +156,7 @@ class Packager:
     def _collect(self, plan: Plan, stopped_at: str | None) -> Results:
         entry = self._folder.entry()
         engine = find_engines(entry.settings.engine_dir)[entry.request.workflow_engine]
+        take_in_writes(read_manifest(plan.layout))
         collected, now = engine.collect(plan), timestamp()
         digest = cache(self._digest)
         tasks = []
@@ -166,7 +170,8 @@ class Packager:
             tasks.append(task)
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
-        return Results(collected.outputs, tuple(tasks), collected.notes, collected.system_fault)
+        notes = (*collected.notes, *keep_inputs(self._folder, plan, tasks))
+        return Results(collected.outputs, tuple(tasks), notes, collected.system_fault)
 
     def _digest(self, image: str) -> str | None:
         try:
@@ -190,7 +195,7 @@ class Packager:
                 if is_inside(path, folder.root):
                     secrets.scrub(path.resolve())
 
-    def _read_structure(self) -> "Structure | None":
+    def structure(self) -> "Structure | None":
         self.prepare()
         if self._reader:
             self._reader.join(_INSPECT_SECONDS)

@@ -16,7 +16,9 @@ from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
 from sapporo_ext.runs.execution.stage import host_inputs
+from sapporo_ext.runs.execution.used_inputs import UsedInputs, used_inputs, write_checksums
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
+from sapporo_ext.runs.request import LaunchRequest
 from sapporo_ext.runs.secrets import Secrets
 from sapporo_ext.runs.storage.folder import Entry, RunFolder, Status
 from sapporo_ext.runs.users import User
@@ -53,14 +55,18 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
         place = file.get("location") or file.get("path")
         return {key: value for key, value in file.items() if key != "path"} | ({"location": place} if place else {})
 
+    used = used_inputs(folder)
+    launch = entry.launch and used and LaunchRequest(entry.launch.path, used.names, used.folders)
     recipe = Recipe(
-        format_version=RECIPE_VERSION,
+        # The first release can read a recipe that has no launch folder.
+        format_version=RECIPE_VERSION if launch else 1,
         request=entry.request,
         base=staged.base if staged else entry.base,
         workflow=folder.relative(workflow) if workflow else None,
         params=map_files(staged.params, packed) if staged else map_files(entry.request.workflow_params, as_given),
         entry_point=entry.entry_point,
         about=entry.about,
+        launch=launch,
     )
     # A crate that is there already has this file's checksum.
     if not (folder.final() and folder.crate_metadata.exists()):
@@ -74,10 +80,15 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
     workflow = folder.root / (
         recipe.workflow or f"files/{PurePosixPath(request.workflow_url).name[:200] or 'workflow'}"
     )
-    params = _rooted(recipe.params, folder.root)
+    used = used_inputs(folder) or UsedInputs()
+    params = _rooted(used.marked(recipe.params, recipe.launch.path) if recipe.launch else recipe.params, folder.root)
     imports = _imports(workflow, request.workflow_type, folder)
     own_files = [*walk_files(folder.files), *walk_files(folder.attached_inputs)]
+    if recipe.launch:
+        own_files = [folder.root / name for name in used.names.values()]
     named = {workflow, *imports, *(Path(file["path"]) for file in iter_files(params) if "path" in file)}
+    # An input that is too large to pack has a link in its place.
+    links = [path.readlink() for path in own_files if recipe.launch and path.is_symlink()]
     engine = find_engines(settings.engine_dir).get(request.workflow_engine)
     return RunRecord(
         root=folder.root,
@@ -113,7 +124,8 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
             folder.root / RECIPE_NAME: "The request, from which sapporo-ext can run the workflow again.",
         },
         unpacked=_unpacked(folder, entry, own_files, secrets),
-        readable=(*map(Path, settings.data_roots), *(host_inputs(staged) if staged else ())),
+        readable=(*map(Path, settings.data_roots), *(host_inputs(staged) if staged else ()), *links),
+        input_warnings={Path(path): warning for path, warning in used.warnings.items()},
         system_logs=outcome.system_logs,
         error=outcome.error,
         secrets=secrets.values if secrets else (),

@@ -2,21 +2,25 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import InputError
-from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.values import FileObject, iter_files, map_files
-from sapporo_ext.engines.contract import Engine, Plan
+from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
+from sapporo_ext.engines.contract import Engine, LaunchFolder, Plan
+from sapporo_ext.engines.named_paths import PathFinder, named_paths
 from sapporo_ext.environments.contract import RUN_LABEL
-from sapporo_ext.runs.admission.input_locations import Locator, check_readable, named_place
+from sapporo_ext.runs.admission.input_locations import Locator, check_readable, may_read, named_place
+from sapporo_ext.runs.admission.path_guard import PathGuard
 from sapporo_ext.runs.execution.remote_inputs import download_input
-from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.request import LaunchRequest, RunRequest
 from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import Entry, RunFolder, Staged, run_folder
 
@@ -30,16 +34,52 @@ def locator_for(folder: RunFolder, base: Path, workflow: Path | None, settings: 
 def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, engine: Engine) -> Staged:
     """Find or download each input. `request` is the whole one, with its secrets."""
     base = folder.root / entry.base
-    inputs = _Inputs(folder, locator_for(folder, base, workflow, entry.settings), entry.settings)
+    locator = locator_for(folder, base, workflow, entry.settings)
+    inputs = _Inputs(folder, locator, entry.settings)
+    launch, outside = entry.launch, entry.local.outside
     # Files are found first, so that the engine looks for their secondary files in the right place.
     params = inputs.change(request.workflow_params, inputs.found)
-    params = inputs.change(engine.mark_files(workflow, base, params), inputs.staged)
+    if launch:
+        launch = replace(launch, places={origin: inputs.place(name) for origin, name in launch.places.items()})
+        outside = outside if entry.local.live else _named_on_host(folder, entry, launch, params, workflow)
+    else:
+        start = _start_of_paths(params, base, workflow.parent, locator)
+        mark = partial(engine.mark_files, workflow, start)
+        PathGuard(locator, start, entry.settings).check(params, request.workflow_type, mark)
+        params = mark(params)
+        base = base if request.workflow_type in (Language.CWL, Language.WDL) else start
+    params = inputs.change(params, inputs.staged)
     if not base.is_relative_to(folder.files):
         base = folder.files
     version = entry.request.workflow_type_version
     if not entry.workflow or request.workflow_attachment_obj:
         version = _version_of(workflow, request)
-    return Staged(folder.relative(workflow), folder.relative(base), version, params, inputs.packed)
+    names = folder.relative(workflow), folder.relative(base)
+    return Staged(*names, version, params, inputs.packed, launch, entry.local.live, outside)
+
+
+def _start_of_paths(params: dict[str, Any], base: Path, project: Path, locator: Locator) -> Path:
+    """As for a file object: the attachments' base, or the workflow's folder if the paths lead somewhere only from it."""
+    texts = {text for text in iter_texts(params) if not text.startswith("/") and set(text) & set("./")}
+    finder = PathFinder(locator.is_own)
+    return next((folder for folder in (base, project) if any(finder.find(texts, [folder]))), base)
+
+
+def _named_on_host(
+    folder: RunFolder, entry: Entry, launch: LaunchRequest, params: dict[str, Any], workflow: Path
+) -> tuple[str, ...]:
+    """The server's own files that a client's parameters and sheets name."""
+
+    def allowed(path: Path) -> bool:
+        return path.is_relative_to(folder.files) or (
+            may_read(path, entry.settings) and not path.is_relative_to(launch.path)
+        )
+
+    texts = (*iter_texts(params), *entry.request.engine_options.values())
+    named = named_paths(texts, [workflow], [folder.root / entry.base], allowed)
+    others = (path for path in named if not is_inside(path, entry.settings.data_path) and allowed(path))
+    sent = {str(path) for origin in launch.places for path in (Path(origin), *Path(origin).parents)}
+    return tuple(path for path in map(str, others) if path not in sent)
 
 
 def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Staged, task_containers: bool) -> Plan:
@@ -59,12 +99,26 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
         resume_from=RunLayout(earlier.root) if earlier and earlier.can_be_resumed() else None,
         max_held_bytes=None if entry.settings.pack_intermediates else entry.settings.max_held_bytes,
         entry_point=entry.entry_point,
+        launch=_launch_folder(entry, staged),
+        places={Path(origin): folder.root / name for origin, name in staged.launch.places.items()}
+        if staged.launch
+        else {},
     )
+
+
+def _launch_folder(entry: Entry, staged: Staged) -> LaunchFolder | None:
+    if not staged.launch:
+        return None
+    groups = staged.launch.folders, staged.live, staged.outside, entry.local.skipped
+    folders, live, outside, skipped = (tuple(map(Path, group)) for group in groups)
+    return LaunchFolder(Path(staged.launch.path), folders, live, outside, skipped, entry.settings.guard_launch_folder)
 
 
 def host_inputs(staged: Staged) -> tuple[Path, ...]:
     """The inputs that are read where they are, outside the run folder."""
-    paths = (Path(file["path"]) for file in iter_files(staged.params) if "path" in file)
+    named = (file["path"] for file in iter_files(staged.params) if "path" in file)
+    places = staged.launch.places.values() if staged.launch else ()
+    paths = map(Path, (*named, *places, *staged.live, *staged.outside))
     return tuple(dict.fromkeys(path for path in paths if path.is_absolute()))
 
 
@@ -91,6 +145,9 @@ class _Inputs:
     def found(self, file: FileObject) -> FileObject:
         path = self._locator.locate(file)
         return _unplaced(file) | {"location": path.as_uri()} if path else file
+
+    def place(self, name: str) -> str:
+        return self._folder.relative(self._locator.locate({"class": "File", "location": name}) or name)
 
     def staged(self, file: FileObject) -> FileObject:
         place = named_place(file)

@@ -13,7 +13,7 @@ from sapporo_ext.base.files import write_atomic, write_once
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import About, Image, State, Task
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.runs.request import RunRequest
+from sapporo_ext.runs.request import LaunchRequest, LocalFiles, RunRequest
 from sapporo_ext.runs.secrets import Secrets
 
 T = TypeVar("T")
@@ -45,6 +45,8 @@ class Entry:
     url: str | None = None
     notes: tuple[str, ...] = ()
     organization: dict[str, str] = field(default_factory=dict)
+    launch: LaunchRequest | None = None
+    local: LocalFiles = field(default_factory=LocalFiles)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ class Staged:
     language_version: str
     params: dict[str, Any]
     packed: dict[str, str] = field(default_factory=dict)
+    # The launch folder, with each of its places found.
+    launch: LaunchRequest | None = None
+    # What a run with a launch folder reads on the host: in its view, or else where it is.
+    live: tuple[str, ...] = ()
+    outside: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
