@@ -153,7 +153,7 @@ class WorkingCopy:
             self._sources[view] = source
 
     def _record(self, unlisted: list[Path]) -> None:
-        files = {}
+        files: dict[str, Provided] = {}
         for view, source in self._sources.items():
             kept = self._layout.work / "originals" / str(len(files))
             relocated = bool(self._launch) and self.relocation.file(view, kept)

@@ -27,5 +27,5 @@ class Recipe:
     entry_point: str = ""
     about: About = field(default_factory=About)
     imported: bool = False
-    # Its places are all the files that the run read, by their paths in the crate. A string in `params` is as it was given.
+    # Its places are all the files that the run read, by their paths in the crate. `params` then keep their strings.
     launch: LaunchRequest | None = None

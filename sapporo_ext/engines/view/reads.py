@@ -41,7 +41,7 @@ class Reads:
         self, plan: Plan, launch: LaunchFolder, tasks: Sequence[Task], allowed: Callable[[Path], bool]
     ) -> None:
         self._plan, self._launch, self._tasks = plan, launch, tasks
-        self._allowed = lambda path: is_inside(path, plan.layout.root) or allowed(path)
+        self._allowed: Callable[[Path], bool] = lambda path: is_inside(path, plan.layout.root) or allowed(path)
         self._copy, self._manifest = WorkingCopy(plan.layout, plan), read_manifest(plan.layout)
         self.observed = Observed(plan.layout, self._manifest)
         self._made = {Path(file.path) for task in tasks for file in task.outputs}

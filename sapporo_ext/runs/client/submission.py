@@ -191,7 +191,7 @@ class _Gathering:
         if fetched:
             code = (path for path in self._own if path.suffix.lower() not in _SETTINGS)
             apart = apart or any((base / path.relative_to(fetched)).exists() for path in code)
-            home = next(name for more in range(100) if not (base / (name := "workflow" + "_" * more)).exists())
+            home = next(one for more in range(100) if not (base / (one := "workflow" + "_" * more)).exists())
             for path in walk_files(fetched):
                 name = path.relative_to(fetched)
                 if apart or not (base / name).exists():

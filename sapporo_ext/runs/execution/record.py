@@ -56,7 +56,7 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
         return {key: value for key, value in file.items() if key != "path"} | ({"location": place} if place else {})
 
     used = used_inputs(folder)
-    launch = entry.launch and used and LaunchRequest(entry.launch.path, used.names, used.folders)
+    launch = LaunchRequest(entry.launch.path, used.names, used.folders) if entry.launch and used else None
     recipe = Recipe(
         # The first release can read a recipe that has no launch folder.
         format_version=RECIPE_VERSION if launch else 1,

@@ -59,7 +59,7 @@ def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, 
 
 
 def _start_of_paths(params: dict[str, Any], base: Path, project: Path, locator: Locator) -> Path:
-    """As for a file object: the attachments' base, or the workflow's folder if the paths lead somewhere only from it."""
+    """The attachments' base, or the workflow's folder if the paths lead somewhere only from there."""
     texts = {text for text in iter_texts(params) if not text.startswith("/") and set(text) & set("./")}
     finder = PathFinder(locator.is_own)
     return next((folder for folder in (base, project) if any(finder.find(texts, [folder]))), base)
