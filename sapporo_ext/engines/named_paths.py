@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from sapporo_ext.base.documents import decode_any
-from sapporo_ext.engines.view.folders import is_program, is_shared, is_software
+from sapporo_ext.engines.view.folders import SHEET_SUFFIXES, is_data, is_program, is_shared, is_software
 
 MAX_TEXT_BYTES = 4 * 2**20
 # The name of a parameter that says where results go.
@@ -25,7 +25,6 @@ _BETWEEN_WORDS = re.compile(r"[\s=:<>()`]+")
 _COMMENT = re.compile(r"(?m)^\s*(#|//).*")
 _QUOTED = re.compile(r"""("{3}|'{3})(?s:(.*?))\1|(["'])(.*?)\3""")
 _PROJECT = re.compile(r"\$\{?(workflow\.)?(projectDir|baseDir|launchDir|moduleDir)\}?/")
-_SHEETS = ("", ".csv", ".tsv", ".tab", ".txt", ".list", ".lst", ".fofn", ".yaml", ".yml", ".json", ".ini", ".toml")
 _PRODUCTS = re.compile(r"(?m)^([ \t]+)(?:output|log|benchmark):.*(?:\n(?:\1[ \t].*)?$)*")
 _MAX_SHEETS = 2000
 _LONGEST_PATH = 1024
@@ -33,11 +32,8 @@ _LONGEST_PATH = 1024
 
 def text_of(file: Path) -> str:
     """The text of a file that could list paths; empty for a binary or large one, and for data such as a FASTQ."""
-    from sapporo_ext.features import formats
-
-    known = formats.by_name(file.name)
     try:
-        if (known and known.biological) or not file.is_file() or file.stat().st_size > MAX_TEXT_BYTES:
+        if is_data(file) or not file.is_file() or file.stat().st_size > MAX_TEXT_BYTES:
             return ""
         text = decode_any(file.read_bytes())
     except OSError:
@@ -56,7 +52,7 @@ def words_of(text: str) -> set[str]:
 def quoted_words(source: Path) -> set[str]:
     """The words in a workflow's file that may be paths: all those of a config, and the quoted ones of code."""
     text = _COMMENT.sub("", text_of(source))
-    if source.suffix.lower() not in _SHEETS or source.name.lower() == "snakefile":
+    if source.suffix.lower() not in SHEET_SUFFIXES or source.name.lower() == "snakefile":
         text = "\n".join(found[2] or found[4] or "" for found in _QUOTED.finditer(_RESULTS_LINE.sub("", text)))
     return words_of(_PROJECT.sub("", text))
 
@@ -102,7 +98,7 @@ def named_paths(
 
 
 def _may_list_paths(path: Path) -> bool:
-    return path.suffix.lower() in (*_SHEETS, ".config")
+    return path.suffix.lower() in (*SHEET_SUFFIXES, ".config")
 
 
 class PathFinder:

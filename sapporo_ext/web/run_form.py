@@ -101,7 +101,7 @@ def request_fields(form: dict[str, str], given: dict[str, Any], language: str) -
     texts = {name: text for name in _TYPED if (text := form.get(name, "")).strip()}
     if len(texts) > 1:
         raise InputError("give the parameters as text or as a file, not both")
-    typed = next((_parameters(text, "workflow_params") for text in texts.values()), {})
+    typed = next((_parameters(text, "workflow_params", language) for text in texts.values()), {})
     params, secrets = read_fields(form, given, typed, language)
     fields: dict[str, Any] = {name: text for name in _PASSED_ON if (text := form.get(name, "")).strip()}
     if secrets:
@@ -109,8 +109,8 @@ def request_fields(form: dict[str, str], given: dict[str, Any], language: str) -
     return fields | {"workflow_params": params, "tags": parse_tags(form.get("tags", ""))}
 
 
-def _parameters(text: str, source: str) -> dict[str, Any]:
-    params = parse_document(text, source) or {}
+def _parameters(text: str, source: str, language: str) -> dict[str, Any]:
+    params = parse_document(text, source, language=Language.parse(language) or "") or {}
     if not isinstance(params, dict):
         raise InputError(f'{source} must be a JSON or YAML object, such as {{"name": "value"}}')
     return params

@@ -218,10 +218,10 @@ CWL = {
         params="job.yml",
     ),
     "inputs after the dashes": cwl(
-        "echo $(inputs.n) $(inputs.on) | cat - $(inputs.a.path)",
-        "{a: File, n: int, 'on': boolean}",
+        "echo $(inputs.least) $(inputs.trim) | cat - $(inputs.fq.path)",
+        "{fq: File, least: int, trim: boolean}",
         reads("p/in"),
-        arguments=["--a", "in/b.fq", "--n", "3", "--on"],
+        arguments=["--fq", "in/b.fq", "--least", "3", "--trim"],
     ),
     "a job elsewhere, with an index and an absolute path": cwl(
         "cat $(inputs.a.path) $(inputs.a.path).fai",

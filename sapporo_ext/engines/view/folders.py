@@ -1,4 +1,4 @@
-"""Folders that are no part of a project: the engines' own, installed software, and the system's."""
+"""Kinds of paths: the engines' own folders, installed software, the system's folders, and data."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 _BOOKKEEPING = re.compile(r"\.snakemake|\.nextflow(\.log(\.\d+)?)?|\.lineage|\.nf-test|__pycache__")
 _IN_NEXTFLOW_WORK = re.compile(r"[0-9a-f]{2}|tmp|conda|singularity|collect-file|stage(-.*)?")
 _SYSTEM = re.compile(r"/(s?bin|boot|dev|etc|lib(32|64)?|proc|run(?!/media/)|sys|usr(?!/(local/)?(share|src)/))(/|$)")
+SHEET_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".list", ".fofn", ".yaml", ".yml", ".json", ".ini", ".toml")
 _DATA_FOLDER = ("server.lock", "index.sqlite")
 _SHARED = ("/", "/home", "/mnt", "/opt", "/scratch", "/tmp", "/usr", "/var", "/var/tmp")
 
@@ -42,6 +43,14 @@ def is_program(path: Path) -> bool:
             return stream.read(4) == b"\x7fELF"
     except OSError:
         return False
+
+
+def is_data(path: Path) -> bool:
+    """Whether a file is of a format such as FASTQ or VCF, which lists no inputs."""
+    from sapporo_ext.features import formats
+
+    known = path.suffix.lower() not in SHEET_SUFFIXES and formats.by_name(path.name)
+    return bool(known and known.biological)
 
 
 def is_shared(folder: Path) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sapporo_ext.base.documents import detect_encoding
-from sapporo_ext.engines.view.folders import is_shared, is_software
+from sapporo_ext.engines.view.folders import is_data, is_shared, is_software
 
 MAX_TEXT_BYTES = 16 * 2**20
 # Matches no text, but the place where an absolute path begins.
@@ -73,7 +73,7 @@ def _rewrite(path: Path, change: Callable[[str], str], original: Path | None) ->
         text = data.decode(encoding, "surrogateescape")
     except UnicodeDecodeError:
         return False
-    if "\0" in text or (changed := change(text)) == text or _is_data(path):
+    if "\0" in text or (changed := change(text)) == text or is_data(path) or ".git" in path.parts:
         return False
     draft = path.with_name(".sapporo-ext-relocated")
     draft.write_bytes(changed.encode(encoding, "surrogateescape"))
@@ -83,10 +83,3 @@ def _rewrite(path: Path, change: Callable[[str], str], original: Path | None) ->
         path.rename(original)
     draft.replace(path)
     return True
-
-
-def _is_data(path: Path) -> bool:
-    from sapporo_ext.features import formats
-
-    known = formats.by_name(path.name)
-    return ".git" in path.parts or bool(known and known.biological)
