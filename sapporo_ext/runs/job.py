@@ -20,9 +20,9 @@ from sapporo_ext.base.errors import InputError, SapporoError, UnavailableError
 from sapporo_ext.base.records import State
 from sapporo_ext.engines import configured_engines
 from sapporo_ext.engines.contract import Engine, Plan
-from sapporo_ext.runs.execution.early_scan import EarlyScan
 from sapporo_ext.engines.view.manifest import read_manifest
 from sapporo_ext.engines.working_copy import watched_command
+from sapporo_ext.runs.execution.early_scan import EarlyScan
 from sapporo_ext.runs.execution.failures import CANCELED, DISK_FULL, Verdict, verdict_of_exit, verdict_of_job
 from sapporo_ext.runs.execution.package import Packager
 from sapporo_ext.runs.execution.remote_workflow import fetch_sources

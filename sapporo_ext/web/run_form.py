@@ -73,7 +73,7 @@ class Chosen:
         return offered[0] if self._is_beside(offered[0]) or "/" not in offered[0] else ""
 
     def parameters_in(self, name: str) -> dict[str, Any]:
-        return _parameters(read_text(dict(self.uploads)[name]), name) if name else {}
+        return _parameters(read_text(dict(self.uploads)[name]), name, self.kind) if name else {}
 
     def _is_beside(self, name: str) -> bool:
         return posixpath.dirname(name) == posixpath.dirname(self.url)

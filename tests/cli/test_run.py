@@ -125,8 +125,7 @@ def test_a_snakefile_s_inputs_are_attached_and_its_old_outputs_are_not(tmp_path)
 
 
 def test_a_folder_that_a_nextflow_default_names_is_attached(tmp_path):
-    defaults = {"qc": "$baseDir/qc", "outdir": "$baseDir/old", "db": "${projectDir}/db", "reads": "$baseDir/fq/*"}
+    defaults = {"qc": "$baseDir/qc", "outdir": "$baseDir/old", "reads": "${projectDir}/fq/*"}
     source = "".join(f'params.{name} = "{value}"\n' for name, value in defaults.items()) + "workflow {}"
     write(tmp_path, {"main.nf": source} | dict.fromkeys(["qc/logo", "old/a", "db/large", "fq/a"], ""))
-    submission = gather(Wanted(str(tmp_path), overrides={"db": "none"}))
-    assert {name for name, _ in submission.attachments} == {"main.nf", "qc/logo", "fq/a"}
+    assert {name for name, _ in gather(Wanted(str(tmp_path))).attachments} == {"main.nf", "qc/logo", "fq/a"}

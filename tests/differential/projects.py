@@ -147,15 +147,15 @@ SNAKEMAKE = {
 }
 
 
-def process(script, inputs="", publish="'results'"):
-    declared = f"input: {inputs}\n" * bool(inputs)
-    return f"process ONE {{\npublishDir {publish}, mode: 'copy'\n{declared}output: path '*.txt'\nscript: \"{script}\"\n}}\n"
+def process(script):
+    ports = "input: tuple val(id), path(fq)\noutput: path '*.txt'"
+    return f"process ONE {{\npublishDir 'results', mode: 'copy'\n{ports}\nscript: \"{script}\"\n}}\n"
 
 
 NEXTFLOW = {
     "a sheet of absolute paths, a profile and a program in bin": Project(
         {
-            "flow/main.nf": process("count.sh $fq $params.label > ${id}.txt", "tuple val(id), path(fq)")
+            "flow/main.nf": process("count.sh $fq $params.label > ${id}.txt")
             + "workflow {\nfile(params.schema, checkIfExists: true)\n"
             + "ONE(Channel.fromPath(params.input).splitCsv(header: true).map { [it.id, file(it.fq)] })\n}\n",
             "flow/nextflow.config": "params.label = 'plain'\nparams.schema = \"${projectDir}/assets/schema\"\n"
@@ -174,7 +174,7 @@ NEXTFLOW = {
     ),
     "pairs by a pattern, a site's config and YAML as Nextflow reads it": Project(
         {
-            "p/main.nf": process("echo $params.site ${params.trim ? 1 : 0} | cat - $fq > ${id}.txt", "tuple val(id), path(fq)")
+            "p/main.nf": process("echo $params.site ${params.trim ? 1 : 0} | cat - $fq > ${id}.txt")
             + "workflow {\nONE(Channel.fromFilePairs(params.reads))\n}\n",
             "p/site.config": "includeConfig '@HOME@/shared/lab.config'\n",
             "shared/lab.config": "params.site = 'lab'\n",
@@ -260,7 +260,9 @@ WDL = {
         ["o.txt"],
         params="jobs/in.json",
     ),
-    "inputs after the dashes": Project(WDL_FILES, "flows/main.wdl", ["o.txt"], ["reads=in/b.fq", "reads=in/a.fq", "n=9"]),
+    "inputs after the dashes": Project(
+        WDL_FILES, "flows/main.wdl", ["o.txt"], ["reads=in/b.fq", "reads=in/a.fq", "n=9"]
+    ),
     "a lone task with absolute paths": Project(
         {"p/one.wdl": TASK, "p/in.json": '{"reads": ["@HOME@/store/b.fq"]}', **reads("store")},
         "one.wdl",
@@ -269,7 +271,7 @@ WDL = {
     ),
 }
 
-PIPELINE = '''import json
+PIPELINE = """import json
 from pathlib import Path
 
 LGL = "names -> report[F];"
@@ -288,7 +290,7 @@ if __name__ == "__main__":
     from sapporo_ext.leaf import project
 
     project().run()
-'''
+"""
 LEAF = {
     "files that only the code finds": Project(
         {"p/pipeline.py": PIPELINE, "p/settings.json": '{"reads": "in/*.fq"}', "p/in/unused": "x", **reads("p/in")},

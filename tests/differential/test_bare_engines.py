@@ -1,5 +1,6 @@
 """From the same folder and with the same arguments, `run` gives what the bare engine gives, and its crate is enough."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -16,6 +17,10 @@ from tests.support.server import Server
 ENV = {"SAPPORO_EXT_TASK_CONTAINERS": "off", "NXF_OFFLINE": "true"}
 CASES = [(engine, name) for engine, projects in PROJECTS.items() for name in projects]
 BIN = Path(sys.executable).parent
+NO_CONTAINER = {
+    "MINIWDL__SCHEDULER__CONTAINER_BACKEND": "udocker",
+    "MINIWDL__UDOCKER__EXE": json.dumps([sys.executable, str(Path(__file__).parents[1] / "importing/no_container.py")]),
+}
 
 
 @pytest.fixture(scope="module")
@@ -50,15 +55,14 @@ def bare_command(engine, project, out):
     if engine == "cwltool":
         return [BIN / engine, "--no-container", "--outdir", out, project.workflow, *params(), *project.arguments]
     if engine == "miniwdl":
-        script = Path(__file__).parents[1] / "importing" / "no_container.py"
-        return [sys.executable, script, "run", project.workflow, *project.arguments, *params("-i"), "--dir", f"{out}/."]
+        return [BIN / engine, "run", project.workflow, *project.arguments, *params("-i"), "--dir", f"{out}/."]
     return [sys.executable, project.workflow]
 
 
 def bare_outputs(engine, project, home, out):
     for name in project.stale:
         (home / name).unlink()
-    start, env = home / project.start, os.environ | ENV | {"XDG_STATE_HOME": str(out / "state")}
+    start, env = home / project.start, os.environ | ENV | NO_CONTAINER | {"XDG_STATE_HOME": str(out / "state")}
     done = subprocess.run(bare_command(engine, project, out), cwd=start, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     folder = {"cwltool": out, "miniwdl": out / "out/o"}.get(engine, start)

@@ -21,12 +21,12 @@ from sapporo_ext.base.values import iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.software import with_programs
-from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
-from sapporo_ext.runs.execution.stage import plan_for
-from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.engines.view.guard import take_in_writes
 from sapporo_ext.engines.view.manifest import read_manifest
+from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
+from sapporo_ext.runs.execution.stage import plan_for
 from sapporo_ext.runs.execution.used_inputs import keep_inputs
+from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Status
 from sapporo_ext.runs.storage.work import clear_work
 

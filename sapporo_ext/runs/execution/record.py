@@ -16,7 +16,7 @@ from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
 from sapporo_ext.runs.execution.stage import host_inputs
-from sapporo_ext.runs.execution.used_inputs import UsedInputs, used_inputs, write_checksums
+from sapporo_ext.runs.execution.used_inputs import UsedInputs, used_inputs
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import LaunchRequest
 from sapporo_ext.runs.secrets import Secrets

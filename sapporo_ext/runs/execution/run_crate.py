@@ -17,6 +17,7 @@ from sapporo_ext.runs.execution.failures import Verdict
 from sapporo_ext.runs.execution.progress import PackagingProgress
 from sapporo_ext.runs.execution.record import run_record
 from sapporo_ext.runs.execution.task_scan import TaskScanner
+from sapporo_ext.runs.execution.used_inputs import write_checksums
 from sapporo_ext.runs.storage.folder import PartialCrate, RunFolder, Status, run_folder
 from sapporo_ext.structure.model import Structure
 
@@ -112,6 +113,7 @@ class RunCrate:
     def _store_checksums(self) -> None:
         folder, inventory = self._folder, self._inventory
         read = {found.path: inventory.facts(found) for found in inventory.files() if found.depth is not Depth.SIZE}
+        write_checksums(folder, {path: facts.sha256 for path, facts in read.items()})
         outputs = f"{folder.outputs}/"
 
         def described(file: FileObject) -> FileObject:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -21,11 +20,11 @@ from sapporo_ext.engines.named_paths import words_of
 from sapporo_ext.engines.view.manifest import read_manifest
 from sapporo_ext.engines.view.mirror import files_below
 from sapporo_ext.engines.view.reads import Read, Reads
-from sapporo_ext.features import FileFacts
 from sapporo_ext.runs.admission.attachments import far_name
 from sapporo_ext.runs.admission.input_locations import may_read
 from sapporo_ext.runs.execution.stage import host_inputs
 from sapporo_ext.runs.request import LaunchRequest
+from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Staged
 from sapporo_ext.structure import sources
 
@@ -102,14 +101,15 @@ def keep_inputs(folder: RunFolder, plan: Plan, tasks: Sequence[Task]) -> list[st
     return notes[:_MAX_NOTES] + ([f"Warning: {more:,} more inputs changed during the run."] if more > 0 else [])
 
 
-def write_checksums(folder: RunFolder, facts: Mapping[Path, FileFacts]) -> None:
+def write_checksums(folder: RunFolder, sha256: Mapping[str, str]) -> None:
     """For a run that resumes this one. An input that changed has no checksum, and so equals nothing."""
     used = used_inputs(folder) or UsedInputs()
-    described = {str(path): path for path in facts if not path.is_relative_to(folder.root)}
-    described |= {used.seen[origin]: folder.root / name for origin, name in used.names.items()}
+    described = {path: path for path in sha256 if not path.startswith(f"{folder.root}/")}
+    described |= {used.seen[origin]: str(folder.root / name) for origin, name in used.names.items()}
     checksums = {
-        seen: None if CHANGED_DURING in used.warnings.get(str(path), "") or path not in facts else facts[path].sha256
+        seen: None if CHANGED_DURING in used.warnings.get(path, "") else sha256[path]
         for seen, path in described.items()
+        if path in sha256
     }
     write_atomic(folder.input_checksums, json.dumps({"sha256": checksums, "undeclared": used.undeclared}))
 
@@ -195,7 +195,9 @@ class _Keeper:
             elif read.content.is_relative_to(self._folder.root):
                 link_or_copy(read.content, target)
             else:
-                shutil.copy2(read.content, target)
+                UserCache(self._folder).pack_input(read.content, target)
+        except InputError:
+            self.changes[str(read.origin)] = self._UNKNOWN
         except (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError) as error:
             self.changes[str(read.origin)] = f"it is not in the crate: {error.strerror}"
             return False
