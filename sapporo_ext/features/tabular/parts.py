@@ -1,0 +1,105 @@
+"""What a file of tables or matrices is read as: named parts, each of which is read in blocks, as often as needed."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from sapporo_ext.features.masks import mask
+from sapporo_ext.features.tabular.column_names import is_provenance
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+# A list of text, a NumPy array of numbers, or an Arrow array of text.
+Column: TypeAlias = Any
+# The rows, the columns and the values of some entries of a matrix.
+Entries: TypeAlias = "tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]"
+
+# The part that a file is about, and the part that gathers its single values.
+MAIN, VALUES = "X", "values"
+BLOCK_CELLS = 2**20
+# An array of at most this many numbers is a few settings or results, each of which counts by itself.
+FEW_VALUES = 16
+
+
+@dataclass(frozen=True)
+class Table:
+    """`batches` gives some rows at a time, as columns. The names are distinct, and numbers unless it is `named`.
+
+    The first column of a `keyed` table is its key. In a `strict` one each cell counts, however long it is.
+    `title` is what stands above the header and is no comment.
+    """
+
+    names: tuple[str, ...]
+    batches: Callable[[], Iterator[list[Column]]]
+    named: bool = True
+    keyed: bool = False
+    strict: bool = False
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The rows or the columns of a matrix. `noun` is what they are; without `names` they go by position."""
+
+    noun: str
+    size: int
+    names: Callable[[], Iterator[list[str]]] | None = None
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`blocks` gives the entries in any order; those that it leaves out are 0. Cells or samples are the rows."""
+
+    rows: Axis
+    columns: Axis
+    blocks: Callable[[], Iterator[Entries]]
+
+
+@dataclass
+class Parts:
+    """The parts of a file by name. `layout` names the convention that it follows, such as `h5ad`."""
+
+    found: dict[str, Table | Matrix] = field(default_factory=dict)
+    layout: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def add_values(self, values: dict[str, str]) -> None:
+        """Gather single values, by their paths, in one table. Those that only say how the file was made stay out."""
+        kept = {path: mask(value, path) if len(value) < 40 else value for path, value in values.items()}
+        if paths := [path for path in kept if not is_provenance(path)]:
+            columns = [paths, [kept[path] for path in paths]]
+            name = distinct_names([*self.found, VALUES])[-1]
+            self.found[name] = Table(("name", "value"), lambda: iter([columns]), keyed=True, strict=True)
+
+
+def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Names of columns with work folders masked, as featureCounts needs, and a number after each that comes again."""
+    seen: dict[str, int] = {}
+    for given in names:
+        name = given.strip().encode(errors="backslashreplace").decode()
+        name = first = mask(name) if "/" in name else name
+        while name in seen:
+            seen[first] += 1
+            name = f"{first} ({seen[first]})"
+        seen[name] = 1
+    return tuple(seen)
+
+
+def sliced_table(names: Sequence[str], size: int, readers: Sequence[Callable[[slice], Column]], keyed: bool) -> Table:
+    """A table of `size` rows, from a function for each column that reads a slice of it."""
+    step = max(BLOCK_CELLS // max(len(names), 8), 256)
+
+    def batches() -> Iterator[list[Column]]:
+        for start in range(0, size, step):
+            yield [read(slice(start, min(start + step, size))) for read in readers]
+
+    return Table(distinct_names(names), batches, keyed=keyed)
+
+
+def positions(rows: slice) -> Column:
+    """The key of rows that have nothing but their place."""
+    import numpy as np
+
+    return np.arange(rows.start + 1, rows.stop + 1)
