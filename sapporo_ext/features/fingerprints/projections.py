@@ -89,6 +89,12 @@ class Projection:
         return to_singles(np.concatenate([mass, plain, self._weighted.values()]))
 
 
+def negated(projection: bytes) -> bytes:
+    """The projection of the same numbers with the other sign."""
+    values = from_singles(projection)
+    return to_singles(np.concatenate([values[:1], -values[1:]]))
+
+
 @dataclass(frozen=True)
 class Distance:
     """The sum of absolute differences. `low` is sure; it is beyond `high` or below `likely_low` about once in 1,000.

@@ -4,6 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -161,6 +162,25 @@ class CodedTable:
             seen = max(len(low), self.size // (self.size // _MOST_COUNTED + 1) * 0.99, 1)
             self._distinct[columns] = float(count / seen)
         return self._distinct[columns]
+
+    def labels(self, index: int, most: int) -> Numbers | None:
+        """The distinct codes of a column, in order; None if there are more than `most`."""
+        found = np.zeros(0, np.uint64)
+        for (codes,) in self.blocks([index]):
+            if len(np.unique(codes[: 8 * most])) > most or len(found := np.union1d(found, codes)) > most:
+                return None
+        return found
+
+    @cached_property
+    def _first_batch(self) -> list[Column]:
+        return next(self.table.batches(), [])
+
+    def text_of(self, index: int, code: int) -> str | None:
+        """How a column spells a code, if that is a number or occurs near the top."""
+        if code == cells.MISSING or (value := float(np.uint64(code).view(np.float64))) == value:
+            return "NA" if code == cells.MISSING else cells.number_text(value)
+        rows = np.flatnonzero(next(self.blocks([index]), np.zeros((1, 0), np.uint64))[0] == np.uint64(code))
+        return texts(self._first_batch[index], rows[:1])[0] if len(rows) else None
 
     def cells_at(self, rows: Rows) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The text of some rows, whose numbers are in rising order. This reads the table again, as far as needed."""

@@ -27,6 +27,12 @@ is_identifier = _Names(
     r"|^(gene|transcript|sample|cell|feature|protein|probe|peak|taxon|otu|asv|snp|variant|marker|target|name|symbol"
     r"|hugo symbol|metric|key|contig|species|term|pathway)s?( name| symbol)?$"
 )
+# Rows of which a table has many, so that no single one is its result.
+is_feature = _Names(
+    r"\b(gene|geneid|transcript|tx|feature|protein|probe|peak|taxon|otu|asv|snp|rsid|variant|marker|target|symbol"
+    r"|contig|term|pathway|cell|read|pos|position|start|bp)s?\b|^id$"
+)
+is_sample = _Names(r"\b(sample|library|patient|donor|subject)( id| name| barcode)?$")
 is_place = _Names(
     r"^(chr|chrom|chromosome|seqnames?|ref|alt|strand|a [12]|bp|genpos)( [12ab])?$|\ballele( [12])?$"
     r"|\b(pos|position|coord|coordinate|summit|tss)( [12ab])?$|^(\w+ )?[qst]?(start|end|stop)( [12ab])?$"

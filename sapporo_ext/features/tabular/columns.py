@@ -5,17 +5,20 @@ from enum import StrEnum
 
 import numpy as np
 
+from sapporo_ext.features.fingerprints.bloom import Numbers
 from sapporo_ext.features.tabular import column_names
 from sapporo_ext.features.tabular.coded import CodedTable, Floats, Profile
+from sapporo_ext.features.tabular.parts import SHORT_ROWS
 
 # A key may have a few duplicates, as gene symbols do.
 NEARLY_UNIQUE = 0.95
 # The p-values below which a row is significant: by itself, after the usual corrections, and genome-wide.
 SIGNIFICANCE = (0.05, 1e-4, 5e-8)
 # The same as -log10, written out so that no platform's logarithm decides.
-_LOG_SIGNIFICANCE = (1.30103, 4.0, 7.30103)
+LOG_SIGNIFICANCE = (1.30103, 4.0, 7.30103)
 MAX_CLASSES = 12
 MAX_GROUPS = 200
+FEW_ROWS = 20
 
 
 class Kind(StrEnum):
@@ -26,6 +29,10 @@ class Kind(StrEnum):
     NUMBER = "number"
     P_VALUE = "p"
     LOG_P_VALUE = "log p"
+
+
+LABELS = (Kind.LABEL, Kind.CLUSTER)
+P_VALUES = (Kind.P_VALUE, Kind.LOG_P_VALUE)
 
 
 def kind_of(name: str, profile: Profile, named: bool) -> Kind:
@@ -52,9 +59,14 @@ def kinds_of(table: CodedTable) -> list[Kind]:
 def levels(values: Floats, kind: Kind) -> "np.typing.NDArray[np.int8]":
     """How many of the levels of significance each p-value reaches."""
     reached = np.zeros(len(values), np.int8)
-    for level, log_level in zip(SIGNIFICANCE, _LOG_SIGNIFICANCE, strict=True):
+    for level, log_level in zip(SIGNIFICANCE, LOG_SIGNIFICANCE, strict=True):
         reached += values < level if kind is Kind.P_VALUE else values > log_level
     return reached
+
+
+def class_labels(table: CodedTable, index: int, kind: Kind) -> Numbers | None:
+    """The codes of a column that sorts its rows into a few classes, by words or by whole numbers."""
+    return table.labels(index, MAX_CLASSES) if kind in LABELS or table.profiles[index].whole else None
 
 
 def data_columns(table: CodedTable) -> list[int]:
@@ -80,7 +92,7 @@ def key_candidates(table: CodedTable, columns: Sequence[int]) -> Iterator[tuple[
         yield ()
     names, profiles, kinds = table.names, table.profiles, kinds_of(table)
     words = [each for each in columns if profiles[each].words > profiles[each].numbers]
-    codes = [each for each in columns if kinds[each] is Kind.LABEL and profiles[each].numbers and table.table.named]
+    codes = [each for each in columns if kinds[each] in LABELS and profiles[each].numbers and table.table.named]
     incidental = [each for each in words if profiles[each].incidental]
     labels = [each for each in columns if (each in words or each in codes) and each not in incidental]
     identifiers = [each for each in labels if table.table.named and column_names.is_identifier(names[each])]
@@ -95,9 +107,11 @@ def key_candidates(table: CodedTable, columns: Sequence[int]) -> Iterator[tuple[
     if incidental:
         yield (*labels, *incidental)
     # A histogram's bins, or the positions in a table with no header.
-    first = min((each for each in columns if each not in labels and profiles[each].numbers), default=None)
-    if first is not None and profiles[first].whole and len(columns) > len(labels) + 1:
-        yield (*labels, first)
+    whole = [each for each in columns if each not in labels and profiles[each].numbers and profiles[each].whole]
+    if table.table.named:
+        whole.sort(key=lambda each: profiles[each].high - profiles[each].low)
+    if len(columns) > len(labels) + 1:
+        yield from ((*labels, each) for each in whole[: 3 if table.table.named else 1])
 
 
 def find_key(table: CodedTable, columns: Sequence[int]) -> tuple[int, ...] | None:
@@ -106,7 +120,18 @@ def find_key(table: CodedTable, columns: Sequence[int]) -> tuple[int, ...] | Non
     return next(found, None)
 
 
-def grouping_columns(table: CodedTable, key: Sequence[int]) -> list[int]:
-    """The columns of a key that sort a long table's rows into samples or metrics."""
-    likely = [each for each in key if len(key) > 1 and not column_names.is_place(table.names[each])]
-    return [each for each in likely if 1.5 < table.distinct((each,)) * table.size <= min(MAX_GROUPS, table.size / 10)]
+def grouping_columns(table: CodedTable, columns: Sequence[int], key: Sequence[int]) -> list[int]:
+    """The columns that sort a long table's rows into samples or metrics."""
+    names, most = table.names, min(MAX_GROUPS, table.size / 10)
+    likely = [
+        each
+        for each in columns
+        if (each in key and len(key) > 1) or (column_names.is_sample(names[each]) and table.profiles[each].words)
+        if not column_names.is_place(names[each]) and not column_names.is_feature(names[each])
+    ]
+    return [each for each in likely if 1.5 < table.distinct((each,)) * table.size <= most][:2]
+
+
+def each_row_counts(rows: int, key: Sequence[str]) -> bool:
+    """Whether a table is a summary, in which one changed cell is a change of the file. `key` names its key."""
+    return rows <= FEW_ROWS or (rows <= SHORT_ROWS and bool(key) and not any(map(column_names.is_feature, key)))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sapporo_ext.features.masks import mask
 from sapporo_ext.features.tabular.column_names import is_provenance
+from sapporo_ext.features.tally import MalformedError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -21,21 +22,22 @@ MAIN, VALUES = "X", "values"
 BLOCK_CELLS = 2**20
 # An array of at most this many numbers is a few settings or results, each of which counts by itself.
 FEW_VALUES = 16
+# A table of at most this many rows may be a summary by sample or by metric.
+SHORT_ROWS = 100
+MAX_PARTS, MAX_DEPTH = 10_000, 40
 
 
 @dataclass(frozen=True)
 class Table:
     """`batches` gives some rows at a time, as columns. The names are distinct, and numbers unless it is `named`.
 
-    The first column of a `keyed` table is its key. In a `strict` one each cell counts, however long it is.
-    `title` is what stands above the header and is no comment.
+    The first column of a `keyed` table is its key. `title` is what stands above the header and is no comment.
     """
 
     names: tuple[str, ...]
     batches: Callable[[], Iterator[list[Column]]]
     named: bool = True
     keyed: bool = False
-    strict: bool = False
     title: str = ""
 
 
@@ -66,12 +68,16 @@ class Parts:
     warnings: tuple[str, ...] = ()
 
     def add_values(self, values: dict[str, str]) -> None:
-        """Gather single values, by their paths, in one table. Those that only say how the file was made stay out."""
-        kept = {path: mask(value, path) if len(value) < 40 else value for path, value in values.items()}
-        if paths := [path for path in kept if not is_provenance(path)]:
-            columns = [paths, [kept[path] for path in paths]]
-            name = distinct_names([*self.found, VALUES])[-1]
-            self.found[name] = Table(("name", "value"), lambda: iter([columns]), keyed=True, strict=True)
+        """Gather single values in a table of one row. Those that only say how the file was made stay out."""
+        if kept := {path: value for path, value in values.items() if not is_provenance(path)}:
+            row: list[Column] = [[value] for value in kept.values()]
+            self.add(VALUES, Table(distinct_names(kept), lambda: iter([row])))
+
+    def add(self, name: str, part: Table | Matrix) -> None:
+        if len(self.found) >= MAX_PARTS:
+            raise MalformedError(f"it has more than the limit of {MAX_PARTS:,} tables and matrices")
+        name = name.encode(errors="backslashreplace").decode()
+        self.found[distinct_names([*self.found, name])[-1] if name in self.found else name] = part
 
 
 def distinct_names(names: Iterable[str]) -> tuple[str, ...]:

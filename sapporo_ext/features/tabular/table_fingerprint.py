@@ -8,16 +8,14 @@ from xxhash import xxh3_64_intdigest as xxh3
 
 from sapporo_ext.features.masks import mask
 from sapporo_ext.features.tabular import cells
-from sapporo_ext.features.tabular.parts import Column, Table
+from sapporo_ext.features.tabular.parts import SHORT_ROWS, Column, Table
 
-# In a table of at most this many rows, such as a summary by sample, each cell counts by itself.
-SHORT_ROWS = 100
 _MAX_CELLS, _MAX_SHORT_CELLS = 1500, 4000
 _WORD_BYTES = 3000
 
 
-def table_fingerprint(table: Table, content: bool, detailed: bool = True) -> dict[str, Any]:
-    """Without `content`, or when not `detailed`, it is no more than the number of rows and a digest."""
+def table_fingerprint(table: Table, content: bool) -> dict[str, Any]:
+    """Without `content`, it is no more than the number of rows and a digest."""
     head: list[list[Column]] = []
     size = 0
     for batch in table.batches():
@@ -26,12 +24,12 @@ def table_fingerprint(table: Table, content: bool, detailed: bool = True) -> dic
         if size * len(table.names) > (_MAX_SHORT_CELLS if size <= SHORT_ROWS else _MAX_CELLS):
             from sapporo_ext.features.tabular.table_summary import summarise_table
 
-            parts = summarise_table(table, content and detailed)
+            parts = summarise_table(table, content)
             break
     else:
         parts = _whole(table, [[cell for batch in head for cell in _texts(batch[at])] for at in range(len(table.names))])
     parts["title"] = title_digest(table)
-    return parts if content and detailed else {key: parts[key] for key in ("rows", "digest", "title")}
+    return parts if content else {key: parts[key] for key in ("rows", "digest", "title")}
 
 
 def title_digest(table: Table) -> int:
@@ -64,7 +62,6 @@ def _whole(table: Table, columns: list[list[str]]) -> dict[str, Any]:
         "names": names,
         "named": table.named,
         "keyed": table.keyed,
-        "strict": table.strict,
         "cells": data,
         "words": _shortest(words),
         "hidden": {kind: total % 2**32 for kind, total in hidden.items()},

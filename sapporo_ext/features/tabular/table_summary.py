@@ -1,19 +1,22 @@
 """The fingerprint of a table that is too large to store: digests, projections, samples of rows and a Bloom table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest as xxh3
 
 from sapporo_ext.features.fingerprints.bloom import BloomTable, Numbers, mix
-from sapporo_ext.features.fingerprints.projections import Directions, Projection
+from sapporo_ext.features.fingerprints.projections import Directions, ExactSums, Projection
 from sapporo_ext.features.fingerprints.sample import RecordSample
 from sapporo_ext.features.tabular import cells
 from sapporo_ext.features.tabular.coded import MISSING, CodedTable, Floats, fold, is_incidental, rounded, texts
 from sapporo_ext.features.tabular.columns import (
-    MAX_CLASSES,
+    LABELS,
+    P_VALUES,
+    class_labels,
     SIGNIFICANCE,
     Kind,
     data_columns,
@@ -22,7 +25,7 @@ from sapporo_ext.features.tabular.columns import (
     kinds_of,
     levels,
 )
-from sapporo_ext.features.tabular.parts import Table
+from sapporo_ext.features.tabular.parts import SHORT_ROWS, Table
 
 # A sampled cell keeps the top of its code, which is 28 bits of a number's fraction.
 CELL_BYTES = 5
@@ -50,36 +53,44 @@ def on_projected_scale(values: Floats, kind: Kind) -> Floats:
 
 
 class _Column:
-    """The sums of one column."""
+    """The sums of one column. A class is one of its few labels, or the rows that reach a level of significance."""
 
-    def __init__(self, kind: Kind, buckets: int) -> None:
+    def __init__(self, kind: Kind, buckets: int, labels: Numbers | None, groups: int) -> None:
         self._kind, self._digest, self._filled, self._others = kind, 0, 0, 0
-        self._projection = Projection(buckets) if buckets and kind not in (Kind.LABEL, Kind.CLUSTER) else None
-        self._classes: dict[int, list[int]] | None = {} if buckets and not self._projection else None
+        self._projection = Projection(buckets) if buckets and kind not in LABELS else None
+        self._classes = {label: [0, 0] for label in ([] if labels is None else labels.tolist())}
+        self._group_mass = ExactSums(groups) if groups and self._projection else None
 
-    def add(self, keys: Numbers, directions: Directions, codes: Numbers) -> None:
+    def add(self, keys: Numbers, directions: Directions, codes: Numbers, groups: list[NDArray[np.intp]]) -> None:
         hashes, values = mix(keys + mix(codes)), codes.view(np.float64)
         self._digest += int(hashes.sum())
         self._filled += int(np.count_nonzero(codes != MISSING))
         if self._projection:
-            self._projection.add(directions, on_projected_scale(values, self._kind))
+            self._projection.add(directions, scaled := on_projected_scale(values, self._kind))
             self._others += int(hashes[np.isnan(values)].sum())
-        if self._classes is not None:
-            labels = np.unique(codes).tolist()
-            if len(self._classes.keys() | labels[: MAX_CLASSES + 1]) > MAX_CLASSES:
-                self._classes = None
-                return
-            for label in labels:
-                members, sums = keys[codes == np.uint64(label)], self._classes.setdefault(label, [0, 0])
-                sums[:] = sums[0] + len(members), (sums[1] + int(members.sum())) % 2**32
+            if self._group_mass:
+                for group in groups:
+                    self._group_mass.add(group, np.abs(scaled))
+        reached = levels(values, self._kind) if self._kind in P_VALUES else None
+        for label, sums in self._classes.items():
+            members = keys[codes == np.uint64(label) if reached is None else reached >= label]
+            sums[:] = sums[0] + len(members), (sums[1] + int(members.sum())) % 2**32
 
     def to_part(self) -> dict[str, Any]:
         part: dict[str, Any] = {"kind": self._kind.value, "digest": self._digest % 2**64, "filled": self._filled}
         if self._projection:
             part |= {"projection": self._projection.to_bytes(), "others": self._others % 2**32}
+        if self._group_mass:
+            part["least"] = float(self._group_mass.values().min())
         if self._classes:
-            part["classes"] = sorted([label, *sums] for label, sums in self._classes.items())
+            part["classes"] = [[label, *sums] for label, sums in self._classes.items()]
         return part
+
+
+def _classes(table: CodedTable, index: int, kind: Kind) -> Numbers | None:
+    if kind in P_VALUES:
+        return np.arange(1, len(SIGNIFICANCE) + 1, dtype=np.uint64)
+    return class_labels(table, index, kind)
 
 
 def summarise(table: CodedTable) -> dict[str, Any]:
@@ -89,18 +100,27 @@ def summarise(table: CodedTable) -> dict[str, Any]:
     kinds = [all_kinds[each] for each in columns]
     weighed = width <= MAX_WEIGHED_COLUMNS
     buckets = 64 if width <= 24 else 32 if width <= 200 else 16 if weighed else 0
-    sums = [_Column(kind, buckets) for kind in kinds]
-    p_values = [index for index, kind in enumerate(kinds) if kind in (Kind.P_VALUE, Kind.LOG_P_VALUE)]
-    sizes = [min(max(1600 // width, 100 if width <= 200 else 64), 320)]
+    groups = {columns.index(each): np.unique(table.column(each)) for each in grouping_columns(table, columns, key or ())}
+    offsets = np.cumsum([0, *map(len, groups.values())])
+    group_rows = np.zeros(offsets[-1], np.int64)
+    sums = [
+        _Column(kind, buckets, _classes(table, each, kind) if weighed else None, len(group_rows))
+        for each, kind in zip(columns, kinds, strict=True)
+    ]
+    p_values = [index for index, kind in enumerate(kinds) if kind in P_VALUES]
+    sizes = [min(max(1600 // width, SHORT_ROWS + 1 if width <= 200 else 64), 320)]
     sizes += [_SIGNIFICANT_ROWS] * len(SIGNIFICANCE) * bool(p_values)
     samples, counts = [RecordSample(size) for size in sizes if weighed], [0] * len(sizes)
-    bloom, presence = BloomTable(), Projection(64)
-    for block, places in zip(table.blocks(columns), _places(table, key or ()), strict=False):
+    bloom, presence, tails = BloomTable(), Projection(64), Tails(PLACE_BYTES)
+    for block, names in zip(table.blocks(columns), _key_names(table, key or ()), strict=False):
         keys = _keys(block, [columns.index(each) for each in key] if key is not None else None)
         directions = Directions(keys, buckets or 1)
+        in_groups = [np.searchsorted(groups[at], block[at]) + start for at, start in zip(groups, offsets, strict=False)]
+        for group in in_groups:
+            group_rows += np.bincount(group, minlength=len(group_rows))
         for column, codes in zip(sums, block, strict=True):
-            column.add(keys, directions, codes)
-        bloom.add(keys, fold(block, len(keys)), places)
+            column.add(keys, directions, codes, in_groups)
+        bloom.add(keys, fold(block, len(keys)), tails.of(names))
         presence.add(directions if buckets == 64 else Directions(keys, 64), np.ones(len(keys)))
         reached = np.zeros(len(keys), np.int8)
         for index in p_values:
@@ -108,19 +128,20 @@ def summarise(table: CodedTable) -> dict[str, Any]:
         for level, sample in enumerate(samples):
             rows = np.flatnonzero(reached >= level)
             counts[level] += len(rows)
-            sample.add((int(keys[row]), _packed(block[:, row])) for row in rows[sample.candidates(keys[rows])])
+            sample.add((int(keys[row]), packed(block[:, row])) for row in rows[sample.candidates(keys[rows])])
     return {
         "rows": table.size,
         "digest": _digest(table, columns),
         "names": [table.names[each] for each in columns],
         "named": table.table.named,
-        "strict": table.table.strict,
         "key": None if key is None else [table.names[each] for each in key],
-        "groups": [table.names[each] for each in grouping_columns(table, key or ())],
+        "groups": [table.names[columns[at]] for at in groups],
+        "least": int(group_rows.min(initial=table.size)),
         "columns": [column.to_part() for column in sums],
         "samples": [{"rows": count, **sample.to_part()} for count, sample in zip(counts, samples, strict=False)],
         "presence": presence.to_bytes(),
         "bloom": bloom.to_bytes(),
+        "head": tails.head,
         "hidden": table.hidden,
     }
 
@@ -131,7 +152,7 @@ def _keys(block: Numbers, key: list[int] | None) -> Numbers:
     return fold(columns, block.shape[1])
 
 
-def _packed(codes: Numbers) -> bytes:
+def packed(codes: Numbers) -> bytes:
     return codes.astype(">u8").view(np.uint8).reshape(-1, 8)[:, :CELL_BYTES].tobytes()
 
 
@@ -142,17 +163,39 @@ def unpacked(records: Sequence[bytes], width: int) -> Numbers:
     return np.ascontiguousarray(padded.view(">u8")[:, :, 0].astype(np.uint64).T)
 
 
-def _places(table: CodedTable, key: Sequence[int]) -> Iterator[Numbers]:
-    """For each block, the last bytes of each row's key as text."""
+class Tails:
+    """The last bytes of names, as places in a Bloom table. `head` goes before a tail that fills its bytes."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._heads: set[bytes] = set()
+
+    def of(self, names: Iterable[str]) -> Numbers:
+        encoded, size = [name.encode(errors="replace") for name in names], self._size
+        if len(self._heads) < 2:
+            self._heads |= {name[:-size] for name in encoded if len(name) >= size}
+        return np.array([name[-size:] for name in encoded], f"S{size}").view(f">u{size}").astype(np.uint64)
+
+    @property
+    def head(self) -> str:
+        return "…" if len(self._heads) > 1 else min(self._heads, default=b"").decode(errors="replace")[-100:]
+
+
+def name_of_tail(place: int, head: str, size: int) -> str:
+    """What `Tails` kept of a name."""
+    tail = place.to_bytes(size).rstrip(b"\0")
+    return head * (len(tail) == size) + tail.decode(errors="replace")
+
+
+def _key_names(table: CodedTable, key: Sequence[int]) -> Iterator[Iterable[str]]:
+    """For each block, each row's key as text."""
     # What was masked in a key would differ between two runs.
     shown = [each for each in key if not table.coders[each].hidden]
     batches = table.table.batches()
     for block in table.blocks(shown):
         batch = next(batches) if shown else []
         columns = [_key_texts(batch[index], codes) for index, codes in zip(shown, block, strict=True)]
-        names = columns[0] if len(columns) == 1 else map(":".join, zip(*columns, strict=True))
-        tails = [name.encode(errors="replace")[-PLACE_BYTES:] for name in names] or [b""] * block.shape[1]
-        yield np.array(tails, f"S{PLACE_BYTES}").view(">u8").astype(np.uint64)
+        yield map(":".join, zip(*columns, strict=True)) if shown else [""] * block.shape[1]
 
 
 def _key_texts(column: Any, codes: Numbers) -> list[str]:

@@ -81,20 +81,24 @@ class Scales:
     # Estimates that reach across their thresholds. They are worth telling only when nothing else decides.
     _open: list[str] = field(default_factory=list)
 
-    def add(self, name: str, text: str, share: float, *, decides: bool = True) -> None:
-        """A measure under the policy's threshold for the field `name`, unless nothing differs."""
-        if share and not self.tolerances.ignores(name):
-            self.measures.append(Measure(text, float(share), self.tolerances.of(name) if decides else None, name))
+    def threshold(self, name: str | None) -> float | None:
+        """The threshold of a field, or without a name that of the records as a whole. None ignores the field."""
+        return self.tolerances.threshold if name is None else self.tolerances.of(name)
 
-    def count(self, name: str, what: str, count: float, whole: float, *, decides: bool = True) -> None:
+    def add(self, name: str | None, text: str, share: float, *, decides: bool = True) -> None:
+        """A measure under the policy's threshold for the field `name`, unless nothing differs."""
+        if share and (threshold := self.threshold(name)) is not None:
+            self.measures.append(Measure(text, float(share), threshold if decides else None, name))
+
+    def count(self, name: str | None, what: str, count: float, whole: float, *, decides: bool = True) -> None:
         """`what` completes "3 of 2,000", as in "reads are lost"."""
         share = count / max(whole, count, 1)
         text = f"{math.ceil(count):,} of {round(max(whole, count)):,} {what} ({percent(share)})"
         self.add(name, text, share, decides=decides)
 
-    def estimate(self, name: str, what: str, share: Range, *, decides: bool = True) -> None:
+    def estimate(self, name: str | None, what: str, share: Range, *, decides: bool = True) -> None:
         """`what` completes "about 3% of the"."""
-        share, threshold = share.at_most(1), self.tolerances.of(name)
+        share, threshold = share.at_most(1), self.threshold(name)
         if threshold is None or not share.high:
             return
         best = min(max(share.best, share.low), share.high)
