@@ -1,4 +1,4 @@
-"""Matrices: Matrix Market, and HDF5 with its conventions h5ad, 10x and loom."""
+"""Matrices: Matrix Market, and HDF5 with its conventions h5ad and 10x."""
 
 from sapporo_ext.features.formats.declaration import NOISE, PLAIN, Declaration, Evidence, Term, TextHead
 from sapporo_ext.features.model import Format, Shape
@@ -14,7 +14,7 @@ def _detect(head: TextHead) -> Evidence:
 
 
 _TERMS = (
-    Term("cellCount", "Cells", "Cells or samples of the main matrix of an h5ad, 10x or loom file."),
+    Term("cellCount", "Cells", "Cells or samples of the main matrix of an h5ad, 10x or R file."),
     Term("geneCount", "Genes", "Genes or other features of that matrix."),
     Term("entryCount", "Entries", "Entries of the main matrix that are not 0."),
     Term("entrySum", "Sum of entries", "The sum of the sizes of those entries, such as all UMIs.", floor=NOISE),

@@ -56,6 +56,12 @@ def parse_rows(text: bytes, delimiter: str, width: int, kind: Any = None) -> lis
     return list(map(pc.utf8_trim_whitespace, columns)) if padded else columns
 
 
+def parse_numbers(text: bytes, width: int) -> list[NDArray[np.float64]] | None:
+    """The columns of even rows of numbers between spaces; None for any other text."""
+    columns = parse_rows(text, SPACES, width, pa.float64())
+    return None if not columns or any(each.null_count for each in columns) else [as_numpy(each, np.float64) for each in columns]
+
+
 def _single_spaced(text: bytes) -> bytes:
     if b"\t" not in text and b"  " not in text and b"\n " not in text and b" \n" not in text:
         return text.lstrip(b" ")

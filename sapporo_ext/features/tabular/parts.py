@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from xxhash import xxh3_64_intdigest as xxh3
+
 from sapporo_ext.features.masks import mask
 from sapporo_ext.features.tabular.column_names import is_provenance
 from sapporo_ext.features.tally import MalformedError
@@ -61,10 +63,10 @@ class Matrix:
 
 @dataclass
 class Parts:
-    """The parts of a file by name. `layout` names the convention that it follows, such as `h5ad`."""
+    """The parts of a file by name. `unread` is a digest of what is neither table nor matrix, or 0."""
 
     found: dict[str, Table | Matrix] = field(default_factory=dict)
-    layout: str = ""
+    unread: int = 0
     warnings: tuple[str, ...] = ()
 
     def add_values(self, values: dict[str, str]) -> None:
@@ -72,6 +74,9 @@ class Parts:
         if kept := {path: value for path, value in values.items() if not is_provenance(path)}:
             row: list[Column] = [[value] for value in kept.values()]
             self.add(VALUES, Table(distinct_names(kept), lambda: iter([row])))
+
+    def leave_unread(self, data: bytes) -> None:
+        self.unread = (self.unread + xxh3(data) * bool(data)) % 2**64
 
     def add(self, name: str, part: Table | Matrix) -> None:
         if len(self.found) >= MAX_PARTS:

@@ -27,6 +27,7 @@ from sapporo_ext.features.tabular.tenx import name_lists
 from sapporo_ext.features.tally import MalformedError
 
 T = TypeVar("T")
+_UNREAD = "what the files hold beside tables and matrices differs, such as functions or formulas"
 _TITLE = "the text above the table differs"
 
 
@@ -36,8 +37,8 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
         sides = [_open(side, some, options, stack) for side, some in zip((expected, actual), lists, strict=True)]
         warnings = dict.fromkeys(warning for side in sides for warning in side.warnings)
 
-        def compare(name: str, other: str, inner: Scales) -> RecordDiff | None:
-            ours, theirs = sides[0].found[name], sides[1].found[other]
+        def compare(name: str, inner: Scales) -> RecordDiff | None:
+            ours, theirs = sides[0].found[name], sides[1].found[name]
             output = options.output and (options.output if name == MAIN else _folder(options.output, name))
             if isinstance(ours, Matrix) and isinstance(theirs, Matrix):
                 return diff_matrices(name, ours, theirs, inner, options.scratch, output)
@@ -45,6 +46,7 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
                 return _diff_tables(name, ours, theirs, inner, options.scratch, output)
             return None
 
+        scales.unweighed += [_UNREAD] * (sides[0].unread != sides[1].unread)
         diff = _by_part(sides[0].found, sides[1].found, compare, scales)
     return replace(diff, notes=(*diff.notes, *(() if diff.same else warnings)))
 
@@ -122,13 +124,14 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
         return None
     sides: list[Mapping[str, Any]] = [expected.fingerprint["parts"], actual.fingerprint["parts"]]
     scales = Scales(tolerances)
+    scales.unweighed += [_UNREAD] * (expected.fingerprint.get("unread") != actual.fingerprint.get("unread"))
     lists = zip(*_name_lists(expected, actual), strict=True)
     if any(ours and theirs and (ours.fingerprint is None or ours.fingerprint != theirs.fingerprint) for ours, theirs in lists):
         why = "the lists of its cells or genes differ, and its fingerprint goes by position"
         return RecordDiff("entries", False, False, unweighed=(why,))
 
-    def compare(name: str, other: str, inner: Scales) -> RecordDiff | None:
-        ours, theirs = sides[0][name], sides[1][other]
+    def compare(name: str, inner: Scales) -> RecordDiff | None:
+        ours, theirs = sides[0][name], sides[1][name]
         if "entries" in ours or "entries" in theirs:
             return estimate_matrices(name, ours, theirs, inner) if "entries" in ours and "entries" in theirs else None
         inner.unweighed += [_TITLE] * (ours["title"] != theirs["title"])
@@ -138,17 +141,16 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
 
 
 def _by_part(
-    ours: Collection[str], theirs: Collection[str], compare: Callable[[str, str, Scales], RecordDiff | None], scales: Scales
+    ours: Collection[str], theirs: Collection[str], compare: Callable[[str, Scales], RecordDiff | None], scales: Scales
 ) -> RecordDiff:
     """The differences of all parts together. The counts are those of the parts with the main one's kind of record."""
-    pairs = {name: name for name in sorted(ours, key=lambda name: (name != MAIN, name)) if name in theirs}
     diffs: dict[str, RecordDiff] = {}
-    for name, other in pairs.items():
+    for name in sorted(filter(theirs.__contains__, ours), key=lambda name: (name != MAIN, name)):
         # A tolerance for a part holds for its columns too.
         if (threshold := scales.tolerances.threshold if name == MAIN else scales.tolerances.of(name)) is None:
             continue
         inner = Scales(replace(scales.tolerances, threshold=threshold))
-        if not (diff := compare(name, other, inner)):
+        if not (diff := compare(name, inner)):
             scales.unweighed.append(f"{name} is a table in one file and a matrix in the other")
             continue
         diffs[name] = diff = inner.into(diff)
@@ -158,7 +160,7 @@ def _by_part(
         scales.notes += diff.notes
     for side, change in ((ours, "gone"), (theirs, "new")):
         for name in side:
-            if name not in pairs:
+            if name not in ours or name not in theirs:
                 scales.add(name, f"the part {name} is {change}", 1.0)
     return scales.into(_together(diffs))
 
