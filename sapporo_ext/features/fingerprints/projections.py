@@ -26,7 +26,7 @@ _ROUNDING = 2.0**-22
 
 
 class ExactSums:
-    """Sums by bucket that do not depend on the order of their terms: each is rounded first, then added as an integer."""
+    """Sums by bucket that do not depend on the order of their terms: each is rounded, then added as an integer."""
 
     def __init__(self, count: int) -> None:
         self._sums = np.zeros(count, object)

@@ -80,7 +80,9 @@ def sparse_matrix(data: Any, indices: Any, starts: Any, rows: Axis, columns: Axi
         for start in range(0, int(ends[-1]), BLOCK_CELLS // 2):
             end = min(start + BLOCK_CELLS // 2, int(ends[-1]))
             first, last = np.searchsorted(ends, [start, end - 1], "right") - 1
-            major = np.repeat(np.arange(first, last + 1), np.diff(np.clip(ends[first : last + 2], start, end)))
+            major = np.repeat(
+                np.arange(first, last + 1), np.diff(ends[first : last + 2].clip(start, end)).astype(np.intp)
+            )
             minor, values = np.asarray(indices[start:end], np.int64), np.asarray(data[start:end], np.float64)
             if minor.min() < 0 or minor.max() >= inner:
                 raise MalformedError("an entry of a sparse matrix lies outside it")

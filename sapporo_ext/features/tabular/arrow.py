@@ -59,7 +59,11 @@ def parse_rows(text: bytes, delimiter: str, width: int, kind: Any = None) -> lis
 def parse_numbers(text: bytes, width: int) -> list[NDArray[np.float64]] | None:
     """The columns of even rows of numbers between spaces; None for any other text."""
     columns = parse_rows(text, SPACES, width, pa.float64())
-    return None if not columns or any(each.null_count for each in columns) else [as_numpy(each, np.float64) for each in columns]
+    return (
+        None
+        if not columns or any(each.null_count for each in columns)
+        else [as_numpy(each, np.float64) for each in columns]
+    )
 
 
 def _single_spaced(text: bytes) -> bytes:
@@ -67,7 +71,7 @@ def _single_spaced(text: bytes) -> bytes:
         return text.lstrip(b" ")
     data = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
     after_gap = np.concatenate(([True], (data[:-1] == ord(" ")) | (data[:-1] == ord("\n"))))
-    return data[~(after_gap & (data == ord(" ")))].tobytes().replace(b" \n", b"\n")
+    return bytes(data[~(after_gap & (data == ord(" ")))]).replace(b" \n", b"\n")
 
 
 def as_numpy(array: Any, kind: type[np.generic]) -> NDArray[Any]:

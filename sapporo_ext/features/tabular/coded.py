@@ -27,7 +27,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 def is_incidental(codes: Numbers) -> Flags:
     """Which cells are bare dates or UUIDs."""
-    return np.equal(codes >> np.uint64(50), np.uint64(cells.DATE >> 50))
+    flags: Flags = codes >> np.uint64(50) == np.uint64(cells.DATE >> 50)
+    return flags
 
 
 def fold(columns: Iterable[Numbers], size: int) -> Numbers:
@@ -104,7 +105,7 @@ class CodedTable:
         self.table, self.names = table, table.names
         self.profiles = [Profile() for _ in table.names]
         self.coders = [cells.Coder(name) for name in table.names]
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=scratch and str(scratch))  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=str(scratch) if scratch else None)  # noqa: SIM115
         self._starts = [0]
         self._distinct: dict[tuple[int, ...], float] = {}
         try:

@@ -48,7 +48,9 @@ def kind_of(name: str, profile: Profile, named: bool) -> Kind:
         return Kind.LOG_P_VALUE
     if profile.low >= 0 and column_names.is_p_value(name) and (profile.high <= 1 or "val" in name.lower()):
         return Kind.P_VALUE
-    unnamed_p = profile.low >= 0 and profile.high <= 1 and profile.least < 1e-8 and profile.middling > profile.numbers / 4
+    unnamed_p = (
+        profile.low >= 0 and profile.high <= 1 and profile.least < 1e-8 and profile.middling > profile.numbers / 4
+    )
     return Kind.P_VALUE if unnamed_p else Kind.NUMBER
 
 

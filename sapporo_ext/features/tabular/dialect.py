@@ -126,7 +126,7 @@ def _dialect(head: str, usual: str) -> tuple[Dialect, tuple[str, ...]]:
 
 
 def _tab_dialect(head: str) -> tuple[Dialect, tuple[str, ...]]:
-    """Between tabs, `12,75` may be a number or a list. It is a number if nothing speaks against it, and something for."""
+    """Between tabs, `12,75` may be a number or a list. It is a number only where the other cells say so."""
     rows = list(islice(Dialect("\t").rows(head), 1, 1000))
     cells = {cell.strip() for row in rows for cell in row}
     commas = {cell for cell in cells if re.fullmatch(_WITH_COMMA, cell)}
@@ -135,9 +135,13 @@ def _tab_dialect(head: str) -> tuple[Dialect, tuple[str, ...]]:
     if not commas or lists or not all(map(_THOUSANDS.fullmatch, points)):
         return Dialect("\t"), ()
     decimals = {len(cell.partition(",")[2]) for cell in commas}
-    if any(map(_ONLY_DECIMAL.search, commas)) or (decimals != {3} and points) or (decimals == {2} and _vary_in_size(commas)):
+    if (
+        any(map(_ONLY_DECIMAL.search, commas))
+        or (decimals != {3} and points)
+        or (decimals == {2} and _vary_in_size(commas))
+    ):
         return Dialect("\t", decimal_comma=True), ()
-    doubt = f"cells such as {min(commas)!r} were read as text: the comma may be a decimal comma, set off thousands or a list"
+    doubt = f"cells such as {min(commas)!r} were read as text: the comma may mark decimals, thousands or a list"
     return Dialect("\t"), (doubt,)
 
 
@@ -157,7 +161,9 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
     """The header among the first rows. `commented` is the cells of the comment above them."""
     cleaned = [[cell.strip() for cell in row] for row in rows]
     # A title of one cell may stand above a wider table.
-    titled = len(rows) > 2 and sum(map(bool, cleaned[0])) == 1 and bool(cleaned[0][0]) and sum(map(bool, cleaned[1])) > 2
+    titled = (
+        len(rows) > 2 and sum(map(bool, cleaned[0])) == 1 and bool(cleaned[0][0]) and sum(map(bool, cleaned[1])) > 2
+    )
     if not cleaned[titled:]:
         return Header([], likely=list(commented) if len(commented) > 1 else None)
     title, (top, *below) = cleaned[0][0] if titled else "", cleaned[titled:]
@@ -181,7 +187,11 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
         return Header([], titled, width, likely, title)
     steps = {second - first for first, second in pairwise(numbers)}
     rising = is_word(top[0]) and len(numbers) > 2 and min(steps) > 0
-    if len(set(top)) == len(top) and below and (_has_titles(top[:1], columns, len(numbers) > 1) or (rising and steps == {1})):
+    if (
+        len(set(top)) == len(top)
+        and below
+        and (_has_titles(top[:1], columns, len(numbers) > 1) or (rising and steps == {1}))
+    ):
         return Header(_trimmed(top), 1 + titled, width, title=title)
     doubt = "the first row was read as data, but its rising numbers may be the names of the columns"
     return Header([], titled, width, title=title, warnings=(doubt,) * (rising and len(numbers) > 3))
@@ -194,6 +204,8 @@ def _has_titles(top: Sequence[str], columns: Sequence[Sequence[str]], by_form: b
         return False
     if any(cell and not _has_digit(cell) and (is_identifier(cell) or is_place(cell)) for cell in top):
         return True
-    return by_form and len(columns) > 1 and any(
-        not _has_digit(cell) and len(cells) > 2 and all(map(_has_digit, cells)) for cell, cells in pairs
+    return (
+        by_form
+        and len(columns) > 1
+        and any(not _has_digit(cell) and len(cells) > 2 and all(map(_has_digit, cells)) for cell, cells in pairs)
     )

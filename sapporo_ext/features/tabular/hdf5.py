@@ -111,7 +111,11 @@ class _Layout:
 
     def _member(self, node: Any, path: str, rows: Axis | None = None, columns: Axis | None = None) -> None:
         attributes = self._attributes[path]
-        if isinstance(node, dict) and node.keys() == {*_SPARSE} and (matrix := _sparse(node, attributes, rows, columns)):
+        if (
+            isinstance(node, dict)
+            and node.keys() == {*_SPARSE}
+            and (matrix := _sparse(node, attributes, rows, columns))
+        ):
             self.parts.add(path, matrix)
         elif isinstance(node, dict) and "_index" in attributes:
             self._frame(node, path, "rows")
@@ -135,7 +139,11 @@ class _Layout:
         axes = {"o": cells, "v": self._frame(tree.pop("var"), posixpath.join(path, "var"), "genes")}
         for name in sorted(tree.keys() & _AXES.keys()):
             node, inner = tree.pop(name), posixpath.join(path, name)
-            members = {f"{inner}/{key}": each for key, each in node.items()} if name != MAIN and isinstance(node, dict) else {inner: node}
+            members = (
+                {f"{inner}/{key}": each for key, each in node.items()}
+                if name != MAIN and isinstance(node, dict)
+                else {inner: node}
+            )
             for member, each in members.items():
                 self._member(each, member, *map(axes.get, _AXES[name]))
 
@@ -171,8 +179,15 @@ class _Layout:
             features["name"] = tree.pop("gene_names")
         features.pop("_all_tag_keys", None)
         ids = features.pop("id")
-        columns = {name: features.pop(name) for name, each in list(features.items()) if getattr(each, "shape", 0) == ids.shape}
-        genes = self._add_keyed("var" if main else f"{path}/var", "genes", _column(ids), {name: _column(each) for name, each in columns.items()})
+        columns = {
+            name: features.pop(name) for name, each in list(features.items()) if getattr(each, "shape", 0) == ids.shape
+        }
+        genes = self._add_keyed(
+            "var" if main else f"{path}/var",
+            "genes",
+            _column(ids),
+            {name: _column(each) for name, each in columns.items()},
+        )
         cells = named_axis("cells", *_column(tree.pop("barcodes")))
         if tree.pop("shape")[:3].tolist() != [genes.size, cells.size]:
             raise MalformedError("its matrix does not have as many genes and barcodes as its lists")
@@ -231,4 +246,6 @@ def _column(node: Any) -> tuple[int, Reader]:
         labels = cache(lambda: np.array([*as_names(read(slice(0, size))), "NA"], object))
         return len(node["codes"]), lambda rows: labels()[node["codes"][rows]].tolist()
     values = _reader(node["values"])
-    return len(node["values"]), lambda rows: np.where(node["mask"][rows], "NA", np.array(as_names(values(rows)), object)).tolist()
+    return len(node["values"]), lambda rows: np.where(
+        node["mask"][rows], "NA", np.array(as_names(values(rows)), object)
+    ).tolist()

@@ -36,10 +36,14 @@ def axis_keys(axis: Axis) -> Numbers:
         raise MalformedError(f"a matrix has more than the limit of {MAX_AXIS:,} {axis.noun}")
     if not axis.names:
         return mix(np.arange(1, axis.size + 1, dtype=np.uint64))
-    hashes = (np.fromiter((xxh3(name.encode(errors="replace")) for name in names), np.uint64) for names in names_of(axis))
+    hashes = (
+        np.fromiter((xxh3(name.encode(errors="replace")) for name in names), np.uint64) for names in names_of(axis)
+    )
     keys = np.concatenate([np.zeros(0, np.uint64), *hashes])
     if ((ordered := np.sort(keys))[1:] == ordered[:-1]).any():
-        keys[np.argsort(keys, kind="stable")] += (np.arange(len(keys)) - np.searchsorted(ordered, ordered)).astype(np.uint64)
+        keys[np.argsort(keys, kind="stable")] += (np.arange(len(keys)) - np.searchsorted(ordered, ordered)).astype(
+            np.uint64
+        )
     return keys
 
 

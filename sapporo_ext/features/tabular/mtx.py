@@ -48,7 +48,7 @@ def open_mtx(path: Path, advance: Callable[[int], None], cells: Path | None, gen
         if file and count != size:
             raise MalformedError(f"it is {head.rows:,} by {head.columns:,}, but a list beside it has {count:,} names")
     rows, columns = (
-        Axis(noun if file else plain, size, file and partial(_names, file))
+        Axis(noun if file else plain, size, partial(_names, file) if file else None)
         for noun, plain, size, file in zip(("cells", "genes"), ("columns", "rows"), sizes, (cells, genes), strict=True)
     )
     watchers = iter([advance])
@@ -69,7 +69,10 @@ def _names(path: Path) -> Iterator[list[str]]:
     for piece in _pieces(path):
         lines = filter(None, map(str.strip, piece.decode(errors="surrogateescape").split("\n")))
         # A peak is named by its place, and a gene by its id.
-        yield [":".join(line.split("\t")[:3]) if ".bed" in path.name else line.partition("\t")[0].strip('"') for line in lines]
+        yield [
+            ":".join(line.split("\t")[:3]) if ".bed" in path.name else line.partition("\t")[0].strip('"')
+            for line in lines
+        ]
 
 
 def _head(text: bytes) -> _Head:
@@ -93,7 +96,10 @@ def _entries(pieces: Iterator[bytes], head: _Head) -> Iterator[Entries]:
         if head.width == 1:
             rows, columns = _dense_places(np.arange(done - len(numbers[0]), done), head)
         else:
-            if any(((each < 1) | (each > size) | (each != np.rint(each))).any() for each, size in zip(numbers, (head.rows, head.columns), strict=False)):
+            if any(
+                ((each < 1) | (each > size) | (each != np.rint(each))).any()
+                for each, size in zip(numbers, (head.rows, head.columns), strict=False)
+            ):
                 raise MalformedError(f"an entry lies outside its {head.rows:,} rows and {head.columns:,} columns")
             rows, columns = (each.astype(np.int64) - 1 for each in numbers[:2])
         values = np.ones(len(rows)) if head.width == 2 else numbers[-1]
@@ -123,5 +129,7 @@ def _numbers(piece: bytes, width: int) -> list[Floats]:
             return columns
     lines = [line.split() for line in piece.split(b"\n") if line.strip() and not line.startswith(b"%")]
     if odd := next((line for line in lines if len(line) != width), None):
-        raise MalformedError(f"truncated or malformed: the line {b' '.join(odd)[:60].decode(errors='replace')!r} is no entry")
+        raise MalformedError(
+            f"truncated or malformed: the line {b' '.join(odd)[:60].decode(errors='replace')!r} is no entry"
+        )
     return list(np.array(lines, np.float64).reshape(-1, width).T)

@@ -115,7 +115,9 @@ def _column(node: RObject) -> Column:
     classes = _names(_pairs(node.attributes).get("class")) or ()
     if "Date" in classes or "POSIXct" in classes:
         unit = "D" if "Date" in classes else "s"
-        return [text.replace("NaT", "NA") for text in np.floor(values).astype(f"datetime64[{unit}]").astype(str).tolist()]
+        return [
+            text.replace("NaT", "NA") for text in np.floor(values).astype(f"datetime64[{unit}]").astype(str).tolist()
+        ]
     return as_column(values)
 
 
@@ -165,13 +167,18 @@ class _Layout:
         elif kind not in ("S4", "NIL", "NILVALUE"):
             self.parts.leave_unread(b"\0".join([path.encode(), *_contents(node)]))
             return
-        for name, member in (*members.items(), *((f"@{key}", each) for key, each in attributes.items() if key not in _LAYOUT)):
+        for name, member in (
+            *members.items(),
+            *((f"@{key}", each) for key, each in attributes.items() if key not in _LAYOUT),
+        ):
             self._walk(member, posixpath.join(path, name.lstrip("/")))
 
     def _frame(self, node: RObject, row_names: RObject | None, path: str) -> dict[str, RObject]:
         """Add a data frame, and give its columns that are no plain vectors."""
         members = _members(node, _names(_pairs(node.attributes).get("names")))
-        plain = [name for name, each in members.items() if _kind(each) in _VECTORS and "dim" not in _pairs(each.attributes)]
+        plain = [
+            name for name, each in members.items() if _kind(each) in _VECTORS and "dim" not in _pairs(each.attributes)
+        ]
         columns = {name: _column(members.pop(name)) for name in plain}
         if columns or _names(row_names):
             # The other columns go by position, so the rows must too.
@@ -182,8 +189,13 @@ class _Layout:
         columns = ({"": names} if names else {}) | columns
         if len(sizes := {len(each) for each in columns.values()}) > 1:
             raise MalformedError(f"the columns of {path or 'its table'} differ in length")
-        titles, readers = ["position"] * by_position + list(columns), [positions] * by_position + list(map(_slices, columns.values()))
-        self.parts.add(path or MAIN, sliced_table(titles, min(sizes, default=0), readers, keyed=by_position or bool(names)))
+        titles, readers = (
+            ["position"] * by_position + list(columns),
+            [positions] * by_position + list(map(_slices, columns.values())),
+        )
+        self.parts.add(
+            path or MAIN, sliced_table(titles, min(sizes, default=0), readers, keyed=by_position or bool(names))
+        )
 
     def _array(self, values: Column, attributes: dict[str, RObject], path: str) -> None:
         shape = attributes.pop("dim").value.tolist() if "dim" in attributes else [len(values)]
@@ -191,7 +203,10 @@ class _Layout:
             rows, columns = _axes(shape, dimnames := attributes.pop("dimnames", None))
             if isinstance(values, list) or (columns.names and columns.size <= MAX_TABLE_COLUMNS):
                 row_names, titles = map(_names, dimnames.value) if dimnames else (None, None)
-                cut = {title: values[at * rows.size :][: rows.size] for at, title in enumerate(_distinct(titles, columns.size))}
+                cut = {
+                    title: values[at * rows.size :][: rows.size]
+                    for at, title in enumerate(_distinct(titles, columns.size))
+                }
                 self._table(cut, row_names, path, by_position=not row_names)
             else:
                 self.parts.add(path or MAIN, dense_matrix(values.reshape(shape[::-1]), columns, rows))
@@ -204,7 +219,10 @@ class _Layout:
         elif len(values) == 1 and not names:
             self._values[path or "value"] = as_names(values)[0]
         else:
-            self._values |= {f"{path}[{name}]": text for name, text in zip(_distinct(names, len(values)), as_names(values), strict=True)}
+            self._values |= {
+                f"{path}[{name}]": text
+                for name, text in zip(_distinct(names, len(values)), as_names(values), strict=True)
+            }
 
 
 def _distinct(names: list[str] | None, size: int) -> tuple[str, ...]:
@@ -239,4 +257,8 @@ def _contents(root: RObject) -> Iterator[bytes]:
         elif is_dataclass(item):
             pending += [getattr(item, each.name) for each in fields(item)]
         else:
-            yield item.astype(item.dtype.newbyteorder("<")).tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
+            yield (
+                item.astype(item.dtype.newbyteorder("<")).tobytes()
+                if isinstance(item, np.ndarray)
+                else repr(item).encode()
+            )

@@ -27,7 +27,9 @@ def table_fingerprint(table: Table, content: bool) -> dict[str, Any]:
             parts = summarise_table(table, content)
             break
     else:
-        parts = _whole(table, [[cell for batch in head for cell in _texts(batch[at])] for at in range(len(table.names))])
+        parts = _whole(
+            table, [[cell for batch in head for cell in _texts(batch[at])] for at in range(len(table.names))]
+        )
     parts["title"] = title_digest(table)
     return parts if content else {key: parts[key] for key in ("rows", "digest", "title")}
 
@@ -53,7 +55,9 @@ def _whole(table: Table, columns: list[list[str]]) -> dict[str, Any]:
     coded = [coder.codes(columns[index]) for coder, index in zip(coders, order, strict=True)]
     rows = sorted(zip(*coded, strict=True))
     data = struct.pack(f"<{len(rows) * len(names)}Q", *(code for row in rows for code in row))
-    pairs = (pair for index, codes in zip(order, coded, strict=True) for pair in zip(columns[index], codes, strict=True))
+    pairs = (
+        pair for index, codes in zip(order, coded, strict=True) for pair in zip(columns[index], codes, strict=True)
+    )
     words = {cell for cell, code in pairs if code >= cells.WORD and cell.isprintable() and cells.code_of(cell) == code}
     hidden = sum((coder.hidden for coder in coders), Counter[str]())
     return {

@@ -16,9 +16,9 @@ from sapporo_ext.features.tabular.coded import MISSING, CodedTable, Floats, fold
 from sapporo_ext.features.tabular.columns import (
     LABELS,
     P_VALUES,
-    class_labels,
     SIGNIFICANCE,
     Kind,
+    class_labels,
     data_columns,
     find_key,
     grouping_columns,
@@ -100,7 +100,9 @@ def summarise(table: CodedTable) -> dict[str, Any]:
     kinds = [all_kinds[each] for each in columns]
     weighed = width <= MAX_WEIGHED_COLUMNS
     buckets = 64 if width <= 24 else 32 if width <= 200 else 16 if weighed else 0
-    groups = {columns.index(each): np.unique(table.column(each)) for each in grouping_columns(table, columns, key or ())}
+    groups = {
+        columns.index(each): np.unique(table.column(each)) for each in grouping_columns(table, columns, key or ())
+    }
     offsets = np.cumsum([0, *map(len, groups.values())])
     group_rows = np.zeros(offsets[-1], np.int64)
     sums = [

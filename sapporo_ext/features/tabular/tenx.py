@@ -22,7 +22,8 @@ def name_lists(matrix: str) -> tuple[list[str], list[str]]:
     # STARsolo writes several matrices beside one pair of lists.
     stems.append(("", list(_CONVENTIONS[0][1:])))
     cells, genes = (
-        [stem + each + ending for stem, lists in stems for each in lists[axis] for ending in _ENDINGS] for axis in (0, 1)
+        [stem + each + ending for stem, lists in stems for each in lists[axis] for ending in _ENDINGS]
+        for axis in (0, 1)
     )
     return cells, genes
 

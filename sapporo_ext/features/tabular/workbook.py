@@ -32,7 +32,7 @@ def open_workbook(path: Path) -> Parts:
 
 
 def _check_sheets(path: Path) -> bytes:
-    """Refuse what would fill the memory, since a sheet is read as a full grid. Gives the formulas that have no value."""
+    """Refuse what would fill the memory, since a sheet is read as a full grid. Gives the formulas with no value."""
     cells, formulas = 0, []
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED:

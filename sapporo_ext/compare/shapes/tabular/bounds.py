@@ -50,7 +50,9 @@ def paired_sample(ours: Part, theirs: Part, widths: Sequence[int]) -> PairedSamp
         rows = {at: record for at, pair in enumerate(pairs) if (record := pair[side]) is not None}
         block[:, list(rows)] = unpacked(list(rows.values()), width)
         sides.append(block)
-    complete = all(len(sample.records) == part["rows"] < sample.size for sample, part in zip(samples, (ours, theirs), strict=True))
+    complete = all(
+        len(sample.records) == part["rows"] < sample.size for sample, part in zip(samples, (ours, theirs), strict=True)
+    )
     return PairedSample(sides[0], sides[1], complete)
 
 
@@ -122,10 +124,16 @@ class SummedColumn:
         if self._kind != self._parts[1]["kind"]:
             scales.unweighed.append(f"{self.field} holds another kind of value")
         undo = aligned(self.field, self._kind, ours, theirs)
-        if self._kind is Kind.CLUSTER and self._classes[0] and sorted(self._classes[0].values()) == sorted(self._classes[1].values()):
+        if (
+            self._kind is Kind.CLUSTER
+            and self._classes[0]
+            and sorted(self._classes[0].values()) == sorted(self._classes[1].values())
+        ):
             scales.add(self.field, f"{self.field} has its clusters numbered otherwise", 1.0, decides=False)
             return None
-        labels = [] if self._kind in P_VALUES or not self._classes[0] else sorted({*self._classes[0], *self._classes[1]})
+        labels = (
+            [] if self._kind in P_VALUES or not self._classes[0] else sorted({*self._classes[0], *self._classes[1]})
+        )
         # A sampled cell has only the top of its code.
         tops = {label >> 24 << 24: label for label in labels if not (undo and label not in self._classes[0])}
         scale = Scale.of(self.field, self._kind, ours, classes=list(tops), spell=_spell)
@@ -181,9 +189,9 @@ class SummedColumn:
         complete, level = self._samples[gauge.label].complete, gauge.label
         codes = self.sampled(level)
         if gauge.by is By.HIT_MASS:
-            share = share_of(gauge.moved.sum(), gauge.whole.sum())
+            moved = share_of(gauge.moved.sum(), gauge.whole.sum())
             unseen = not complete and not gauge.whole.any() and all(each.get(level, (0,))[0] for each in self._classes)
-            return Range.exactly(share) if complete else Range(share / 3, share, 1 if unseen else share * 2)
+            return Range.exactly(moved) if complete else Range(moved / 3, moved, 1 if unseen else moved * 2)
         if self._classes[0].get(level) == self._classes[1].get(level):
             return Range.exactly(0)
         # A row that is in one side's sample alone may have been just over the edge.

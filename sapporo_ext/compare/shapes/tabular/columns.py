@@ -36,7 +36,8 @@ def pair_columns(
 ) -> tuple[list[ColumnPair], tuple[str, ...]]:
     """The columns of both sides that the policy does not ignore, and what was masked in their names.
 
-    `names` has each side's columns with their numbers. One of one side only becomes a measure, and decides unless `empty`.
+    `names` has each side's columns with their numbers. One that a side lacks is a measure, which decides unless it
+    is among the `empty`.
     """
     pairs = {name: name for name in names[0] if name in names[1]}
     left = [[name for name in side if name not in pairs] for side in names]
@@ -55,7 +56,12 @@ def pair_columns(
     for side, blank, change in zip(left, empty, ("gone", "new"), strict=True):
         for name in side:
             field = field_name(part, name, named)
-            scales.add(field, f"{'the column ' * (named and part != VALUES)}{field} is {change}", 1.0, decides=name not in blank)
+            scales.add(
+                field,
+                f"{'the column ' * (named and part != VALUES)}{field} is {change}",
+                1.0,
+                decides=name not in blank,
+            )
     found = [ColumnPair(field_name(part, a or b, named), names[0][a], names[1][b]) for a, b in pairs.items()]
     return [pair for pair in found if not scales.tolerances.ignores(pair.field)], (FOLDERS,) * bool(moved)
 

@@ -37,8 +37,12 @@ def estimate_tables(part: str, ours: Part, theirs: Part, scales: Scales) -> Reco
             except UnreadableError as error:
                 return _by_size(noun, sizes, str(error), scales)
         # The stored rows are sorted, so their numbers are not those of the file.
-        examples = tuple(replace(each, record="a row") if each.record.startswith("row ") else each for each in diff.examples)
-        return replace(diff, examples=examples, places=tuple(each for each in diff.places if not each.startswith("row ")))
+        examples = tuple(
+            replace(each, record="a row") if each.record.startswith("row ") else each for each in diff.examples
+        )
+        return replace(
+            diff, examples=examples, places=tuple(each for each in diff.places if not each.startswith("row "))
+        )
     if "names" not in ours or "names" not in theirs:
         return _by_size(noun, sizes, f"the {noun} differ, and the fingerprints hold no values", scales)
     return _from_summaries(part, noun, [_summary(ours), _summary(theirs)], scales)
@@ -48,7 +52,7 @@ def _by_size(noun: str, sizes: Sequence[int], why: str, scales: Scales) -> Recor
     change = "lost" if sizes[0] > sizes[1] else "new"
     scales.count(None, f"{noun}, or more, are {change}", abs(sizes[0] - sizes[1]), max(sizes))
     scales.unweighed.append(why)
-    return RecordDiff("rows", False, False, *sizes[:2])
+    return RecordDiff("rows", False, False, sizes[0], sizes[1])
 
 
 def _restored(part: Part) -> CodedTable:
@@ -62,7 +66,10 @@ def _table_of(names: tuple[str, ...], block: Numbers, part: Part, keyed: bool) -
     words = {cells.code_of(word): word for word in part.get("words", ())} | {cells.MISSING: "NA"}
     block = np.ascontiguousarray(block)
     columns = [
-        [words.get(code) or ("(text)" if value != value else cells.number_text(value)) for code, value in zip(codes.tolist(), codes.view(np.float64).tolist(), strict=True)]
+        [
+            words.get(code) or ("(text)" if value != value else cells.number_text(value))
+            for code, value in zip(codes.tolist(), codes.view(np.float64).tolist(), strict=True)
+        ]
         for codes in block
     ]
     table = Table(names, lambda: iter([columns] * bool(block.size)), bool(part["named"]), keyed)
@@ -80,14 +87,21 @@ def _summary(part: Part) -> Part:
 def _from_summaries(part: str, noun: str, sides: Sequence[Part], scales: Scales) -> RecordDiff:
     sizes = int(sides[0]["rows"]), int(sides[1]["rows"])
     names = [{name: at for at, name in enumerate(side["names"])} for side in sides]
-    empty = [{name for name, each in zip(side["names"], side["columns"], strict=True) if not each["filled"]} for side in sides]
+    empty = [
+        {name for name, each in zip(side["names"], side["columns"], strict=True) if not each["filled"]}
+        for side in sides
+    ]
     columns, masked = pair_columns(part, names, empty, bool(sides[0]["named"]), scales)
     if why := _no_common_key(noun, sides, columns):
         return _by_size(noun, sizes, why, scales)
     if _sampled_whole(sides[0]) and _sampled_whole(sides[1]) and each_row_counts(max(sizes), sides[0]["key"] or ()):
         return _from_whole_samples(part, sides, scales)
     all_columns = len(columns) == len(names[0]) == len(names[1])
-    changed = [pair for pair in columns if sides[0]["columns"][pair.ours]["digest"] != sides[1]["columns"][pair.theirs]["digest"]]
+    changed = [
+        pair
+        for pair in columns
+        if sides[0]["columns"][pair.ours]["digest"] != sides[1]["columns"][pair.theirs]["digest"]
+    ]
     if not changed and sizes[0] == sizes[1] and (not all_columns or masked or sides[0]["names"] != sides[1]["names"]):
         return RecordDiff("rows", True, True, *sizes, 0, 0, 0, masked=masked)
     found = None

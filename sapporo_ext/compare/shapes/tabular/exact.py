@@ -1,9 +1,10 @@
 """The exact differences of two tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,14 +32,18 @@ from sapporo_ext.features.tabular.columns import (
 )
 from sapporo_ext.features.tabular.parts import MAIN
 
-_PROBES = 500
+_PROBES = 300
 
 
 def diff_tables(part: str, tables: Tables, scales: Scales, output: Path | None = None) -> RecordDiff:
     """The counts of rows. The measures go to `scales`, and the differing rows to the folder `output`."""
     names = [{table.names[each]: each for each in data_columns(table)} for table in tables]
     empty = [
-        {name for name, each in zip(table.names, table.profiles, strict=True) if table.size and not each.numbers + each.words}
+        {
+            name
+            for name, each in zip(table.names, table.profiles, strict=True)
+            if table.size and not each.numbers + each.words
+        }
         for table in tables
     ]
     columns, masked = pair_columns(part, names, empty, tables[0].table.named, scales)
@@ -50,7 +55,11 @@ def diff_tables(part: str, tables: Tables, scales: Scales, output: Path | None =
     changed = np.flatnonzero(found.changed)
     lost, gained = len(matching.lost), len(matching.gained)
     if lost + gained + len(changed):
-        by = f"by {listing([pair.field for pair in key], 6)}" if key else "by their content, since no key tells them apart"
+        by = (
+            f"by {listing([pair.field for pair in key], 6)}"
+            if key
+            else "by their content, since no key tells them apart"
+        )
         scales.notes += [f"{'rows' if part == MAIN else f'the rows of {part}'} are matched {by}"] * (key != [])
     worst = {each.field: each.share for each in sorted(scales.measures, key=lambda each: each.share)}
     shown = sorted(found.examples, key=lambda each: -worst.get(each[0].field, 0))
@@ -69,14 +78,26 @@ def diff_tables(part: str, tables: Tables, scales: Scales, output: Path | None =
         examples=examples,
         places=places,
         masked=(*masked, *found.masked),
+        details=_scatter([pair.field for pair, _ in shown], found.probes),
         written=write_rows(tables, matching, changed, output) if output else (),
     )
+
+
+def _scatter(fields: Sequence[str], probes: Mapping[str, tuple[Numbers, Numbers]]) -> dict[str, Any]:
+    """Some expected and actual numbers of the first of these columns that has any, for a chart."""
+    for name in filter(probes.__contains__, fields):
+        points = np.column_stack(probes[name]).view(np.float64)
+        if len(points := points[np.isfinite(points).all(axis=1)]) > 2:
+            return {"scatter": {"column": name, "points": points.tolist()}}
+    return {}
 
 
 def _given_key(part: str, tables: Tables, scales: Scales) -> list[ColumnPair]:
     """The policy's key. In a file of several tables, it is for those that have its columns."""
     numbers = [{name.casefold(): at for at, name in enumerate(table.names)} for table in tables]
-    wanted = {name: name.casefold().removeprefix("column " * (not tables[0].table.named)) for name in scales.tolerances.key}
+    wanted = {
+        name: name.casefold().removeprefix("column " * (not tables[0].table.named)) for name in scales.tolerances.key
+    }
     missing = [name for name, plain in wanted.items() if not all(plain in side for side in numbers)]
     if missing and part == MAIN and wanted[missing[0]] not in numbers[0]:
         known = listing(tables[0].names, 8)
@@ -132,7 +153,7 @@ class _Differences:
         for moved, change in ((lost, "lost"), (gained, "new")):
             if self._each_counts:
                 count = int(moved.sum())
-                text = f"{count:,} of the {noun} {'is' if count == 1 else 'are'} {change}, in a table so short that each counts"
+                text = f"{count:,} of the few {noun} {'is' if count == 1 else 'are'} {change}, and each counts"
                 self.scales.add(None, text, float(count > 0))
             else:
                 totals = Totals(self._groupings())
@@ -196,7 +217,9 @@ class _Differences:
         ours, theirs = partial(self.tables[0].text_of, pair.ours), partial(self.tables[1].text_of, pair.theirs)
         return cache(lambda code: ours(code) or theirs(code))
 
-    def _undo(self, pair: ColumnPair, kind: Kind, ours: Numbers, theirs: Numbers) -> Callable[[Numbers], Numbers] | None:
+    def _undo(
+        self, pair: ColumnPair, kind: Kind, ours: Numbers, theirs: Numbers
+    ) -> Callable[[Numbers], Numbers] | None:
         rows = np.flatnonzero(self.matching.partners >= 0) if kind is Kind.CLUSTER else self._probed
         if undo := aligned(pair.field, kind, ours[rows], theirs[self.matching.partners[rows]]):
             what = "its clusters numbered otherwise" if kind is Kind.CLUSTER else "the other sign"

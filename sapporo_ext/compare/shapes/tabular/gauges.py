@@ -118,8 +118,10 @@ class Scale:
     def _far(self, x: Floats, y: Floats) -> Floats:
         if self.abundance or self.kind in P_VALUES:
             # Small abundances are noisy, and p-values near 1 are all alike.
-            return np.maximum(np.maximum(np.abs(x), np.abs(y)) / 2, self.typical if self.abundance else 0.3)
-        return np.maximum(np.abs(x), self.typical or NOISE) / 10
+            limits: Floats = np.maximum(np.abs(x), np.abs(y)) / 2
+            return limits.clip(self.typical if self.abundance else 0.3)
+        limits = np.abs(x).clip(self.typical or NOISE) / 10
+        return limits
 
     def _hits(self, codes: Sequence[Numbers], logs: Sequence[Floats], moves: Floats) -> Iterator[Gauge]:
         reached = [levels(each.view(np.float64), self.kind) for each in codes]
@@ -139,20 +141,22 @@ class Scale:
             text = self.spell(label)
             rows = f"rows with {self.name} = {text}" if text else f"rows with one label of {self.name}"
             for side, change in enumerate(("are no longer so", "are new")):
-                yield Gauge(By.CLASS, f"{rows} {change}", members[side] & ~members[1 - side], members[side], label, side, least)
+                yield Gauge(
+                    By.CLASS, f"{rows} {change}", members[side] & ~members[1 - side], members[side], label, side, least
+                )
 
     def moves(self, ours: Numbers, theirs: Numbers) -> Floats:
         """How far each cell moved by itself, as a share of what it was, for a table in which each counts."""
         changed = differ(ours, theirs) & (ours != ABSENT) & (theirs != ABSENT)
         if self.kind in LABELS:
-            return changed.astype(np.float64)
+            return np.array(changed, np.float64)
         x, y = on_scale(ours, self.kind), on_scale(theirs, self.kind)
         floor = LOG_SIGNIFICANCE[0] if self.kind in P_VALUES else self.typical * self.signed
         base, gaps = np.maximum(np.abs(x), floor), np.abs(x - y)
         shares = np.where(base * np.maximum(np.abs(y), floor) > 0, gaps / np.maximum(base, 1e-150), gaps > NOISE)
         if self.kind is Kind.NUMBER and (_is_rounding(x, y) or _is_rounding(y, x)):
             shares = np.zeros(len(x))
-        return np.where(_not_numbers(ours, theirs), 1.0, shares) * changed
+        return np.where(changed, np.where(_not_numbers(ours, theirs), 1.0, shares), 0.0)
 
 
 def _not_numbers(ours: Numbers, theirs: Numbers) -> Flags:
@@ -175,7 +179,9 @@ def aligned(name: str, kind: Kind, ours: Numbers, theirs: Numbers) -> Callable[[
     """
     if kind is Kind.NUMBER and column_names.is_component(name.rpartition("/")[2]):
         if on_scale(ours, kind) @ on_scale(theirs, kind) < 0:
-            return lambda codes: np.where(np.isnan(values := codes.view(np.float64)), codes, (0.0 - values).view(np.uint64))
+            return lambda codes: np.where(
+                np.isnan(values := codes.view(np.float64)), codes, (0.0 - values).view(np.uint64)
+            )
     elif kind is Kind.CLUSTER:
         numbered = ~_not_numbers(ours, theirs)
         pairs, counts = np.unique(np.stack([theirs[numbered], ours[numbered]], axis=1), axis=0, return_counts=True)

@@ -44,7 +44,13 @@ def list_rows(
 
     kinds = (
         [
-            Example("changed", place(0, row), texts[0][row][pair.ours], texts[1][int(matching.partners[row])][pair.theirs], pair.field)
+            Example(
+                "changed",
+                place(0, row),
+                texts[0][row][pair.ours],
+                texts[1][int(matching.partners[row])][pair.theirs],
+                pair.field,
+            )
             for pair, row in cells
         ],
         [Example("lost", place(0, row), expected=whole(0, row)) for row in lost[:MAX_EXAMPLES]],

@@ -43,12 +43,12 @@ class _JointAxis:
         self.noun, self._axes = ours.noun, (ours, theirs)
         self.matching = Matching(join(axis_keys(ours), axis_keys(theirs))[0], theirs.size)
         self.size = ours.size + len(self.matching.gained)
-        self.of_actual = np.zeros(theirs.size + 1, np.int32)
+        self.of_actual = np.zeros(theirs.size + 1, np.int64)
         self.of_actual[self.matching.partners] = np.arange(ours.size)
         self.of_actual[self.matching.gained] = np.arange(ours.size, self.size)
 
     def names(self, numbers: Sequence[int] | Rows) -> dict[int, str]:
-        wanted, found = np.zeros(self.size, bool), {}
+        wanted, found = np.zeros(self.size, bool), dict[int, str]()
         wanted[np.array(numbers, np.int64)] = True
         for side, axis in enumerate(self._axes):
             start = 0
@@ -80,7 +80,10 @@ class _Shards:
             if axes:
                 rows, columns = axes[0].of_actual[rows], axes[1].of_actual[columns]
             entries = np.empty(len(rows), _ENTRY)
-            entries["place"], entries["value"] = rows.astype(np.uint64) << np.uint64(32) | columns.astype(np.uint64), values
+            entries["place"], entries["value"] = (
+                rows.astype(np.uint64) << np.uint64(32) | columns.astype(np.uint64),
+                values,
+            )
             shards = (mix(entries["place"]) % np.uint64(_SHARDS)).astype(np.uint8)
             counts = np.bincount(shards, minlength=_SHARDS)
             self._runs.append(self.sizes.sum() + np.concatenate([[0], counts.cumsum()]))
@@ -101,7 +104,10 @@ def _joined(sides: Sequence[_Shards]) -> Iterator[tuple[Numbers, Numbers, Number
     for first in range(0, _SHARDS, step):
         ours, theirs = (side.read(first, min(first + step, _SHARDS)) for side in sides)
         places, at = np.unique(np.concatenate([ours["place"], theirs["place"]]), return_inverse=True)
-        x, y = (np.bincount(some, each["value"], len(places)).astype(np.float64) for some, each in ((at[: len(ours)], ours), (at[len(ours) :], theirs)))
+        x, y = (
+            np.bincount(some, each["value"], len(places)).astype(np.float64)
+            for some, each in ((at[: len(ours)], ours), (at[len(ours) :], theirs))
+        )
         yield places, codes_of(x), codes_of(y)
 
 
@@ -153,7 +159,9 @@ def sample_name(noun: str, name: str, named: bool) -> str:
     return name if named else f"{noun.removesuffix('s')} {name}"
 
 
-def diff_matrices(part: str, ours: Matrix, theirs: Matrix, scales: Scales, scratch: Path, output: Path | None) -> RecordDiff:
+def diff_matrices(
+    part: str, ours: Matrix, theirs: Matrix, scales: Scales, scratch: Path, output: Path | None
+) -> RecordDiff:
     """The counts of the entries that are not 0. The measures go to `scales`."""
     axes = _JointAxis(ours.rows, theirs.rows), _JointAxis(ours.columns, theirs.columns)
     of, few = "" if part == MAIN else f" of {part}", max(ours.rows.size, theirs.rows.size) <= MAX_SAMPLES
@@ -205,7 +213,9 @@ def _value(code: int) -> str:
     return number_text(float(np.uint64(code).view(np.float64)))
 
 
-def _listed(first: dict[str, list[tuple[int, int, int]]], axes: Sequence[_JointAxis]) -> tuple[tuple[Example, ...], tuple[str, ...]]:
+def _listed(
+    first: dict[str, list[tuple[int, int, int]]], axes: Sequence[_JointAxis]
+) -> tuple[tuple[Example, ...], tuple[str, ...]]:
     places = sorted(place for entries in first.values() for place, _, _ in entries)
     rows, columns = (axis.names(some) for axis, some in zip(axes, _split(np.array(places, np.uint64)), strict=True))
 
@@ -213,7 +223,10 @@ def _listed(first: dict[str, list[tuple[int, int, int]]], axes: Sequence[_JointA
         return f"{columns[place % 2**32]}:{rows[place >> 32]}"
 
     examples = (
-        [Example(change, name(place), _value(a) if a else None, _value(b) if b else None) for place, a, b in first[change][:MAX_EXAMPLES]]
+        [
+            Example(change, name(place), _value(a) if a else None, _value(b) if b else None)
+            for place, a, b in first[change][:MAX_EXAMPLES]
+        ]
         for change in _CHANGES
     )
     return in_turn(examples), tuple(map(name, places[:MAX_PLACES]))
@@ -226,7 +239,10 @@ def _write(sides: Sequence[_Shards], axes: Sequence[_JointAxis], folder: Path) -
     def lines(change: str) -> Iterator[tuple[str, ...]]:
         for places, a, b in _joined(sides):
             at = _changes(a, b)[change]
-            for row, column, x, y in zip(*(each.tolist() for each in (*_split(places[at]), a[at].view(np.float64), b[at].view(np.float64))), strict=True):
+            for row, column, x, y in zip(
+                *(each.tolist() for each in (*_split(places[at]), a[at].view(np.float64), b[at].view(np.float64))),
+                strict=True,
+            ):
                 yield columns[column], rows[row], number_text(x), number_text(y)
 
     header = (axes[1].noun.removesuffix("s"), axes[0].noun.removesuffix("s"), "expected", "actual")

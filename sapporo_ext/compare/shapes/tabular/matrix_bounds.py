@@ -68,7 +68,9 @@ def _weigh_samples(ours: Part, theirs: Part, of: str, scales: Scales) -> tuple[t
     for name in moved:
         apart = distance(first[name], second[name])
         amounts = (apart.likely_low, apart.estimate, apart.high)
-        scales.estimate(name, f"total of {name}{of} moved", Range(*(share_of(each, max(apart.mass, least)) for each in amounts)))
+        scales.estimate(
+            name, f"total of {name}{of} moved", Range(*(share_of(each, max(apart.mass, least)) for each in amounts))
+        )
     if len(moved) < 2:
         return ()
     # The plain sums by bucket, which follow the total.
@@ -79,4 +81,6 @@ def _weigh_samples(ours: Part, theirs: Part, of: str, scales: Scales) -> tuple[t
 def _place(place: int, axes: Sequence[Part]) -> str:
     """The gene and the cell of an entry, as far as the Bloom table kept their names."""
     tails = zip((place % 2**32, place >> 32), axes[::-1], strict=True)
-    return ":".join(str(tail) if axis["head"] is None else name_of_tail(tail, axis["head"], TAIL_BYTES) for tail, axis in tails)
+    return ":".join(
+        str(tail) if axis["head"] is None else name_of_tail(tail, axis["head"], TAIL_BYTES) for tail, axis in tails
+    )

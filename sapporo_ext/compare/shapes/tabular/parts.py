@@ -54,7 +54,10 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
 def _name_lists(expected: Side, actual: Side) -> tuple[list[Side | None], list[Side | None]]:
     """The files that name the cells and the genes of each side. One side's alone are of no use to another mtx."""
     ours, theirs = (
-        [next(filter(None, map(side.sibling, names)), None) if side.format is MTX else None for names in name_lists(side.name)]
+        [
+            next(filter(None, map(side.sibling, names)), None) if side.format is MTX else None
+            for names in name_lists(side.name)
+        ]
         for side in (expected, actual)
     )
     if expected.format is actual.format:
@@ -75,7 +78,7 @@ def _blaming(side: Side) -> Iterator[None]:
 
 def _open(side: Side, lists: list[Side | None], options: DiffOptions, stack: ExitStack) -> Parts:
     """The parts of a file. Damage that turns up while one is read names the file."""
-    path, paths = side.path(), [each and each.path() for each in lists]
+    path, paths = side.path(), [each.path() if each else None for each in lists]
     if not (path and side.format) or any(each and not found for each, found in zip(lists, paths, strict=True)):
         raise UnreadableError(f"{side.name}: the file, or a list of its names, is not at hand")
 
@@ -92,7 +95,9 @@ def _open(side: Side, lists: list[Side | None], options: DiffOptions, stack: Exi
         if isinstance(part, Table):
             parts.found[name] = replace(part, batches=guarded(part.batches))
         else:
-            rows, columns = (replace(axis, names=axis.names and guarded(axis.names)) for axis in (part.rows, part.columns))
+            rows, columns = (
+                replace(axis, names=axis.names and guarded(axis.names)) for axis in (part.rows, part.columns)
+            )
             parts.found[name] = Matrix(rows, columns, guarded(part.blocks))
     return parts
 
@@ -105,10 +110,14 @@ def _folder(output: Path, part: str) -> Path:
     return folder
 
 
-def _diff_tables(name: str, ours: Table, theirs: Table, scales: Scales, scratch: Path, output: Path | None) -> RecordDiff:
+def _diff_tables(
+    name: str, ours: Table, theirs: Table, scales: Scales, scratch: Path, output: Path | None
+) -> RecordDiff:
     with ExitStack() as stack:
         with ThreadPoolExecutor(2) as threads:
-            first, second = threads.map(lambda table: stack.enter_context(closing(CodedTable(table, scratch))), (ours, theirs))
+            first, second = threads.map(
+                lambda table: stack.enter_context(closing(CodedTable(table, scratch))), (ours, theirs)
+            )
         diff = diff_tables(name, (first, second), scales, output)
     scales.unweighed += [_TITLE] * (title_digest(ours) != title_digest(theirs))
     return _with_masked(diff, first.hidden, second.hidden)
@@ -126,7 +135,10 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
     scales = Scales(tolerances)
     scales.unweighed += [_UNREAD] * (expected.fingerprint.get("unread") != actual.fingerprint.get("unread"))
     lists = zip(*_name_lists(expected, actual), strict=True)
-    if any(ours and theirs and (ours.fingerprint is None or ours.fingerprint != theirs.fingerprint) for ours, theirs in lists):
+    if any(
+        ours and theirs and (ours.fingerprint is None or ours.fingerprint != theirs.fingerprint)
+        for ours, theirs in lists
+    ):
         why = "the lists of its cells or genes differ, and its fingerprint goes by position"
         return RecordDiff("entries", False, False, unweighed=(why,))
 
@@ -135,7 +147,9 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
         if "entries" in ours or "entries" in theirs:
             return estimate_matrices(name, ours, theirs, inner) if "entries" in ours and "entries" in theirs else None
         inner.unweighed += [_TITLE] * (ours["title"] != theirs["title"])
-        return _with_masked(estimate_tables(name, ours, theirs, inner), ours.get("hidden", {}), theirs.get("hidden", {}))
+        return _with_masked(
+            estimate_tables(name, ours, theirs, inner), ours.get("hidden", {}), theirs.get("hidden", {})
+        )
 
     return _by_part(sides[0], sides[1], compare, scales)
 
@@ -177,7 +191,9 @@ def _together(diffs: Mapping[str, RecordDiff]) -> RecordDiff:
     def within(name: str, record: str) -> str:
         return record if name == MAIN else name if name == VALUES else f"{name}: {record}"
 
-    examples = ([replace(each, record=within(name, each.record)) for each in diff.examples] for name, diff in differing.items())
+    examples = (
+        [replace(each, record=within(name, each.record)) for each in diff.examples] for name, diff in differing.items()
+    )
     return RecordDiff(
         kind,
         all(diff.exact for diff in diffs.values()),
@@ -193,5 +209,6 @@ def _together(diffs: Mapping[str, RecordDiff]) -> RecordDiff:
         examples=in_turn(examples),
         places=tuple(within(name, place) for name, diff in differing.items() for place in diff.places)[:MAX_PLACES],
         masked=tuple(dict.fromkeys(each for diff in diffs.values() for each in diff.masked)),
+        details=next((diff.details for diff in differing.values() if diff.details), {}),
         written=tuple(path for diff in diffs.values() for path in diff.written),
     )

@@ -35,7 +35,9 @@ class Totals:
             self._add(gauge, -1, np.array([[gauge.moved.sum()], [gauge.whole.sum()]], np.float64))
             for at, each in enumerate(self._groupings if gauge.by in (By.ROWS, By.MASS) else ()):
                 groups = each.groups[start : start + len(gauge.moved)]
-                self._add(gauge, at, np.array([np.bincount(groups, some, each.count) for some in (gauge.moved, gauge.whole)]))
+                self._add(
+                    gauge, at, np.array([np.bincount(groups, some, each.count) for some in (gauge.moved, gauge.whole)])
+                )
 
     def _add(self, gauge: Gauge, grouping: int, sums: Floats) -> None:
         key = gauge.by, gauge.label, gauge.side, grouping
@@ -57,7 +59,9 @@ class Totals:
 
 def _text(gauge: Gauge, moved: float, whole: float) -> str:
     share = percent(share_of(moved, whole))
-    return f"{moved:,.0f} of {whole:,.0f} {gauge.what} ({share})" if gauge.counts_rows else f"{share} of the {gauge.what}"
+    return (
+        f"{moved:,.0f} of {whole:,.0f} {gauge.what} ({share})" if gauge.counts_rows else f"{share} of the {gauge.what}"
+    )
 
 
 def masked_kind(field: str, code: int, distinct: float, scales: Scales) -> str:
