@@ -2,7 +2,6 @@
 
 import base64
 import filecmp
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,16 +17,13 @@ from sapporo_ext.compare.shapes import comparer_for, shape_of
 from sapporo_ext.compare.shapes.contract import DiffOptions, RecordDiff, UnreadableError
 from sapporo_ext.crate.read import Crate, CrateFile
 from sapporo_ext.features import formats
+from sapporo_ext.features.tabular.tenx import name_lists
 
 Progress = Callable[[int, int], None]
 
 _IMAGE_TYPES = frozenset({"image/png", "image/jpeg", "image/svg+xml"})
 _MAX_IMAGE_BYTES = 8 * 2**20
-# These files name their rows and columns in other files, so the same bytes need not be the same records.
-_COMPANIONS = (
-    (re.compile(r"(.*)\.bed"), (".bim", ".fam")),
-    (re.compile(r"(.*)matrix\.mtx(?:\.gz)?"), ("barcodes.tsv", "features.tsv", "genes.tsv")),
-)
+_PLINK_LISTS = (".bim", ".fam", ".bim.gz", ".fam.gz")
 
 
 class Grader:
@@ -142,12 +138,18 @@ class Grader:
         return text.rstrip(".") + "."
 
     def _changed_companions(self, expected: CrateFile, actual: CrateFile) -> Iterator[str]:
-        for pattern, endings in _COMPANIONS:
-            if (found := pattern.fullmatch(expected.basename)) and expected.format_name != "BED":
-                for name in (found[1] + ending + packed for ending in endings for packed in ("", ".gz")):
-                    a, b = self._runs[0].sibling(expected, name), self._runs[1].sibling(actual, name)
-                    if a and b and not identical(a, b):
-                        yield name
+        for name in _companions(expected):
+            a, b = self._runs[0].sibling(expected, name), self._runs[1].sibling(actual, name)
+            if a and b and not identical(a, b):
+                yield name
+
+
+def _companions(file: CrateFile) -> list[str]:
+    """The files that name this one's rows and columns. If they differ, the same bytes need not be the same records."""
+    if file.format is formats.MTX:
+        return [name for names in name_lists(file.basename) for name in names]
+    is_plink = file.basename.endswith(".bed") and file.format_name != "BED"
+    return [file.basename.removesuffix(".bed") + ending for ending in _PLINK_LISTS] if is_plink else []
 
 
 def _both_text(expected: CrateFile, actual: CrateFile) -> bool:

@@ -110,7 +110,8 @@ _RULES = (
         FOLDERS,
         b"<work>",
         [r"/(?:tmp|work/|scratch/|dev/shm/|var/spool/|[0-9a-f]{6}|stg|stage-|nxf\.|shadow/|conda/|call-|out/|inputs/)"],
-        rf"()(?<!{_IN_PATH})(?:(?:{_TEMPORARY}(?!(?:{_IN_PATH}*/)?(?:{_WORK_FOLDER})(?!{_IN_NAME})))"
+        rf"()(?<!{_IN_PATH})(?:(?!{_IN_PATH}*/work/[0-9a-f]{{2}}/[0-9a-f]{{6}})"
+        rf"(?:{_TEMPORARY}(?!(?:{_IN_PATH}*/)?(?:{_WORK_FOLDER})(?!{_IN_NAME})))"
         rf"|(?:{_IN_PATH}*/)?(?:{_WORK_FOLDER})(?!{_IN_NAME}))",
     ),
     _Rule(UUIDS, b"<uuid>", [r"-[0-9a-f]{4}-[0-9a-f]{4}-"], rf"()(?<![\w./|-]){_UUID}{_END}"),

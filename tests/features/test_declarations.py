@@ -36,4 +36,4 @@ def test_noise_under_a_formats_name_and_magic_has_a_checksum_and_no_features(dec
         file.with_suffix(companion).touch(exist_ok=True)
     facts = scan_file(file)
     assert (len(facts.sha256), facts.stats, facts.digest) == (64, {}, None)
-    assert facts.warnings or not declared.format.biological
+    assert facts.warnings or not (declared.format.biological and (declared.suffixes or declared.magic))

@@ -26,6 +26,8 @@ TASK = "3f/9a8b7c6d5e4f3a2b1c0d9e8f7a6b5c"
         ("it took 3.2s, with 5 reads", "it took <duration>, with 5 reads"),
         ("real\t0m1.234s", "real\t<duration>"),
         (f"run {UUID} ended", "run <uuid> ended"),
+        ("/scratch/work/ab/91c3e0/s1.bam", "<work>/s1.bam"),
+        ("/work/ab/91c3e0/s1.bam", "<work>/s1.bam"),
         (f"-i /home/a/work/{TASK}/s1.bam", "-i <work>/s1.bam"),
         (f"in=/tmp/x/y/work/{TASK}/tumor/s1.bam", "in=<work>/tumor/s1.bam"),
         (f"cwd: /data/{TASK}", "cwd: <work>"),

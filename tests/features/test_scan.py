@@ -78,9 +78,10 @@ def test_a_script_needs_no_main_guard(converted, tmp_path):
 
 
 def test_small_files_start_no_process_and_plain_ones_import_nothing_heavy(converted, tmp_path):
+    (table := tmp_path / "a.tsv").write_text("gene\tn\n" + "".join(f"g{n}\t{n}\n" for n in range(500)))
     source = (
         "import pathlib, sys\nfrom sapporo_ext.features import scan_files\n"
-        "for names in (['a.tsv', 'a.fasta'], ['a.bam', 'a.vcf', 'a.fastq', 'a.bed']):\n"
+        f"for names in ([{str(table)!r}], ['a.tsv', 'a.fasta', 'a.bam', 'a.vcf', 'a.fastq', 'a.bed']):\n"
         "    scan_files([pathlib.Path(__file__), *(pathlib.Path(sys.argv[1], name) for name in names)])\n"
         "    print(*{'numpy', 'pysam', 'pybigtools', 'sapporo_ext.features.workers'} & set(sys.modules))\n"
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -64,8 +65,8 @@ def open_delimited(
     with closing(_file_pieces(path, known, lambda count: None)) as start:  # type: ignore[type-var]
         first = next(start if held is None else iter(held), b"").decode(errors="surrogateescape")
     dialect, header, body, warnings = read_start(first, usual_delimiter(known))
-    # The names beside a matrix have no header, whatever they look like.
-    names, skip, named = _columns(Header([], width=header.width) if is_name_list(path.name) else header)
+    # A list of names beside a matrix has no header, even if its first name looks like one.
+    names, skip, named = _columns(replace(header, likely=None) if is_name_list(path.name) else header)
     watchers = iter([advance])
 
     def batches() -> Iterator[list[Column]]:

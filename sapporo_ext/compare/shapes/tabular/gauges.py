@@ -116,12 +116,12 @@ class Scale:
             yield from self._classes((ours, theirs))
 
     def _far(self, x: Floats, y: Floats) -> Floats:
+        limits: Floats = np.abs(x)
         if self.abundance or self.kind in P_VALUES:
             # Small abundances are noisy, and p-values near 1 are all alike.
-            limits: Floats = np.maximum(np.abs(x), np.abs(y)) / 2
+            limits = np.maximum(limits, np.abs(y)) / 2
             return limits.clip(self.typical if self.abundance else 0.3)
-        limits = np.abs(x).clip(self.typical or NOISE) / 10
-        return limits
+        return (limits / 10).clip(self.typical / 10 or NOISE)
 
     def _hits(self, codes: Sequence[Numbers], logs: Sequence[Floats], moves: Floats) -> Iterator[Gauge]:
         reached = [levels(each.view(np.float64), self.kind) for each in codes]
