@@ -10,10 +10,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import task_docker
 import task_journal as journal
 from call_names import name_of_folder, task_id
 from cromwell_cache import CALLS, CallCache
+from task_container import Container, ImageError, Mount
 from task_inputs import stage_input
 from task_tools import first_program, software
 
@@ -52,7 +52,7 @@ class Call:
             if not reused:
                 self._run()
             code = int((self.execution / "rc").read_text())
-        except (task_docker.ImageError, OSError, ValueError) as error:
+        except (ImageError, OSError, ValueError) as error:
             journal.complain(self.execution / "stderr", error)
             journal.end(self.id, "FAILED")
             return 1
@@ -66,10 +66,9 @@ class Call:
             mounts.update(stage_input(source, link))
         command = ["/bin/bash", str(self.execution / "script")]
         if self.image:
-            task_docker.fetch(self.image)
-            options = [task_docker.mount(self.folder, self.folder, writable=True), f"--env=HOME={self.execution}"]
-            options += [task_docker.mount(real, target, writable=False) for target, real in mounts.items()]
-            command = task_docker.command(self.image, self.execution, options, *command)
+            inputs = (Mount(real, target, writable=False) for target, real in mounts.items())
+            own = Mount(self.folder, self.folder, writable=True)
+            command = Container(self.image, self.execution, [own, *inputs]).command(*command)
         else:
             journal.started(self.id, self.command, folder=self.execution)
         # The script writes the task's logs itself. This one gets what a container's runtime says, too.

@@ -24,13 +24,12 @@ from cwl_utils.errors import JavascriptException  # noqa: E402
 from cwl_utils.sandboxjs import NodeJSEngine, get_js_engine  # noqa: E402
 from cwltool import main as cwltool_main  # noqa: E402
 from cwltool.command_line_tool import CommandLineTool, ExpressionTool  # noqa: E402
-from cwltool.docker import DockerCommandLineJob  # noqa: E402
 from cwltool.job import CommandLineJob, ContainerCommandLineJob  # noqa: E402
 from cwltool.process import shortname  # noqa: E402
 from cwltool.workflow_job import ReceiveScatterOutput, WorkflowJobStep  # noqa: E402
+from cwltool_containers import image_name, report_failed_start  # noqa: E402
 from ruamel.yaml.comments import CommentedSeq  # noqa: E402
 
-_DOCKER_FAILED = 125
 _NO_NODE = (
     "The workflow has a JavaScript expression, and `node` is not on the PATH of cwltool. "
     "Install the package nodejs there, from the system's packages or from conda-forge."
@@ -101,29 +100,6 @@ def choose_runner(original: Any, tool: Any, context: Any) -> Any:
         _log.warning("Task containers are off, so a tool that requires %s runs without it", image_name(docker))
         return CommandLineJob
     return original(tool, context)
-
-
-@wraps(DockerCommandLineJob, "create_runtime")
-def label_container(original: Any, job: Any, env: Any, context: Any) -> tuple[list[str], None]:
-    """Label the container. Without an id file cwltool does not watch its memory, which costs a second a task."""
-    runtime, _ = original(job, env, context)
-    if not context.user_space_docker_cmd:
-        runtime += [f"--label={key}={value}" for key, value in journal.SETTINGS["labels"].items()]
-    return runtime, None
-
-
-@wraps(DockerCommandLineJob, "get_from_requirements")
-def find_image(original: Any, job: Any, requirement: Any, *arguments: Any, **named: Any) -> Any:
-    try:
-        return original(job, requirement, *arguments, **named)
-    except Exception as error:
-        if "dockerFile" not in requirement:
-            journal.report_missing_image(image_name(requirement), error)
-        raise
-
-
-def image_name(docker: Mapping[str, Any]) -> str:
-    return str(docker.get("dockerPull") or docker.get("dockerImageId") or "an image")
 
 
 def paths_in(value: Any) -> Iterator[str]:
@@ -234,10 +210,8 @@ class Recorder:
         self.exit_code = journal.shell_status(exit_code)
         journal.echo_log(self.stdout)
         journal.echo_log(self.stderr)
-        if self.image and exit_code == _DOCKER_FAILED:
-            said = (self.captured or self.stderr).read_text(errors="replace")
-            if said.startswith(("docker: ", "Unable to find image")):
-                journal.report_missing_image(self.image, said[:500])
+        if self.image and exit_code:
+            report_failed_start(self.image, self.captured or self.stderr, exit_code)
         return original(outdir, exit_code)
 
     def finish(self, outputs: Any, status: str) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import task_journal as journal
 from patches import require, wraps
+from task_container import record
 from task_tools import first_program, software
 
 require("WDL")
@@ -76,6 +77,8 @@ class Recorder:
             journal.end(self.id, "FAILED", exit_code=self.exit_code)
         named = container.runtime_values.get("docker") or None
         image = container.image if isinstance(container, Runner) else named
+        if image and not isinstance(container, Runner):
+            record(container.cfg.get("scheduler", "container_backend"), image)
         self.exit_code, self.stderr = None, Path(container.host_stderr_txt())
         self.description = {
             "command": ["bash", "-c", command.strip("\n")],

@@ -1,42 +1,28 @@
-"""Where miniwdl's tasks run: in a plain Docker container when they name one and may have it, else as processes.
+"""Where miniwdl's tasks run: in a container of the run's runtime when they name one and may have it, else as processes.
 
-It takes the place of miniwdl's own Docker back end, which would turn the daemon into a swarm. A task sees its
-folder at the same path in both cases.
+It takes the place of miniwdl's own back ends, which would turn Docker's daemon into a swarm, call Podman through sudo,
+and give every task a container. A task sees its folder at the same path in both cases.
 """
 
 import os
 import shlex
 import shutil
 import subprocess
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
-import task_docker
 import task_journal as journal
+from task_container import Container, ImageError, Mount
+from task_inputs import stage_input
 from WDL import Error
 from WDL.runtime.backend.cli_subprocess import SubprocessBase, _SubprocessScheduler
 from WDL.runtime.error import Terminated
 from WDL.runtime.task_container import TaskContainer
 
-_COPIED_BYTES = 2**20
 _POLL_SECONDS = 0.5
-
-
-def _stage_file(source: str, target: str) -> None:
-    """A small file is copied, so that a task that writes to its input cannot harm it; a large one is linked."""
-    real = Path(source).resolve()
-    if real.stat().st_size <= _COPIED_BYTES:
-        shutil.copy2(real, target)
-        return
-    if real.is_relative_to(journal.ROOT.resolve()):
-        with suppress(OSError):
-            os.link(real, target)
-            return
-    Path(target).symlink_to(real)
 
 
 class Runner(TaskContainer):
@@ -78,52 +64,39 @@ class Runner(TaskContainer):
                 shutil.copy2(source, link)
         return super().host_path(container_path, inputs_only)
 
-    def _stage_inputs(self) -> list[str]:
+    def _stage_inputs(self) -> list[Mount]:
         """Put the inputs where the command expects them, and return the mounts that keep them read-only."""
         mounts = {}
         for source, place in self.input_path_map.items():
-            target = Path(place)
-            if target.exists():  # --copy-input-files has made a copy that the task may change.
-                continue
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if source.endswith("/"):
-                shutil.copytree(source, target, copy_function=_stage_file)
-            else:
-                _stage_file(source, place)
-            real = Path(source).resolve()
-            mounts[real if target.is_symlink() else target] = real
-        return [task_docker.mount(real, target, writable=False) for target, real in mounts.items()]
+            # --copy-input-files has made a copy that the task may change.
+            if not Path(place).exists():
+                mounts.update(stage_input(Path(source), Path(place)))
+        return [Mount(real, target, writable=False) for target, real in mounts.items()]
 
-    def _invocation(self, script: Path, name: str) -> list[str]:
-        mounts = self._stage_inputs()
+    def _invocation(self, script: Path) -> tuple[list[str], Container | None]:
+        mounts = [Mount(self.host_dir, self.host_dir, writable=True), *self._stage_inputs()]
         shell = [*shlex.split(self.cfg.get("task_runtime", "command_shell")), str(script)]
         if not self.image:
-            return shell
+            return shell, None
+        limit, gpu = self.runtime_values.get("memory_limit"), bool(self.runtime_values.get("gpu"))
+        container = Container(self.image, self.host_work_dir(), mounts, memory=limit, gpu=gpu)
         try:
-            task_docker.fetch(self.image)
-        except task_docker.ImageError as error:
+            return container.command(*shell), container
+        except ImageError as error:
             raise Error.RuntimeError(str(error)) from None
-        options = [f"--name={name}", task_docker.mount(self.host_dir, self.host_dir, writable=True), *mounts]
-        options.append(f"--env=HOME={self.host_work_dir()}")
-        if limit := self.runtime_values.get("memory_limit"):
-            options.append(f"--memory={limit}")
-        if self.runtime_values.get("gpu"):
-            options.append("--gpus=all")
-        return task_docker.command(self.image, self.host_work_dir(), options, *shell)
 
     def _run(self, logger: Any, terminating: Callable[[], bool], command: str) -> int:
         values = self.runtime_values
         script = Path(self.host_dir, "command")
         exports = "".join(f"export {key}={shlex.quote(value)}\n" for key, value in values.get("env", {}).items())
         script.write_text(exports + command, encoding="utf-8")
-        name = f"sapporo-ext-task-{uuid.uuid4().hex}"
         with (
             _SubprocessScheduler(values.get("cpu", 0), values.get("memory_reservation", 0)),
             Path(self.host_stdout_txt()).open("wb") as stdout,
             Path(self.host_stderr_txt()).open("wb") as stderr,
             self.poll_stderr_context(logger) as show_stderr,
         ):
-            invocation = self._invocation(script, name)
+            invocation, container = self._invocation(script)
             if terminating():
                 raise Terminated(quiet=True)
             self.on_start()
@@ -134,15 +107,15 @@ class Runner(TaskContainer):
                 with suppress(subprocess.TimeoutExpired):
                     return journal.shell_status(process.wait(_POLL_SECONDS))
                 show_stderr()
-            self._stop(process, name)
+            self._stop(process, container)
         raise Terminated()
 
-    def _stop(self, process: subprocess.Popen[bytes], container: str) -> None:
+    def _stop(self, process: subprocess.Popen[bytes], container: Container | None) -> None:
         with suppress(psutil.Error):
             parent = psutil.Process(process.pid)
             for member in (parent, *parent.children(recursive=True)):
                 with suppress(psutil.Error):
                     member.kill()
         process.wait()
-        if self.image:
-            task_docker.remove(container)
+        if container:
+            container.remove()

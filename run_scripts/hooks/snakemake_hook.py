@@ -24,7 +24,8 @@ from task_tools import first_program, software
 
 require("snakemake")
 
-import snakemake_docker  # noqa: E402
+import snakemake_conda  # noqa: E402
+import snakemake_containers  # noqa: E402
 import snakemake_records  # noqa: E402, F401
 import snakemake_temp  # noqa: E402
 from snakemake import cli  # noqa: E402
@@ -71,7 +72,7 @@ def is_task(job: Any) -> bool:
 
 
 def describe(job: Any) -> dict[str, Any]:
-    rule, image = job.rule, snakemake_docker.image_of(job)
+    rule, image = job.rule, snakemake_containers.image_of(job)
     try:
         script = job.shellcmd
     except Exception:
@@ -192,7 +193,7 @@ def run_job(original: Any, executor: Any, job: Any, *arguments: Any) -> Any:
 @wraps(local, "run_wrapper")
 def run_in_container(original: Any, *arguments: Any) -> Any:
     call = inspect.signature(original).bind(*arguments)
-    if image := snakemake_docker.prepare(_current.job):
+    if image := snakemake_containers.prepare(_current.job):
         call.arguments["container_img"] = image
     return original(*call.args)
 
@@ -281,10 +282,11 @@ def write_outputs(dag: Any) -> None:
 
 
 @wraps(cli, "args_to_api")
-def use_every_core(original: Any, options: Any, parser: Any) -> Any:
+def complete_options(original: Any, options: Any, parser: Any) -> Any:
     """Set here and not on the command line, where it would override the workflow's profile."""
     if options.cores is None and options.jobs is None:
         options.cores = available_cpu_count()
+    snakemake_conda.configure(options)
     return original(options, parser)
 
 

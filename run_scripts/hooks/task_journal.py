@@ -31,7 +31,8 @@ _MAX_PROCESSES = 200
 _numbers = itertools.count(1)
 
 
-def _append(name: str, line: str) -> None:
+def append(name: str, line: str) -> None:
+    """Add a line to a file in `engine/`."""
     # One write to a file opened for appending: the lines of several threads do not mix.
     descriptor = os.open(ENGINE / name, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
     try:
@@ -45,7 +46,7 @@ def _append(name: str, line: str) -> None:
 
 def update(task_id: str, **fields: Any) -> None:
     """Add to what is known of a task."""
-    _append("tasks.jsonl", json.dumps({"id": task_id, **fields}, default=str, ensure_ascii=False))
+    append("tasks.jsonl", json.dumps({"id": task_id, **fields}, default=str, ensure_ascii=False))
 
 
 def begin(name: str, step: str, task_id: str = "", **fields: Any) -> str:
@@ -130,12 +131,12 @@ def shell_status(return_code: int) -> int:
 
 def note(text: str) -> None:
     """Add a line to the run's system logs."""
-    _append("notes.txt", text)
+    append("notes.txt", text)
 
 
 def removed(path: Path | str) -> None:
     """Record that a temporary file is gone because no task needs it any more."""
-    _append("removed.jsonl", json.dumps(str(path)))
+    append("removed.jsonl", json.dumps(str(path)))
 
 
 def report_fault(text: str) -> None:
@@ -143,8 +144,8 @@ def report_fault(text: str) -> None:
     (ENGINE / "fault.txt").write_text(text, encoding="utf-8")
 
 
-def report_missing_image(image: str, reason: object) -> None:
-    report_fault(missing_image(image, reason))
+def report_missing_image(image: str, reason: object, program: str) -> None:
+    report_fault(missing_image(image, reason, program))
 
 
 class Results:
@@ -186,7 +187,7 @@ class Results:
     def keep(self, key: str, folder: Path | str, inputs: Iterable[str], **result: Any) -> None:
         """Record a task's result, and the folder that holds its files."""
         entry = {"key": key, "folder": str(folder), "inputs": list(inputs), "time": time.time(), **result}
-        _append("results.jsonl", self._portable(entry))
+        append("results.jsonl", self._portable(entry))
 
     def _portable(self, value: Any) -> str:
         text = json.dumps(value, default=str)

@@ -9,6 +9,7 @@ from typing import BinaryIO, Protocol
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image
 from sapporo_ext.engines.contract import Engine
+from sapporo_ext.environments.contract import Runtimes
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Platform:
     os: str
     architecture: str
     engine_version: str | None
-    task_containers: bool
+    runtimes: Runtimes
     image: Image | None = None
     notes: tuple[str, ...] = ()
 
@@ -107,8 +108,8 @@ class JobRuntime(Protocol):
     def own_handle(self) -> str:
         """What `submit` returned for this very job, for a server that was killed before it could store that."""
 
-    def place(self, engine: Engine) -> Platform:
-        """Describe where the engine will run."""
+    def place(self, engine: Engine, preferred: str = "") -> Platform:
+        """Describe where the engine will run. `preferred` is the task environment that `auto` tries first."""
 
     def launch(self, launch: Launch) -> Running:
         """Start the launcher."""
@@ -116,8 +117,8 @@ class JobRuntime(Protocol):
     def interruption(self) -> JobStatus:
         """Why the job got SIGTERM."""
 
-    def image_digest(self, name: str) -> str | None:
-        """The digest of an image that a task used."""
+    def find_image(self, name: str) -> tuple[str, str] | None:
+        """The task environment that has an image now, and its digest there; for a task that no hook has seen."""
 
 
 class Backend(JobControl, JobRuntime, Protocol):

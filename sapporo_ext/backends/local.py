@@ -1,6 +1,7 @@
 """The local back end: jobs and engines are processes of the server's host."""
 
 import os
+from dataclasses import replace
 
 from sapporo_ext.backends.contract import Launch, Platform, Running
 from sapporo_ext.backends.host_jobs import HostJobs
@@ -9,7 +10,15 @@ from sapporo_ext.backends.variables import engine_environment, search_path
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.engines.contract import Engine
-from sapporo_ext.environments import Environment, allowed_environments, choose_environment
+from sapporo_ext.engines.runtime_log import read_uses
+from sapporo_ext.environments import (
+    allowed_environments,
+    choose_environment,
+    find_environments,
+    requested_environment,
+    runtimes_for,
+)
+from sapporo_ext.environments.contract import Kind
 
 
 class HostEngines:
@@ -21,14 +30,19 @@ class HostEngines:
     def engine_version(self, engine: Engine) -> str | None:
         return engine.version()
 
-    def place(self, engine: Engine) -> Platform:
-        environment, obstacle = self._environment()
-        note = f"Task containers were not used, because {obstacle}. Tasks ran on {environment.title}."
-        notes = () if environment.containers else (note,)
-        system = os.uname()
-        return Platform(
-            system.sysname, system.machine, engine.version(), task_containers=environment.containers, notes=notes
-        )
+    def place(self, engine: Engine, preferred: str = "") -> Platform:
+        environment, obstacle = choose_environment(self._settings, search_path(), preferred)
+        runtimes, system = runtimes_for(environment, self._settings, search_path()), os.uname()
+        chosen, name = runtimes.chosen, engine.info.name
+        if chosen and not (engine.info.any_runtime or chosen.assumed or requested_environment(self._settings)):
+            obstacle = f"the launcher of {name} is told of {environment.title} only if task_environment names it"
+            runtimes = replace(runtimes, chosen=None)
+        elif chosen and engine.info.any_runtime and not (runtimes.containers or runtimes.name_in(name)):
+            obstacle = f"the task environment is {environment.title}, which {name} cannot use"
+            runtimes = replace(runtimes, chosen=None)
+        note = f"Task containers were not used, because {obstacle}. Tasks ran on the host."
+        notes = () if runtimes.chosen else (note,)
+        return Platform(system.sysname, system.machine, engine.version(), runtimes, notes=notes)
 
     def launch(self, launch: Launch) -> Running:
         env = engine_environment(self._settings) | dict(launch.env)
@@ -38,20 +52,25 @@ class HostEngines:
         end_processes(layout.root, grace=0)
         self._clean_up(layout)
 
-    def image_digest(self, name: str) -> str | None:
-        return self._environment()[0].image_digest(name)
+    def find_image(self, name: str) -> tuple[str, str] | None:
+        chosen = choose_environment(self._settings, search_path())[0]
+        # A file is the same for all, but a name means another image in each store.
+        for key, each in find_environments().items():
+            if (each is chosen or each.kind is Kind.IMAGE_FILES) and (digest := each.image_digest(name, search_path())):
+                return key, digest
+        return None
 
     def _clean_up(self, layout: RunLayout) -> None:
-        for environment in allowed_environments(self._settings):
-            environment.clean_up(layout.run_id)
-
-    def _environment(self) -> tuple[Environment, str]:
-        return choose_environment(self._settings, search_path())
+        """A pipeline may have chosen a runtime that the settings would not."""
+        allowed, used = allowed_environments(self._settings), {use.runtime for use in read_uses(layout)}
+        for name, environment in find_environments().items():
+            if environment in allowed or name in used:
+                environment.clean_up(layout.run_id, search_path())
 
 
 class LocalBackend(HostJobs, HostEngines):
     def check(self) -> str:
-        environment, obstacle = self._environment()
-        if environment.containers:
+        environment, obstacle = choose_environment(self._settings, search_path())
+        if environment.kind.containers:
             return f"runs execute on this machine, with task containers in {environment.title}"
         return f"runs execute on this machine, without task containers, because {obstacle}"

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from sapporo_ext import sources
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.environments import find_environments
 
 _PROXIES = ("http_proxy", "https_proxy", "no_proxy", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
 _FOR_ENGINES = (
     *("HOME", "USER", "LOGNAME", "LANG", "LANGUAGE", "LC_*", "TZ", "TMPDIR", "XDG_RUNTIME_DIR", "XDG_CACHE_HOME"),
     *("LD_LIBRARY_PATH", "PYTHONPATH", "PYTHONHOME", "PYTHONUSERBASE", "JAVA_HOME", "JAVA_CMD"),
     *("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"),
-    *("DOCKER_HOST", "DOCKER_CONTEXT", "DOCKER_CONFIG", "DOCKER_CERT_PATH", "DOCKER_TLS_VERIFY", "DOCKER_API_VERSION"),
-    *("APPTAINER_CACHEDIR", "SINGULARITY_CACHEDIR", "CONDA_EXE", "SLURM_CONF", "SLURM_CONF_SERVER"),
+    *(name for environment in find_environments().values() for name in environment.variables),
+    *("SLURM_CONF", "SLURM_CONF_SERVER"),
     *("NXF_HOME", "NXF_VER", "NXF_OFFLINE", "NXF_JAVA_HOME", "NXF_OPTS", "NXF_JVM_ARGS", "NXF_SYNTAX_PARSER"),
     *("NXF_PLUGINS_DIR", "NXF_*_CACHEDIR", "NXF_*_LIBRARYDIR"),
 )

@@ -57,10 +57,37 @@ class TaskState(StrEnum):
 
 @dataclass(frozen=True)
 class Image:
-    """A container image: its reference as written, and `sha256:...` where that is known."""
+    """A container image: its reference as written, and each `sha256:...` that is known.
+
+    `digest` is the one to pull it by, or else the best of the other two: the id that Docker and Podman both give
+    it, and the checksum of the SIF file that ran.
+    """
 
     name: str
     digest: str | None = None
+    image_id: str | None = None
+    sif_digest: str | None = None
+
+    def is_same(self, other: "Image") -> bool | None:
+        """None when that is not known, as of a SIF file of unknown origin beside an image of a registry."""
+        ours, theirs = ({each.digest, each.image_id, each.sif_digest} - {None} for each in (self, other))
+        if not ours.isdisjoint(theirs):
+            return True
+        alike = (self.digest == self.sif_digest) == (other.digest == other.sif_digest)
+        return False if ours and theirs and alike else None
+
+
+@dataclass(frozen=True)
+class Pins:
+    """The software of an earlier run, which a reproduction asks for.
+
+    `environment` is the name of its task environment. `lock_files` has the text of each conda environment's lock
+    file, by the digest of its specification.
+    """
+
+    environment: str = ""
+    images: tuple[Image, ...] = ()
+    lock_files: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,13 @@ class Settings:
     engine_parameters: dict[str, dict[str, str]] = field(
         default_factory=dict, metadata={"meaning": "Default engine parameters, by engine name."}
     )
-    task_containers: bool = _setting(True, "Run tasks in the containers that they name, when Docker answers.")
+    task_containers: bool = _setting(True, "Run tasks in the containers that they name, when a runtime answers.")
+    task_environment: str = _setting(
+        "auto", "Where tasks get their tools: `auto`, `host`, `docker`, `podman`, `apptainer` or `conda`."
+    )
+    environment_cache: str = _setting(
+        "", "Folder of the SIF files and conda environments that runs share; empty means the user's cache folder."
+    )
     guard_launch_folder: bool = _setting(
         True, "Keep `run`'s tasks from writing to large files of the launch folder, with mounts of their own."
     )

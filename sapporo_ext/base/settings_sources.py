@@ -69,6 +69,7 @@ def load_settings(
         cache_dir=settings.cache_dir and _absolute(settings.cache_dir),
         engine_dir=settings.engine_dir and _absolute(settings.engine_dir),
         cromwell_jar=settings.cromwell_jar and _absolute(settings.cromwell_jar),
+        environment_cache=settings.environment_cache and _absolute(settings.environment_cache),
         data_roots=tuple(map(_absolute, settings.data_roots)),
     )
 

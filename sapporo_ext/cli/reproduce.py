@@ -131,6 +131,7 @@ class _Source:
         from sapporo_ext.registry.version_tests import policy_of, submission_for
         from sapporo_ext.runs.client.gatherer import Gatherer
         from sapporo_ext.runs.client.remote import RemoteClient
+        from sapporo_ext.runs.client.replay import pins_of
 
         if self.supplied.inputs:
             raise InputError("--input is for a crate; give a registered version another file with --param NAME=PATH")
@@ -146,6 +147,7 @@ class _Source:
             submission.fields["workflow_about"]["source"] = url or None
             submission = replace(submission, attachments=submission.attachments + extra.attachments())
             crate = self.stack.enter_context(open_crate(self.folder / str(case.expected_crate)))
+            submission.fields["task_pins"] = pins_of(crate, {}) or {}
             label = f"test {case.id} of {prepared.metadata.workflow.name} {prepared.metadata.version}"
             yield _Trial(replace(crate, source=label), submission, policy_of(case))
 

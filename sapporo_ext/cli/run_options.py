@@ -34,6 +34,12 @@ _CONTAINER_FLAGS = {
         bool | None,
         typer.Option("--task-containers/--no-task-containers", help="Run tasks in the containers that they name."),
     ],
+    "task_environment": Annotated[
+        str | None, typer.Option(metavar="NAME", help="auto, host, docker, podman, apptainer or conda.")
+    ],
+    "environment_cache": Annotated[
+        str | None, typer.Option(metavar="DIR", help="Folder of the shared SIF files and conda environments.")
+    ],
     "docker_socket": Annotated[bool | None, typer.Option("--docker-socket", help="Hand Docker's socket to engines.")],
     "docker_images": Annotated[str | None, typer.Option(metavar="JSON", help="Image of each engine, by its name.")],
     "docker_cpus": Annotated[str | None, typer.Option(metavar="N", help="CPUs of an engine's container.")],

@@ -35,6 +35,9 @@ def find_causes(expected: Crate, actual: Crate) -> Causes:
         "OS": _fact("OS", expected.os, actual.os),
         "architecture": _fact("architecture", expected.architecture, actual.architecture),
     }
+    if expected.runtimes and actual.runtimes:
+        old, new = (", ".join(runtime.name for runtime in crate.runtimes) for crate in (expected, actual))
+        found["runtime"] = _fact("runtime", old, new)
     if any(map(_on_host, (*expected.tasks, *actual.tasks))):
         known = is_software_known(expected) and is_software_known(actual)
         found["programs"] = [] if known else None
@@ -79,9 +82,9 @@ def _release(software: Software | None) -> str | None:
 def image_names(expected: Image | None, actual: Image | None) -> tuple[str | None, str | None] | None:
     """Two images as they are told apart; None if they are not."""
     if expected and actual and expected.digest and actual.digest:
-        if expected.digest == actual.digest:
+        if same := expected.is_same(actual):
             return None
-        if expected.name == actual.name:
+        if same is False and expected.name == actual.name:
             return f"{expected.name}@{expected.digest[:19]}", f"{actual.name}@{actual.digest[:19]}"
     names = expected.name if expected else None, actual.name if actual else None
     return None if names[0] == names[1] else names
@@ -244,12 +247,16 @@ def _images(expected: Crate, actual: Crate) -> _Found:
     """The images and tools of the run, and of each step that both runs took."""
     found = list(_changed_images("", expected.images, actual.images)) if expected.dialect is actual.dialect else []
     a, b = ({task.step: task for task in crate.tasks} for crate in (expected, actual))
+    known = _tells_images(expected) and _tells_images(actual)
     for step in filter(b.__contains__, a):
+        old, new = a[step].image, b[step].image
+        if old and new and old.digest and new.digest and old.is_same(new) is None:
+            known = False
         # Nothing is known of a task whose folder was cleaned away before its run was imported.
         if "images" not in (*expected.unrecorded, *actual.unrecorded) or (a[step].image and b[step].image):
             found += _changed_images(step, *([task.image] if task.image else [] for task in (a[step], b[step])))
         found += _fact("tool", _tool(a[step], expected), _tool(b[step], actual), step) or []
-    return found or ([] if _tells_images(expected) and _tells_images(actual) else None)
+    return found or ([] if known else None)
 
 
 def _tool(task: CrateTask, crate: Crate) -> str | None:

@@ -17,6 +17,8 @@ class Machine:
     backend: str
     image: Image | None = None
     task_containers: bool = False
+    # The container runtimes, and conda, as far as they gave tasks their tools.
+    runtimes: tuple[Software, ...] = ()
 
 
 @dataclass(frozen=True)

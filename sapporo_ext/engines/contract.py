@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.base.records import Task
+from sapporo_ext.base.records import Pins, Task
 from sapporo_ext.engines.arguments import Arguments, read_plain_arguments
+from sapporo_ext.environments.contract import Runtimes
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class EngineInfo:
     # The engine parameters that cannot bring in code: the only ones accepted under an allow-list.
     safe_parameters: frozenset[str] = frozenset()
     resumable: bool = False
+    # Whether it can use whichever runtime `Plan.runtimes` describes. If not, `auto` gives it only the assumed one.
+    any_runtime: bool = True
     # Takes apart the words that the engine's own users would type after the workflow, given its entry file.
     read_arguments: Callable[[Sequence[str], Path | None], Arguments] = read_plain_arguments
 
@@ -58,8 +61,9 @@ class Plan:
     params: dict[str, Any]
     # The operator's defaults, overridden by the request's. A flag with no value has an empty one.
     engine_parameters: Mapping[str, str] = field(default_factory=dict)
-    # Whether tasks run in the containers that they name. Each must then carry `container_labels`.
-    task_containers: bool = False
+    # Where tasks get their tools. Each container must carry `container_labels`.
+    runtimes: Runtimes = field(default_factory=Runtimes)
+    pins: Pins = field(default_factory=Pins)
     container_labels: Mapping[str, str] = field(default_factory=dict)
     # Host folders that outputs may link to.
     readable: tuple[Path, ...] = ()
@@ -74,6 +78,11 @@ class Plan:
     engine_version: str | None = None
     # How many bytes of removed temporary files may wait in `layout.held`. With None, the engine removes none.
     max_held_bytes: int | None = None
+
+    @property
+    def task_containers(self) -> bool:
+        """Whether tasks run in the containers that they name."""
+        return self.runtimes.containers
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,14 @@ HOOK_SETTINGS_VERSION = 1
 _VERSION_SECONDS = 120
 UNKNOWN_VERSION = "unknown"
 _reported: dict[tuple[str, ...], str] = {}
+_SHARED_HOOKS = (
+    "patches.py",
+    "task_journal.py",
+    "task_runtimes.py",
+    "task_container.py",
+    "image_stores.py",
+    "image_files.py",
+)
 REINSTALL = "it comes with sapporo-ext: install sapporo-ext again, with its dependencies"
 
 
@@ -31,7 +40,7 @@ def hook(name: str) -> Path:
 
 def hooks(*names: str) -> tuple[Path, ...]:
     """Shipped Python hooks, with the modules that they all use."""
-    return (*map(hook, (*names, "patches.py", "task_journal.py")), Path(__file__).with_name("task_tools.py"))
+    return (*map(hook, (*names, *_SHARED_HOOKS)), Path(__file__).with_name("task_tools.py"))
 
 
 @cache
@@ -94,6 +103,8 @@ def prepare_hook(plan: Plan, **settings: Any) -> dict[str, str]:
     shared = {
         "version": HOOK_SETTINGS_VERSION,
         "task_containers": plan.task_containers,
+        "runtimes": asdict(plan.runtimes),
+        "pins": asdict(plan.pins),
         "labels": dict(plan.container_labels),
     }
     write_engine_file(plan, "hook.json", shared | settings)

@@ -61,6 +61,7 @@ class LauncherEngine:
             launcher=path,
             url=next(iter(header.get("url", ())), None),
             install_hint=" ".join(header.get("install", ())) or f"`{shlex.join(self._version_command)}` must work",
+            any_runtime=False,
         )
 
     def version(self) -> str | None:
@@ -89,6 +90,7 @@ class LauncherEngine:
             "SAPPORO_EXT_PARAMS": str(write_engine_file(plan, "params.json", copy.relocation.values(params))),
             "SAPPORO_EXT_RESULT": str(plan.layout.engine / _RESULT),
             "SAPPORO_EXT_TASK_CONTAINERS": str(plan.task_containers).lower(),
+            "SAPPORO_EXT_TASK_RUNTIME": plan.runtimes.chosen.program if plan.runtimes.chosen else "",
             "SAPPORO_EXT_CONTAINER_LABEL": ",".join(f"{key}={value}" for key, value in plan.container_labels.items()),
         }
         return Invocation(tuple(options.arguments), copy.of(plan.base), env, (*options.notes, *copy.notes))

@@ -6,6 +6,11 @@ _HOUSEKEEPING = re.compile(
     r"set|export|cd|mkdir|ln|cp|mv|rm|touch|source|trap|ulimit|umask|unset|shopt|local|declare|test|true|echo|printf"
     r"|if|then|else|elif|fi|for|while|until|do|done|case|esac|function|exit|sleep|\W+"
 )
+# The exit codes that runtimes keep for their own failures, and how they then begin a line.
+_RUNTIME_ERRORS: dict[int | None, str] = {
+    125: r"^(?:docker|Error): (.*)",
+    255: r"^FATAL: {3}(?!.*executable file not found)(.*)",
+}
 _PROGRAM = re.compile(r"[(\s]*(?:(?:\w+=\S*|exec|time|env|nice)\s+)*([\w./+\[:{}-]+)(?:\s|$)")
 _VERSION = re.compile(r"[vr]?\d")
 # Seqera's builder and many projects tag an image with a digest or a commit. A date is all digits, and shorter.
@@ -34,10 +39,16 @@ def software(name: str | None, version: str | None = None, image: str | None = N
     return {"name": name, "version": version} if name else None
 
 
-def missing_image(image: str, reason: object) -> str:
+def failed_start(exit_code: int | None, said: str) -> str | None:
+    """Why a runtime could not start a container, if that is what a task's exit code and error output mean."""
+    found = _RUNTIME_ERRORS.get(exit_code) and re.search(_RUNTIME_ERRORS[exit_code], said, re.MULTILINE)
+    return found[1] if found else None
+
+
+def missing_image(image: str, reason: object, program: str) -> str:
     """What to tell the user when a task's container could not be had."""
     return (
         f"The task image {image} could not be started ({str(reason).strip().rstrip('.')}). Check its name and that "
-        f"Docker runs, or fetch it with `docker pull {image}`; with the setting task_containers off, tasks run "
-        "without containers."
+        f"{program} works, or fetch it with `{program} pull {image}`; with the setting task_containers off, tasks "
+        "run without containers."
     )

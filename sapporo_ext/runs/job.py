@@ -90,8 +90,8 @@ class Job:
             if engine is None:
                 raise UnavailableError(f"The engine {self._request.workflow_engine} is no longer installed.")
             staged = self._stage(engine)
-            place = self._backend.place(engine)
-            plan = plan_for(self._folder, self._entry, self._request, staged, place.task_containers)
+            place = self._backend.place(engine, self._entry.pins.environment)
+            plan = plan_for(self._folder, self._entry, self._request, staged, place.runtimes)
             launcher = _install_launcher(engine, self._folder.engine)
             invocation = engine.prepare(replace(plan, engine_version=place.engine_version))
             note_inputs(self._folder, staged)
@@ -107,7 +107,7 @@ class Job:
             os=place.os,
             architecture=place.architecture,
             image=place.image,
-            task_containers=place.task_containers,
+            task_containers=place.runtimes.containers,
         )
         env = {
             "SAPPORO_EXT_RUN_DIR": str(self._folder.root),

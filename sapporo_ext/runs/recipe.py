@@ -29,3 +29,5 @@ class Recipe:
     imported: bool = False
     # Its places are all the files that the run read, by their paths in the crate. `params` then keep their strings.
     launch: LaunchRequest | None = None
+    # The path of each conda environment's lock file, by the digest of its specification.
+    lock_files: dict[str, str] = field(default_factory=dict)

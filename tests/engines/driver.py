@@ -13,6 +13,8 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.shipped import shipped_folder
 from sapporo_ext.base.values import map_files
 from sapporo_ext.engines.contract import Engine, Invocation, Plan
+from sapporo_ext.environments.contract import Runtimes
+from sapporo_ext.environments.docker import docker_runtime
 
 EXAMPLE = shipped_folder("examples") / "variants"
 
@@ -71,6 +73,8 @@ def stage(engine, root, files, entry, params, base=None, **plan):
         return file | {"path": os.path.normpath(base / where)} if where else file
 
     params = map_files(engine.mark_files(workflow, base, params), resolved)
+    if plan.pop("task_containers", False):
+        plan["runtimes"] = Runtimes(docker_runtime(), (docker_runtime(),))
     return Plan(layout, next(iter(engine.info.languages)), workflow, base, params, **plan)
 
 

@@ -15,8 +15,12 @@ from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.engines.contract import Engine
+from sapporo_ext.environments import requested_environment
+from sapporo_ext.environments.contract import Runtimes
+from sapporo_ext.environments.docker import docker_runtime
 from sapporo_ext.environments.docker.address import docker_host
 from sapporo_ext.environments.docker.daemon import Daemon, digest_of
+from sapporo_ext.environments.host import ENVIRONMENT as HOST
 
 _VERSIONS_VARIABLE = "_SAPPORO_EXT_IMAGE_VERSIONS"
 _PYTHON_VERSION = "python3 -I -c 'from importlib.metadata import version; print(version(\"{}\"))'"
@@ -69,7 +73,7 @@ class DockerBackend(HostJobs):
     def sweep(self, layout: RunLayout) -> None:
         self._daemon.remove_containers(layout.run_id)
 
-    def place(self, engine: Engine) -> Platform:
+    def place(self, engine: Engine, preferred: str = "") -> Platform:
         name = engine.info.name
         image, image_name = self._image(name), self._image_name(name)
         version = self._version(name, image)
@@ -79,12 +83,14 @@ class DockerBackend(HostJobs):
         self._images[name] = image["Id"]
         siblings = handed_socket(self._settings) is not None
         setting = "docker_socket" if self._settings.task_containers else "task_containers"
-        note = f"Task containers were not used, because the setting {setting} is off. Tasks ran in {image_name}."
+        why = "task_environment is host" if requested_environment(self._settings) is HOST else f"{setting} is off"
+        note = f"Task containers were not used, because the setting {why}. Tasks ran in {image_name}."
+        runtime = docker_runtime()
         return Platform(
             os=image["Os"].capitalize(),
             architecture={"amd64": "x86_64", "arm64": "aarch64"}.get(image["Architecture"], image["Architecture"]),
             engine_version=version,
-            task_containers=siblings,
+            runtimes=Runtimes(runtime, (runtime,)) if siblings else Runtimes(),
             image=Image(image_name, digest_of(image_name, image)),
             notes=() if siblings else (note,),
         )
@@ -99,8 +105,9 @@ class DockerBackend(HostJobs):
         (launch.layout.work / "home").mkdir(exist_ok=True)
         return ContainerLauncher(self._daemon, launch, container_config(self._settings, launch, image, rootless))
 
-    def image_digest(self, name: str) -> str | None:
-        return self._daemon.image_digest(name)
+    def find_image(self, name: str) -> tuple[str, str] | None:
+        digest = self._daemon.image_digest(name) if handed_socket(self._settings) else None
+        return ("docker", digest) if digest else None
 
     def _image_name(self, engine: str) -> str:
         return self._settings.docker_images.get(engine) or f"sapporo-ext-{engine.lower()}:latest"

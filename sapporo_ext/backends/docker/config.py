@@ -10,8 +10,11 @@ from sapporo_ext.backends.contract import Launch
 from sapporo_ext.backends.variables import passed_environment
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.environments import requested_environment
 from sapporo_ext.environments.contract import RUN_LABEL
+from sapporo_ext.environments.docker import ENVIRONMENT as DOCKER
 from sapporo_ext.environments.docker.address import docker_socket
+from sapporo_ext.environments.host import ENVIRONMENT as HOST
 
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([kmgt])i?)?b?", re.ASCII | re.IGNORECASE)
 _LEAST_MEMORY = 6 * 2**20
@@ -68,7 +71,15 @@ def limits(settings: Settings) -> dict[str, int]:
 
 def handed_socket(settings: Settings) -> str | None:
     """The socket through which an engine starts its tasks' containers, if it gets one."""
-    if not (settings.docker_socket and settings.task_containers):
+    requested = requested_environment(settings)
+    if requested is HOST or (requested in (None, DOCKER) and not settings.task_containers):
+        return None
+    if requested and not (requested is DOCKER and settings.docker_socket):
+        raise InputError(
+            f"task_environment is {settings.task_environment}, but the Docker back end gives tasks only Docker's "
+            "containers, and only with docker_socket on. Change one of these, or use another back end."
+        )
+    if not settings.docker_socket:
         return None
     if socket := docker_socket():
         return socket

@@ -20,6 +20,7 @@ from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.engines.contract import Engine
+from sapporo_ext.environments import requested_environment
 
 _ROOT_VARIABLE = "_SAPPORO_EXT_JOB_ROOT"
 # The controller serves a whole cluster, and a run that ends by itself says so in its folder.
@@ -39,6 +40,8 @@ class SlurmBackend(HostEngines):
         self._busy_until = 0.0
 
     def check(self) -> str:
+        # Only its name can be checked here: the nodes may have other programs.
+        requested_environment(self._settings)
         if faults := resource_faults(self._settings, {}):
             raise InputError(*faults)
         patiently(lambda: self._try_out({}))
@@ -95,8 +98,8 @@ class SlurmBackend(HostEngines):
     def own_handle(self) -> str:
         return f"{os.environ['SLURM_JOB_ID']}:{os.environ[_ROOT_VARIABLE]}"
 
-    def place(self, engine: Engine) -> Platform:
-        place = super().place(engine)
+    def place(self, engine: Engine, preferred: str = "") -> Platform:
+        place = super().place(engine, preferred)
         where = f"The run is Slurm job {os.environ['SLURM_JOB_ID']}, on {os.environ['SLURMD_NODENAME']}."
         return replace(place, notes=(where, *place.notes))
 

@@ -26,10 +26,12 @@ def software(entity: Entity) -> Software | None:
 def images(entities: Entities, action: Entity) -> tuple[Image, ...]:
     found = [Image(name) for name in texts(action, "containerImage") if name not in entities.by_id]
     for entity in entities.linked(action, "containerImage"):
-        name, tag, digest = text(entity, "name", "@id") or "", text(entity, "tag"), text(entity, "sha256")
+        name, tag = text(entity, "name", "@id") or "", text(entity, "tag")
         if tag and not name.endswith(f":{tag}"):
             name = f"{name}:{tag}"
-        found.append(Image(text(entity, "identifier") or name, digest and f"sha256:{digest.removeprefix('sha256:')}"))
+        stated = (text(entity, key) for key in ("sha256", "imageId", "sifSha256"))
+        digests = (digest and f"sha256:{digest.removeprefix('sha256:')}" for digest in stated)
+        found.append(Image(text(entity, "identifier") or name, *digests))
     return tuple(found)
 
 

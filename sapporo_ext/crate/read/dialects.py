@@ -127,6 +127,7 @@ def _with_run(crate: Crate, entities: Entities, files: FileReader, runs: list[En
         architecture=text(run, "cpuArchitecture"),
         backend=text(run, "backend"),
         task_containers=contained if isinstance(contained := run.get("taskContainers"), bool) else None,
+        runtimes=tuple(filter(None, map(context.software, entities.linked(run, "taskRuntime")))),
         images=context.images(entities, run),
         parameters=entities.embedded(run, "parameterValues")
         or context.bound_values(entities, files, run, "object")

@@ -141,6 +141,7 @@ class Crate:
     architecture: str | None = None
     backend: str | None = None
     task_containers: bool | None = None
+    runtimes: tuple[Software, ...] = ()
     images: tuple[Image, ...] = ()
 
     parameters: dict[str, Any] = field(default_factory=dict)

@@ -166,6 +166,7 @@ class RunWriter:
             cpuArchitecture=machine.architecture or None,
             backend=machine.backend or None,
             taskContainers=machine.task_containers,
+            taskRuntime=links(add_software(draft, runtime) for runtime in machine.runtimes),
             containerImage=add_image(draft, machine.image),
             systemLogs="\n".join(record.system_logs) or None,
             intermediateDepth=record.options.describe_intermediates if record.tasks else None,

@@ -94,6 +94,8 @@ def add_image(draft: Draft, image: Image | None) -> Link | None:
         "ContainerImage",
         identifier=written,
         sha256=digest or None,
+        imageId=image.image_id and image.image_id.removeprefix("sha256:"),
+        sifSha256=image.sif_digest and image.sif_digest.removeprefix("sha256:"),
     )
     if reference.lower().endswith((".sif", ".img", ".simg")):
         entity.update(additionalType={"@id": f"{_IMAGE_TYPES}SIFImage"}, name=reference)

@@ -49,7 +49,7 @@ class Cromwell:
         install_hint="put `cromwell` on PATH (conda-forge has it), or install Java and set cromwell_jar to its jar",
         hooks=(
             *hooks("cromwell_hook.py", "cromwell_task.py", "cromwell_cache.py", "cromwell.conf"),
-            *hooks("task_docker.py", "task_inputs.py"),
+            *hooks("task_inputs.py"),
             Path(__file__).with_name("call_names.py"),
         ),
         resumable=True,

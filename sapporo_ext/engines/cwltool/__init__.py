@@ -57,7 +57,7 @@ class Cwltool:
         launcher=launcher("cwltool"),
         url="https://github.com/common-workflow-language/cwltool",
         install_hint=REINSTALL,
-        hooks=hooks("cwltool_hook.py"),
+        hooks=hooks("cwltool_hook.py", "cwltool_containers.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         read_arguments=read_cwltool_arguments,
@@ -79,8 +79,8 @@ class Cwltool:
             *("--tmpdir-prefix", f"{env['TMPDIR']}/", "--tmp-outdir-prefix", f"{env['TMPDIR']}/"),
             *("--write-summary", str(layout.engine / "outputs.json")),
         ]
-        if not plan.task_containers and not options.has(*_OTHER_RUNTIMES):
-            arguments.append("--no-container")
+        if not options.has(*_OTHER_RUNTIMES):
+            arguments += filter(None, [plan.runtimes.name_in("cwltool") if plan.task_containers else "--no-container"])
         if not options.has("--compute-checksum", "--no-compute-checksum"):
             # Every file is read once for the crate; cwltool's own SHA-1 would be a second pass.
             arguments.append("--no-compute-checksum")

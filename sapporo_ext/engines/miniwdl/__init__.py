@@ -49,7 +49,7 @@ class Miniwdl:
         launcher=launcher("miniwdl"),
         url="https://github.com/chanzuckerberg/miniwdl",
         install_hint=REINSTALL,
-        hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_docker.py"),
+        hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_inputs.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         read_arguments=read_miniwdl_arguments,

@@ -13,13 +13,14 @@ from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
 from sapporo_ext.engines.journal import JOURNAL, read_tasks, write_tasks
 from sapporo_ext.engines.launchers import (
     find_program,
-    hook,
+    hooks,
     launcher,
+    prepare_hook,
     reported_version,
-    scratch_environment,
 )
 from sapporo_ext.engines.nextflow.arguments import read_nextflow_arguments
 from sapporo_ext.engines.nextflow.resume import hand_over_tasks
+from sapporo_ext.engines.nextflow.runtimes import RuntimeChoice, install_stand_ins
 from sapporo_ext.engines.nextflow.tasks import LOG, Progress
 from sapporo_ext.engines.options import (
     LEAVES_RUN,
@@ -34,7 +35,7 @@ from sapporo_ext.engines.options import (
 from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings, write_params
 from sapporo_ext.engines.tail import follow
-from sapporo_ext.engines.task_tools import missing_image
+from sapporo_ext.engines.task_tools import failed_start, missing_image
 from sapporo_ext.engines.working_copy import WorkingCopy
 
 _SAFE_SWITCHES = names("-stub -stub-run -offline")
@@ -49,8 +50,6 @@ _RULES = OptionRules(
     places=names("--outdir -output-dir -o -with-trace -with-report -with-timeline -with-dag"),
     argparse=False,
 )
-_OTHER_SOFTWARE = "singularity|apptainer|podman|shifter|charliecloud|sarus|conda|mamba|spack"
-_DOCKER_FAILED = 125
 _ENTRY_SCRIPT = ".nextflow-entry.nf"
 _OWN_FILES = re.compile(r"\.nextflow.*|\.lineage|\.git|__pycache__")
 _STRICT_SINCE = (26, 4)
@@ -63,7 +62,10 @@ class Nextflow:
         launcher=launcher("nextflow"),
         url="https://www.nextflow.io",
         install_hint="install Java 17 or later and Nextflow (https://www.nextflow.io), and put `nextflow` on PATH",
-        hooks=(hook("nextflow_reuse.sh"), hook("nextflow_engine.sh"), Path(__file__).with_name("task_folder.py")),
+        hooks=(
+            *hooks("nextflow_reuse.sh", "nextflow_engine.sh", "nextflow_runtimes.py"),
+            Path(__file__).with_name("task_folder.py"),
+        ),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         read_arguments=read_nextflow_arguments,
@@ -90,17 +92,16 @@ class Nextflow:
             notes += [f"The parameter outdir was replaced: {LEAVES_RUN}."] if outdir else []
         params = copy.relocation.values(params)
         config = layout.engine / "run.config"
-        config.write_text(_configuration(plan, options, params["outdir"]), encoding="utf-8")
-        env = scratch_environment(plan) | {"NXF_ANSI_LOG": "false", "NXF_DISABLE_CHECK_LATEST": "true"}
-        if plan.task_containers:
-            _label_containers(plan)
-            env |= _container_question(plan, options, copy)
+        runtime = RuntimeChoice(plan, options, copy)
+        config.write_text(_configuration(plan, runtime, params["outdir"]), encoding="utf-8")
+        env = prepare_hook(plan) | runtime.question() | {"NXF_ANSI_LOG": "false", "NXF_DISABLE_CHECK_LATEST": "true"}
+        install_stand_ins(plan)
         if plan.resume_from:
             hand_over_tasks(plan.resume_from, layout)
             env["BASH_ENV"] = "${SAPPORO_EXT_ENGINE_DIR}/nextflow_reuse.sh"
         arguments = (
             *("-log", str(layout.work / LOG), "run", *_script(plan, options, copy)),
-            *copy.relocation.values(options.without("-entry", *(() if plan.task_containers else ["-with-docker"]))),
+            *copy.relocation.values(options.without("-entry", *runtime.dropped_options)),
             *("-c", str(config), "-work-dir", str(layout.work / "tasks")),
             *("-params-file", str(write_params(plan, params))),
         )
@@ -120,7 +121,7 @@ class Nextflow:
             name = copy.place_of_output(path, start)
             if not any(map(_OWN_FILES.fullmatch, name.parts)) and not path.is_relative_to(modules):
                 folder.bring(path, name)
-        return folder.done(folder.listing(), _image_fault(tasks))
+        return folder.done(folder.listing(), _image_fault(tasks, plan))
 
 
 def _version_of(program: str) -> str | None:
@@ -148,35 +149,15 @@ def _script(plan: Plan, options: Options, copy: WorkingCopy) -> tuple[str, ...]:
     return (str(script.with_name(_ENTRY_SCRIPT)),)
 
 
-def _container_question(plan: Plan, options: Options, copy: WorkingCopy) -> dict[str, str]:
-    """What `nextflow_engine.sh` needs. Only Nextflow can tell what a profile or an included config enables."""
-    profiles = ",".join(options.words("-profile"))
-    configs = ",".join(copy.relocation.values(options.words("-c", "-config")))
-    site = Path(os.environ.get("NXF_HOME") or Path.home() / ".nextflow", "config").is_file()
-    own = (folder / "nextflow.config" for folder in (copy.of(plan.workflow).parent, copy.of(plan.base)))
-    indirect = any(re.search(rb"includeConfig|\bstandard\b", path.read_bytes()) for path in own if path.is_file())
-    if not (profiles or configs or site or indirect) or _chooses_other_software(plan, options):
-        return {}
-    project = str(copy.of(plan.workflow))
-    return {
-        "SAPPORO_EXT_NXF_PROJECT": project,
-        "SAPPORO_EXT_NXF_PROFILES": profiles,
-        "SAPPORO_EXT_NXF_CONFIGS": configs,
-    }
-
-
-def _configuration(plan: Plan, options: Options, outdir: Any) -> str:
+def _configuration(plan: Plan, runtime: RuntimeChoice, outdir: Any) -> str:
     """Plain assignments, which the old and the strict syntax both read."""
     settings: dict[str, Any] = {
         # A pipeline that declares its parameters accepts others only if the configuration has them too.
         "params.outdir": str(outdir),
         "outputDir": str(plan.layout.outputs),
         "cleanup": False,
+        **runtime.settings,
     }
-    if not plan.task_containers:
-        settings["docker.enabled"] = False
-    elif not _chooses_other_software(plan, options):
-        settings["docker.enabled"] = True
     return "".join(f"{name} = {_literal(value)}\n" for name, value in settings.items())
 
 
@@ -186,33 +167,15 @@ def _literal(value: str | bool) -> str:
     return "'" + re.sub(r"['\\\x00-\x1f]", lambda found: f"\\{ord(found[0]):03o}", value) + "'"
 
 
-def _chooses_other_software(plan: Plan, options: Options) -> bool:
-    """Whether the request or the pipeline has its own way to provide tools; Nextflow allows one container engine."""
-    chosen = " ".join([*options.words("-profile"), *(name for name in options.values if name.startswith("-with"))])
-    copy = WorkingCopy(plan.layout, plan)
-    files = {copy.of(plan.workflow).with_name("nextflow.config"), copy.of(plan.base) / "nextflow.config"}
-    files.update(copy.of(plan.base) / name for name in options.words("-c", "-config"))
-    texts = "\n".join(path.read_text(errors="replace") for path in files if path.is_file())
-    enabled = re.search(rf"^({_OTHER_SOFTWARE})(\.|\s*\{{[^}}]*\b)enabled\s*=\s*true", texts, re.MULTILINE)
-    return bool(enabled or re.search(rf"{_OTHER_SOFTWARE}|without-docker", chosen))
-
-
-def _label_containers(plan: Plan) -> None:
-    engine = plan.layout.engine
-    (engine / "labels.txt").write_text("".join(f"{key}={value}\n" for key, value in plan.container_labels.items()))
-    (engine / "bin").mkdir(exist_ok=True)
-    shutil.copyfile(hook("nextflow_docker.sh"), engine / "bin" / "docker")
-    (engine / "bin" / "docker").chmod(0o755)
-
-
-def _image_fault(tasks: list[Task]) -> str | None:
-    """Why Docker could not start a task, if the run ended for that."""
+def _image_fault(tasks: list[Task], plan: Plan) -> str | None:
+    """Why the runtime could not start a task, if the run ended for that."""
     done = {task.name for task in tasks if task.state is TaskState.COMPLETE}
+    chosen = plan.runtimes.chosen
     for task in tasks:
-        if task.image and task.stderr and task.exit_code == _DOCKER_FAILED and task.name not in done:
-            said = re.search(r"^docker: (.*)", read_tail(Path(task.stderr)), re.MULTILINE)
-            if said:
-                return missing_image(task.image.name, said[1])
+        failed = task.image and task.exit_code and task.name not in done
+        reason = failed and task.stderr and failed_start(task.exit_code, read_tail(Path(task.stderr)))
+        if reason and task.image and chosen:
+            return missing_image(task.image.name, reason, chosen.program)
     return None
 
 

@@ -63,9 +63,7 @@ class Snakemake:
         launcher=launcher("snakemake"),
         url="https://github.com/snakemake/snakemake",
         install_hint=REINSTALL,
-        hooks=hooks(
-            "snakemake_hook.py", "snakemake_docker.py", "snakemake_records.py", "snakemake_temp.py", "task_docker.py"
-        ),
+        hooks=hooks(*(f"snakemake_{name}.py" for name in ("hook", "conda", "containers", "records", "temp"))),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         read_arguments=read_snakemake_arguments,

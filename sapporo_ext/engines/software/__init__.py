@@ -15,7 +15,7 @@ from sapporo_ext.engines.software.calls import Call, Calls
 from sapporo_ext.engines.software.packages import Packages, conda_prefix, python_lock, site_folders
 from sapporo_ext.engines.software.scripts import language_of
 
-__all__ = ["check_programs", "with_programs"]
+__all__ = ["check_programs", "with_programs", "write_conda_lock"]
 
 # Times of tasks are cut to milliseconds, or taken from files, whose clock is coarser.
 _CLOCK_SECONDS = 0.02
@@ -43,6 +43,18 @@ def check_programs(programs: Iterable[Program], search_path: str) -> list[str]:
         elif now.differs_from(then):
             found[then.name] = "{} is different here: {} → {}".format(then.name, *then.told_apart(now))
     return list(found.values())
+
+
+def write_conda_lock(prefix: Path, layout: RunLayout) -> Path:
+    """Write the lock file of a conda environment, under the name that `with_programs` gives it."""
+    return _store_lock("conda-{}.lock", Packages().conda_lock(prefix), layout)
+
+
+def _store_lock(name: str, text: str, layout: RunLayout) -> Path:
+    path = layout.engine / "software" / name.format(hashlib.sha256(text.encode()).hexdigest()[:12])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path
 
 
 def _examine(name: str, path: str, packages: Packages) -> Program | None:
@@ -122,9 +134,7 @@ class _Observer:
             yield self._write_lock("python-{}.txt", text, folders)
 
     def _write_lock(self, name: str, text: str, folders: Sequence[Path]) -> tuple[str, float]:
-        path = self._layout.engine / "software" / name.format(hashlib.sha256(text.encode()).hexdigest()[:12])
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
+        path = _store_lock(name, text, self._layout)
         records = (record for folder in folders for pattern in ("*.json", "*-info") for record in folder.glob(pattern))
         return str(path), max((record.lstat().st_mtime for record in records), default=0)
 

@@ -12,7 +12,7 @@ from sapporo_ext.backends.contract import JobControl
 from sapporo_ext.base.documents import read_text
 from sapporo_ext.base.errors import ForbiddenError, InputError
 from sapporo_ext.base.files import link_or_copy
-from sapporo_ext.base.records import Language
+from sapporo_ext.base.records import Language, Pins
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.values import iter_files
 from sapporo_ext.engines.contract import Engine
@@ -53,6 +53,12 @@ class Admission:
         self._about = self._fields.about()
         # Under an allow-list, no attachment may be put where the workflow would take it for code.
         self._launch = None if settings.allowed_workflows else self._fields.launch()
+        self._pins = self._fields.pins()
+        if settings.allowed_workflows and self._pins != Pins():
+            self._pins = Pins()
+            self._notes.append(
+                "task_pins was ignored under the allow-list: images go by their tags, and conda solves anew."
+            )
         self._base = draft.files
         self._workflow: Path | None = None
         self._entry_point = ""
@@ -109,7 +115,7 @@ class Admission:
         workflow = staged.workflow if staged else entry.workflow
         self._base = self._draft.root / entry.base
         self._workflow = self._draft.root / workflow if workflow else None
-        self._entry_point, self._about = entry.entry_point, entry.about
+        self._entry_point, self._about, self._pins = entry.entry_point, entry.about, entry.pins
         self._launch = launch_for_repeat(earlier)
 
     def finish(self, created: int, url: str | None) -> Entry:
@@ -135,6 +141,7 @@ class Admission:
             workflow=self._draft.relative(self._workflow) if self._workflow else None,
             entry_point=self._entry_point,
             about=secrets.hide(self._about, type(self._about)),
+            pins=self._pins,
             resume_from=self.resume_from,
             url=url,
             notes=tuple(map(secrets.hide_text, self._notes)),

@@ -10,7 +10,7 @@ import msgspec
 from sapporo_ext.base.documents import parse_document
 from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DocumentLimits
-from sapporo_ext.base.records import About, Language
+from sapporo_ext.base.records import About, Language, Pins
 from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.runs.request import LaunchRequest, RemoteFile, RunRequest
 from sapporo_ext.sources import remote
@@ -19,7 +19,7 @@ from sapporo_ext.sources.yevis.parser import about_of
 MAX_TAGS = 100
 MAX_TEXT = 8192
 _KNOWN = {*RunRequest.__annotations__, "workflow_attachment", "workflow_engine_name", "workflow_about"}
-_KNOWN |= {"yevis_metadata", "resume_from", "launch_folder"}
+_KNOWN |= {"yevis_metadata", "resume_from", "launch_folder", "task_pins"}
 
 
 class FieldReader:
@@ -49,6 +49,21 @@ class FieldReader:
     def unknown(self) -> list[str]:
         """The names of fields that nothing reads."""
         return [name[:100] for name in self._fields if name not in _KNOWN][:20]
+
+    def pins(self) -> Pins:
+        """The images and lock files that `task_pins` asks for."""
+        try:
+            pins = msgspec.convert(self.mapping("task_pins"), Pins)
+        except msgspec.ValidationError as error:
+            self.faults.append(f"task_pins does not have the documented shape: {error}")
+            return Pins()
+        self.faults += [
+            f"task_pins: {digest[:100]!r} is no digest; one is `sha256:` and 64 hexadecimal digits"
+            for image in pins.images
+            for digest in (image.digest, image.image_id, image.sif_digest)
+            if digest and not re.fullmatch("sha256:[0-9a-f]{64}", digest)
+        ]
+        return pins
 
     def about(self) -> About:
         """What `workflow_about`, or else Yevis's `yevis_metadata`, says of the workflow."""

@@ -12,6 +12,7 @@ import msgspec
 
 from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
 from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.records import Pins
 from sapporo_ext.base.urls import is_url
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
@@ -90,12 +91,28 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
         "workflow_params": files.attach_inputs(params | dict(supplied.params), as_text=False),
         "workflow_about": msgspec.to_builtins(recipe.about),
         "launch_folder": msgspec.to_builtins(launch),
+        "task_pins": pins_of(crate, recipe.lock_files),
         "secret_params": request.secret_params,
         "tags": request.tags | {"reproduces": crate.run_id or ""},
     }
     if recipe.workflow:
         fields["workflow_url"] = files.name(scratch / recipe.workflow) + f"#{recipe.entry_point}".rstrip("#")
     return Submission({name: value for name, value in fields.items() if value is not None}, files.attachments())
+
+
+def pins_of(crate: Crate, lock_files: Mapping[str, str]) -> dict[str, Any] | None:
+    """The field `task_pins` that asks for a run's images and conda environments again; None if it had none."""
+    packed = {file.path: file for file in crate.files.values()}
+    pins = Pins(
+        crate.runtimes[0].name if crate.runtimes else "",
+        tuple(dict.fromkeys(task.image for task in crate.tasks if task.image)),
+        {
+            key: read_file(crate, packed[name]).decode(errors="replace")
+            for key, name in lock_files.items()
+            if name in packed
+        },
+    )
+    return msgspec.to_builtins(pins) if pins != Pins() else None
 
 
 class _Restorer:

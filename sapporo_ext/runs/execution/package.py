@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,15 +16,17 @@ from sapporo_ext.backends.variables import search_path
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.files import is_inside, walk_files
-from sapporo_ext.base.records import Image, Language, State, Task, TaskState
+from sapporo_ext.base.records import Language, State, Task, TaskState
 from sapporo_ext.base.values import iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.software import with_programs
 from sapporo_ext.engines.view.guard import take_in_writes
 from sapporo_ext.engines.view.manifest import read_manifest
+from sapporo_ext.environments.contract import Runtimes
 from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
 from sapporo_ext.runs.execution.stage import plan_for
+from sapporo_ext.runs.execution.task_software import departures, with_images, write_locks
 from sapporo_ext.runs.execution.used_inputs import keep_inputs
 from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Status
@@ -158,24 +160,24 @@ class Packager:
         engine = find_engines(entry.settings.engine_dir)[entry.request.workflow_engine]
         take_in_writes(read_manifest(plan.layout))
         collected, now = engine.collect(plan), timestamp()
-        digest = cache(self._digest)
         tasks = []
         for task in engine.tasks(plan.layout):
             if task.state is TaskState.RUNNING:
                 task = replace(task, state=TaskState.CANCELED, end_time=now)
             elif task.state is TaskState.FAILED and stopped_at and (task.end_time or now) >= stopped_at:
                 task = replace(task, state=TaskState.CANCELED)
-            if task.image and not task.image.digest and plan.task_containers:
-                task = replace(task, image=Image(task.image.name, digest(task.image.name)))
             tasks.append(task)
+        earlier = RunFolder(plan.resume_from.root).ended_tasks() if plan.resume_from else None
+        tasks = with_images(tasks, plan.layout, earlier or (), self._find_image)
+        fallbacks = tuple(departures(plan.pins, tasks, write_locks(plan.layout)))
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
-        notes = (*collected.notes, *keep_inputs(self._folder, plan, tasks))
+        notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks))
         return Results(collected.outputs, tuple(tasks), notes, collected.system_fault)
 
-    def _digest(self, image: str) -> str | None:
+    def _find_image(self, image: str) -> tuple[str, str] | None:
         try:
-            return self._backend.image_digest(image)
+            return self._backend.find_image(image)
         except SapporoError:
             return None
 
@@ -183,7 +185,7 @@ class Packager:
         entry, staged = self._folder.entry(), self._folder.staged()
         if not staged or not outcome.command:
             return None
-        return plan_for(self._folder, entry, entry.request, staged, outcome.task_containers)
+        return plan_for(self._folder, entry, entry.request, staged, Runtimes())
 
     def _scrub(self) -> None:
         folder = self._folder

@@ -15,6 +15,7 @@ from sapporo_ext.base.records import Language, Person, Software
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
+from sapporo_ext.engines.runtime_log import read_uses, runtimes_used
 from sapporo_ext.runs.execution.stage import host_inputs
 from sapporo_ext.runs.execution.used_inputs import UsedInputs, used_inputs
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
@@ -67,6 +68,11 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
         entry_point=entry.entry_point,
         about=entry.about,
         launch=launch,
+        lock_files={
+            use.specification: f"software/{use.lock_file}"
+            for use in read_uses(folder)
+            if use.specification and use.lock_file
+        },
     )
     # A crate that is there already has this file's checksum.
     if not (folder.final() and folder.crate_metadata.exists()):
@@ -103,7 +109,8 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
             outcome.architecture or system.machine,
             settings.backend,
             outcome.image,
-            outcome.task_containers,
+            outcome.task_containers or any(use.image for use in read_uses(folder)),
+            runtimes_used(folder),
         ),
         start_time=outcome.start_time or timestamp(entry.created / 1e6),
         end_time=outcome.end_time or timestamp(),

@@ -16,7 +16,7 @@ from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
 from sapporo_ext.engines.contract import Engine, LaunchFolder, Plan
 from sapporo_ext.engines.named_paths import PathFinder, named_paths
-from sapporo_ext.environments.contract import RUN_LABEL
+from sapporo_ext.environments.contract import RUN_LABEL, Runtimes
 from sapporo_ext.runs.admission.input_locations import Locator, check_readable, may_read, named_place
 from sapporo_ext.runs.admission.path_guard import PathGuard
 from sapporo_ext.runs.execution.remote_inputs import download_input
@@ -82,7 +82,7 @@ def _named_on_host(
     return tuple(path for path in map(str, others) if path not in sent)
 
 
-def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Staged, task_containers: bool) -> Plan:
+def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Staged, runtimes: Runtimes) -> Plan:
     """What the engine is told of a staged run."""
     params = map_files(staged.params, lambda file: _with_absolute_path(file, folder))
     earlier = entry.resume_from and run_folder(folder.root.parent.parent, entry.resume_from)
@@ -93,7 +93,8 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
         base=folder.root / staged.base,
         params=params,
         engine_parameters=entry.settings.engine_parameters.get(request.workflow_engine, {}) | request.engine_options,
-        task_containers=task_containers,
+        runtimes=runtimes,
+        pins=entry.pins,
         container_labels={RUN_LABEL: folder.run_id},
         readable=(*map(Path, entry.settings.data_roots), *host_inputs(staged)),
         resume_from=RunLayout(earlier.root) if earlier and earlier.can_be_resumed() else None,

@@ -11,7 +11,7 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import UnavailableError
 from sapporo_ext.base.files import write_atomic, write_once
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.base.records import About, Image, State, Task
+from sapporo_ext.base.records import About, Image, Pins, State, Task
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.runs.request import LaunchRequest, LocalFiles, RunRequest
 from sapporo_ext.runs.secrets import Secrets
@@ -41,6 +41,7 @@ class Entry:
     workflow: str | None = None
     entry_point: str = ""
     about: About = field(default_factory=About)
+    pins: Pins = field(default_factory=Pins)
     resume_from: str | None = None
     url: str | None = None
     notes: tuple[str, ...] = ()
