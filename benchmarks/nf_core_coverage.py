@@ -1,4 +1,4 @@
-"""The share of nf-core/modules' outputs that get a verdict on content. docs/shapes/coverage.md has the method.
+"""The share of nf-core/modules' outputs that get a verdict on content. docs/benchmarks.md has the method.
 
 python benchmarks/nf_core_coverage.py CHECKOUT
 """

@@ -1,6 +1,6 @@
 """Where files and workflows come from: one module for each scheme.
 
-To add a scheme, write a module here with a `SOURCE` made from `contract.Source`, and add it to `SOURCES`:
+To add a scheme, write a module here with a `SOURCE` made from `contract.Source`, and name it in `_MODULES`:
 
 - `parse` recognises its URLs, and `gives` says whether they can name files, folders or workflows.
 - `fetch` saves under a name from `network.file_name`, connects through `network.connect` or `http.download`
@@ -14,23 +14,24 @@ Inputs, `workflow_url`, `reproduce` and the guards then take it. Add its server 
 import shutil
 import tempfile
 from dataclasses import fields, replace
+from importlib import import_module
 from pathlib import Path
 
 from sapporo_ext.base.errors import ForbiddenError, InputError, NotFoundError
 from sapporo_ext.base.urls import OPEN_POLICY, FetchPolicy, without_credentials
-from sapporo_ext.sources import drs, file, ftp, git, http, s3, trs
 from sapporo_ext.sources.contract import Content, Destination, Fetched, Reference, RefusedError, Source
 
 # The first that recognises a text has it.
-SOURCES: dict[str, Source] = {
-    "git": git.SOURCE,
-    "trs": trs.SOURCE,
-    "http": http.SOURCE,
-    "s3": s3.SOURCE,
-    "drs": drs.SOURCE,
-    "ftp": ftp.SOURCE,
-    "file": file.SOURCE,
-}
+_MODULES = (
+    "git",
+    "trs",
+    "http",
+    "s3",
+    "drs",
+    "ftp",
+    "file",
+)
+SOURCES: dict[str, Source] = {name: import_module(f"{__name__}.{name}").SOURCE for name in _MODULES}
 SETTINGS = {one.name: one for source in SOURCES.values() if source.settings for one in fields(source.settings)}
 
 

@@ -98,7 +98,7 @@ DECLARATIONS = (
     _text(TSV, "tsv tab", detect=partial(_detect, b"\t"), delimiter=b"\t"),
     _text(MAF, detect=_detect_maf, delimiter=b"\t"),
     _text(DSV, detect=_detect_spaced),
-    _binary(PARQUET, "parquet", magic=(b"PAR1",), confirm=_is_parquet),
+    _binary(PARQUET, "parquet pq", magic=(b"PAR1",), confirm=_is_parquet),
     _binary(XLSX, "xlsx", magic=(b"PK\x03\x04",), confirm=_is_workbook),
     _binary(RDS, "rds rdata rda", magic=_R_MAGIC),
 )
