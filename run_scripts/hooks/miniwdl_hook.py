@@ -171,6 +171,12 @@ def keep_modes(*_: Any, **__: Any) -> None:
     """Tasks run as this user, so nothing needs opening up; and a task's folder holds hard links to its inputs."""
 
 
+@wraps(runtime._workflow_state, "_fspaths")
+def allow_listed_files(original: Any, values: Any) -> set[str]:
+    """A workflow may use only the files among its inputs. Those that were staged for a sheet's URLs count too."""
+    return {*original(values), *journal.SETTINGS.get("listed", ())}
+
+
 @wraps(runtime, "run")
 def run_target(original: Any, *arguments: Any, **named: Any) -> tuple[str, Any]:
     folder, outputs = original(*arguments, **named)

@@ -53,6 +53,9 @@ class Settings:
         (), "Host folders that runs may read: the only ones with auth on, and mounted read-only in Docker."
     )
     fetch_private_hosts: tuple[str, ...] = _setting((), "Private hosts and networks to fetch from with auth on.")
+    stage_urls: Literal["auto", "always", "never"] = _setting(
+        "auto", "Whether to download the URLs that plain text names, in parameters and sample sheets."
+    )
     pass_env: tuple[str, ...] = _setting((), "Environment variables to hand to engines; `*` matches any text.")
 
     max_concurrent_runs: int = _setting(0, "Runs that execute at once; 0 means the number of cores, or 100 on Slurm.")

@@ -17,7 +17,7 @@ def command(
     """
     from dataclasses import asdict
 
-    from sapporo_ext.base.settings_sources import load_settings
+    from sapporo_ext.cli.settings import load_settings
     from sapporo_ext.runs.doctor import examine, examine_tools
 
     settings = load_settings({"backend": backend, **containers}, config)

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -85,7 +85,7 @@ def command(
     supplied = Supplied(paths, read_overrides(param or ()))
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sapporo-ext-"))).resolve()
-        kept = run_options.crate_target(output, force) if output else None
+        kept = run_options.CratePlace(output, force) if output else None
         trials = _Source(source, venue, supplied, stack, scratch / "restored").trials(test, data_dir, in_place)
         if len(trials) > 1 and (output or reports or form is not Form.TEXT):
             raise InputError(
@@ -160,7 +160,7 @@ class _Source:
 def _run_all(
     trials: list[tuple[_Trial, "Policy"]],
     venue: run_options.Venue,
-    kept: Path | None,
+    kept: run_options.CratePlace | None,
     scratch: Path,
     say: Callable[[str], None],
     conclude: Callable[["Comparison"], None],
@@ -172,15 +172,16 @@ def _run_all(
 
     faults: list[str] = []
     for trial, policy in trials:
-        target = kept or scratch / "ro-crate-metadata.json"
+        target = kept.path if kept else scratch / "ro-crate-metadata.json"
         with venue.client(run_options.nearest_folder(target)) as client:
             finished = carry_out(client, trial.submission, target, say)
         for line in finished.system_logs:
             run_options.say(line)
         try:
-            with open_crate(target) as again:
-                conclude(grade(trial.expected, again if kept else replace(again, source="the new run"), policy))
-            run_options.check_complete(finished, kept=bool(kept))
+            shown = kept.shown if kept else "the new run"
+            with kept.delivered() if kept else nullcontext(), open_crate(target) as again:
+                conclude(grade(trial.expected, replace(again, source=shown), policy))
+            run_options.check_complete(finished, kept=bool(kept), shown=shown)
         except CheckFailedError as error:
             faults += error.faults
         if finished.state is State.CANCELED:

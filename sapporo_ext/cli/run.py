@@ -86,7 +86,8 @@ def command(
     say: Callable[[str], None] = (lambda _: None) if quiet else run_options.say
     given = {"tags": read_assignments(tag or (), "--tag"), "secret_params": secret, "resume_from": resume}
     flags = [*(engine_param or ()), *["--reuse-existing"] * reuse_existing]
-    target = run_options.crate_target(output, force)
+    place = run_options.CratePlace(output, force)
+    target = place.path
     with tempfile.TemporaryDirectory(prefix="sapporo-ext-") as scratch:
         wanted = Wanted(
             workflow,
@@ -115,16 +116,17 @@ def command(
             finished = carry_out(client, submission, target, say)
     for line in finished.system_logs:
         run_options.say(line)
-    _print_result(finished, as_json)
-    run_options.check_complete(finished)
+    with place.delivered():
+        _print_result(finished, place.shown, as_json)
+    run_options.check_complete(finished, shown=place.shown)
 
 
-def _print_result(finished: "Finished", as_json: bool) -> None:
+def _print_result(finished: "Finished", place: str, as_json: bool) -> None:
     from sapporo_ext.crate.read import open_crate
 
     with open_crate(finished.crate) as crate:
         if as_json:
-            result = {"run_id": finished.run_id, "state": finished.state, "crate": str(finished.crate)}
+            result = {"run_id": finished.run_id, "state": finished.state, "crate": place}
             print(json.dumps(result | {"outputs": crate.output_values}, indent=2))
             return
         shown = crate.outputs[:_MAX_OUTPUTS]
@@ -135,4 +137,4 @@ def _print_result(finished: "Finished", as_json: bool) -> None:
             print(run_options.printable(line).rstrip())
         if len(crate.outputs) > len(shown):
             print(f"and {len(crate.outputs) - len(shown):,} more")
-    print(f"crate: {finished.crate}")
+    print(f"crate: {place}")

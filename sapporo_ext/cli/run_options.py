@@ -1,9 +1,13 @@
 """What `run` and `reproduce` share: where a run executes, where its crate goes, and what is said of it."""
 
 import inspect
+import os
+import shutil
 import signal
 import sys
+import tempfile
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError
+from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError, SapporoError
 from sapporo_ext.base.records import State
 
 if TYPE_CHECKING:
@@ -21,8 +25,8 @@ if TYPE_CHECKING:
     from sapporo_ext.runs.client.follow import Finished
 
 Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="DIR", help="Where the crate goes: a folder, a .zip or a .json."),
+    str | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Where the crate goes: a folder, .zip or .json, also in S3."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the crate that is there.")]
 InPlace = Annotated[
@@ -115,6 +119,39 @@ def crate_target(output: Path | None, force: bool) -> Path:
     return target
 
 
+class CratePlace:
+    """Where a run's crate goes. One for a URL is written to `path` first, and stays there if it cannot be sent."""
+
+    def __init__(self, output: str | None, force: bool) -> None:
+        self._upload = None
+        if output and "://" in output:
+            from sapporo_ext.crate.upload import Upload
+
+            self._upload = Upload(output)
+            if self._upload.is_taken() and not force:
+                raise ConflictError(f"{output} is not empty; choose another place with -o, or pass --force")
+            folder = Path() if os.access(".", os.W_OK) else Path(tempfile.gettempdir())
+            self.path = crate_target(folder / f"crate-{uuid.uuid4().hex[:8]}{self._upload.suffix}", force=False)
+        else:
+            self.path = crate_target(Path(output) if output else None, force)
+        self.shown = output if output and self._upload else str(self.path)
+
+    @contextmanager
+    def delivered(self) -> Iterator[None]:
+        """Send the crate on, once it is at `path`. It can be read there until the block ends."""
+        if not self._upload:
+            yield
+            return
+        try:
+            self._upload.send(self.path)
+        except SapporoError as error:
+            raise type(error)(*error.faults, f"the crate is kept in {self.path}") from None
+        try:
+            yield
+        finally:
+            shutil.rmtree(self.path) if self.path.is_dir() else self.path.unlink()
+
+
 def nearest_folder(target: Path) -> Path:
     return next(folder for folder in target.absolute().parents if folder.is_dir())
 
@@ -128,7 +165,7 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char in "\n\t" else "?" for char in text)
 
 
-def check_complete(finished: "Finished", *, kept: bool = True) -> None:
+def check_complete(finished: "Finished", *, kept: bool = True, shown: str = "") -> None:
     if finished.state is not State.COMPLETE:
-        where = f"; its logs are in {finished.crate}" if kept else "; keep its crate and logs with -o"
+        where = f"; its logs are in {shown or finished.crate}" if kept else "; keep its crate and logs with -o"
         raise CheckFailedError(f"the run ended as {finished.state}{where}")

@@ -74,6 +74,8 @@ class RunRecord:
     tasks: tuple[Task, ...] = ()
     # Attachments that are neither the workflow's sources nor named by a parameter.
     attachments: tuple[Path, ...] = ()
+    # File objects for the URLs that parameters and sample sheets name in plain text.
+    downloads: tuple[dict[str, Any], ...] = ()
     # What is to be said of inputs that changed during the run.
     input_warnings: dict[Path, str] = field(default_factory=dict)
     # Logs and the request, each with its description.

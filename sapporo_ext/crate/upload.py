@@ -5,16 +5,18 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from sapporo_ext import sources
-from sapporo_ext.base.errors import ConflictError
+from sapporo_ext.base.errors import ConflictError, InputError
+from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.crate.archive import crate_files, listed_names
 from sapporo_ext.crate.terms import METADATA_NAME
-from sapporo_ext.sources.contract import Reference
 
 
 class Upload:
     """As on a disk, a URL that ends in `.zip` or `.json` takes one file, and any other a folder."""
 
-    def __init__(self, reference: Reference) -> None:
+    def __init__(self, url: str) -> None:
+        if not (reference := sources.remote(url)):
+            raise InputError(f"{without_credentials(url)}: give the place of a crate as a path, or as a URL in S3")
         suffix = "" if reference.url.endswith("/") else PurePosixPath(reference.url).suffix.lower()
         self.suffix = suffix if suffix in (".zip", ".json") else ""
         self.reference = replace(reference, content="file" if self.suffix else "folder")

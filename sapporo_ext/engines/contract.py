@@ -75,6 +75,8 @@ class Plan:
     launch: LaunchFolder | None = None
     # The staged file that stands for each absolute path of the user's machine.
     places: Mapping[Path, Path] = field(default_factory=dict)
+    # The staged file or folder for each URL that a sample sheet, a config or an engine parameter names.
+    urls: Mapping[str, Path] = field(default_factory=dict)
     engine_version: str | None = None
     # How many bytes of removed temporary files may wait in `layout.held`. With None, the engine removes none.
     max_held_bytes: int | None = None

@@ -17,7 +17,7 @@ from sapporo_ext.engines.launchers import write_engine_file
 _LONGEST_PATH = 4096
 _LARGEST_SHEET = 4 * 2**20
 _FILE_NAME = re.compile(r"[./][^\W\d]")
-_SLASH = "final_slash"
+FINAL_SLASH = "final_slash"
 
 
 def mark_untyped_files(workflow: Path, base: Path, params: dict[str, Any]) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def mark_existing(value: Any, base: Path) -> Any:
     if os.path.isfile(path):  # noqa: PTH113 - pathlib raises for a name that is too long
         return {"class": "File", "location": value}
     if os.path.isdir(path) and not value.startswith(("/", "file://")):  # noqa: PTH112
-        folder = {"class": "Directory", "location": value} | ({_SLASH: True} if value.endswith("/") else {})
+        folder = {"class": "Directory", "location": value} | ({FINAL_SLASH: True} if value.endswith("/") else {})
         return value if base.is_relative_to(os.path.normpath(path)) else folder
     return value
 
@@ -83,7 +83,7 @@ def to_strings(value: Any, spell: Callable[[FileObject], str] = lambda file: fil
 
 def final_slash(file: FileObject) -> str:
     """The slash at the end of a folder as it was given: a workflow may add a file's name to it directly."""
-    return "/" if file.get(_SLASH) else ""
+    return "/" if file.get(FINAL_SLASH) else ""
 
 
 def write_params(plan: Plan, params: dict[str, Any]) -> Path:

@@ -33,6 +33,7 @@ class WorkingCopy:
         self._launch = plan.launch if plan else None
         self._base = plan.base if plan else layout.files
         self._places = plan.places if plan else {}
+        self._urls = plan.urls if plan else {}
         self._origins = {file: origin for origin, file in self._places.items() if file.is_relative_to(layout.root)}
         self.root = layout.work / "copy"
         self.host = self.root / "host"
@@ -50,7 +51,8 @@ class WorkingCopy:
         unlisted = self._show_files()
         folders = [self._launch.path, *self._launch.live] if self._launch else []
         shown = (path for view in self._sources if (path := self.on_host(view)))
-        self.relocation = Relocation(self.host, folders, (path for path in shown if path not in folders))
+        urls = {url: str(self.of(path)) for url, path in self._urls.items()}
+        self.relocation = Relocation(self.host, folders, (path for path in shown if path not in folders), urls)
         self._record(unlisted)
 
     def of(self, path: Path | str) -> Path:
@@ -156,7 +158,7 @@ class WorkingCopy:
         files: dict[str, Provided] = {}
         for view, source in self._sources.items():
             kept = self._layout.work / "originals" / str(len(files))
-            relocated = bool(self._launch) and self.relocation.file(view, kept)
+            relocated = bool(self._launch or self._urls) and self.relocation.file(view, kept)
             linked = view.is_symlink() and view.readlink() == source
             content, original = (kept, str(source)) if relocated else (source, "")
             files[str(view)] = Provided(str(content), stamp_of(view), linked, relocated, original)

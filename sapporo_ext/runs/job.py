@@ -98,9 +98,9 @@ class Job:
         self._plan = plan
         early_scan = EarlyScan(self._folder, engine)
         status = replace(
-            self._status.noting(*place.notes, *invocation.notes, *self._version_notes(place.engine_version)).noting(
-                *self._resume_notes(plan)
-            ),
+            self._status.noting(
+                *staged.notes, *place.notes, *invocation.notes, *self._version_notes(place.engine_version)
+            ).noting(*self._resume_notes(plan)),
             state=State.RUNNING,
             command=(*launcher, *invocation.arguments),
             engine_version=place.engine_version,

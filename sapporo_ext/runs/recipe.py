@@ -31,3 +31,5 @@ class Recipe:
     launch: LaunchRequest | None = None
     # The path of each conda environment's lock file, by the digest of its specification.
     lock_files: dict[str, str] = field(default_factory=dict)
+    # The file object for each URL that a parameter or a sheet names in plain text.
+    urls: dict[str, Any] = field(default_factory=dict)

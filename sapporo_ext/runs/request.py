@@ -69,6 +69,8 @@ class RunRequest:
     tags: dict[str, str] = field(default_factory=dict)
     workflow_attachment_obj: tuple[RemoteFile, ...] = ()
     secret_params: tuple[str, ...] = ()
+    # File objects to read in place of the URLs that parameters and sample sheets name in plain text.
+    url_copies: dict[str, Any] = field(default_factory=dict)
 
     @property
     def resources(self) -> dict[str, str]:

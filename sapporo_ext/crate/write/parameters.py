@@ -109,8 +109,8 @@ class Values:
 
     def _data(self, value: FileObject) -> Entity:
         """A file or folder; with its secondary files, a collection."""
-        main = self._single(value)
-        secondary = [self._single(item) for item in iter_files(value.get("secondaryFiles"))]
+        main = self.describe(value)
+        secondary = [self.describe(item) for item in iter_files(value.get("secondaryFiles"))]
         if not secondary:
             return main
         parts = [main, *secondary]
@@ -122,7 +122,8 @@ class Values:
         self._draft.mention(collection)
         return collection
 
-    def _single(self, value: FileObject) -> Entity:
+    def describe(self, value: FileObject) -> Entity:
+        """One file or folder, with the place that it came from."""
         if id(value) not in self._by_object:
             if value.get("path"):
                 entity = self._files.describe(self._files.inventory.find(value["path"]))
@@ -140,7 +141,7 @@ class Values:
         identifier = f"#literal/{encode(self._draft.redactor.name(name))}"
         if value["class"] == "Directory":
             listed: Sequence[Any] = value.get("listing") or ()
-            parts = [self._single(item) for item in listed if is_file_object(item)]
+            parts = [self.describe(item) for item in listed if is_file_object(item)]
             return self._draft.add_new(f"{identifier}/", "Dataset", name=name, hasPart=links(parts))
         entity = self._draft.add_new(identifier, "File", name=name, encodingFormat=media_type(name))
         if isinstance(text := value.get("contents"), str):
@@ -149,7 +150,7 @@ class Values:
 
     def _plain(self, value: Any, *, ids: bool) -> Any:
         if is_file_object(value):
-            entity = self._single(value)
+            entity = self.describe(value)
             plain = {"class": value["class"], "basename": self._draft.redactor.text(entity["name"])}
             plain |= {"id": entity["@id"]} if ids else {"sha512": entity.get("sha512")}
             if value.get("secondaryFiles"):

@@ -68,7 +68,7 @@ def _find_files(record: RunRecord, inventory: Inventory) -> list[InventoryItem]:
     outputs = list(dict.fromkeys((*outputs, *(member for found in folders for member in found.members))))
     for found in outputs:
         found.sha1 = True
-    inputs = [value["path"] for value in iter_files(record.params) if value.get("path")]
+    inputs = [value["path"] for value in iter_files([record.params, *record.downloads]) if value.get("path")]
     for path in (record.workflow, *record.imports, *inputs, *record.attachments, *record.documents):
         find(path)
     own = inventory.files()
@@ -189,6 +189,7 @@ class RunWriter:
         values = Values(self.draft, self.files, "input")
         values.add(record.params, record.structure.inputs if record.structure else ())
         attachments = [self.files.describe(self.inventory.find(path)) for path in record.attachments]
+        attachments += map(values.describe, record.downloads)
         for found, entity in self.files.described.items() if record.input_warnings else ():
             if warning := record.input_warnings.get(Path(found.path)):
                 entity["warnings"] = [*(entity.get("warnings") or ()), warning]

@@ -64,7 +64,9 @@ class Miniwdl:
     def prepare(self, plan: Plan) -> Invocation:
         options = read_options(plan.engine_parameters, _RULES)
         hand_over_results(plan)
-        env = prepare_hook(plan) | _CONFIGURATION
+        env = (
+            prepare_hook(plan, listed=[f"{path}{'/' * path.is_dir()}" for path in plan.urls.values()]) | _CONFIGURATION
+        )
         inputs = write_engine_file(plan, "params.json", to_strings(plan.params))
         arguments = [str(plan.workflow), "--input", str(inputs), "--dir", f"{plan.layout.work}/calls/.", "--no-color"]
         if plan.entry_point:

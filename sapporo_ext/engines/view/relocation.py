@@ -3,11 +3,12 @@
 import bisect
 import re
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sapporo_ext.base.documents import detect_encoding
+from sapporo_ext.engines.sheet_urls import with_paths
 from sapporo_ext.engines.view.folders import is_data, is_shared, is_software
 
 MAX_TEXT_BYTES = 16 * 2**20
@@ -17,18 +18,21 @@ _IN_NAME = re.compile(r"[\w.+-]")
 
 
 class Relocation:
-    """`view` has each of `folders` and `files` under its absolute path."""
+    """`view` has each of `folders` and `files` under its absolute path. `urls` has the path for each URL."""
 
-    def __init__(self, view: Path, folders: Iterable[Path], files: Iterable[Path]) -> None:
+    def __init__(
+        self, view: Path, folders: Iterable[Path], files: Iterable[Path], urls: Mapping[str, str] | None = None
+    ) -> None:
+        self._urls = urls or {}
         self._view = str(view)
         self._folders = [str(folder) for folder in folders if folder.name]
         self._files = sorted(map(str, files))
         self._tops = {"/".join(path.split("/")[:2]) for path in (*self._folders, *self._files)}
 
     def text(self, text: str) -> str:
-        if not any(top in text for top in self._tops):
-            return text
-        return _ABSOLUTE.sub(lambda found: self._view if self._is_shown(text, found.start(), found[1]) else "", text)
+        if any(top in text for top in self._tops):
+            text = _ABSOLUTE.sub(lambda at: self._view if self._is_shown(at.string, at.start(), at[1]) else "", text)
+        return with_paths(text, self._urls)
 
     def values(self, value: Any) -> Any:
         """Parameters, with the paths in their strings relocated."""
@@ -40,7 +44,7 @@ class Relocation:
 
     def file(self, path: Path, original: Path) -> bool:
         """Relocate the paths in a text file of the view. If it had any, it is kept as it was at `original`."""
-        return bool(self._tops) and _rewrite(path, self.text, original)
+        return bool(self._tops or self._urls) and _rewrite(path, self.text, original)
 
     def _is_shown(self, text: str, start: int, word: str) -> bool:
         """`word` ends at the first space or wildcard, so it may be only the start of a path."""

@@ -14,7 +14,7 @@ from sapporo_ext.base.errors import ForbiddenError, InputError
 from sapporo_ext.base.files import link_or_copy
 from sapporo_ext.base.records import Language, Pins
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.values import iter_files
+from sapporo_ext.base.values import iter_files, iter_texts
 from sapporo_ext.engines.contract import Engine
 from sapporo_ext.runs.admission import allow_list
 from sapporo_ext.runs.admission.attachments import clean_name, place_attachments, place_of
@@ -267,7 +267,11 @@ class Admission:
         for place in self._launch.places.values() if self._launch else ():
             with self._gathering("launch_folder: "):
                 locator.locate({"class": "File", "location": place})
+        untyped = self._request.workflow_type not in (Language.CWL, Language.WDL)
         for name, value in self._request.workflow_params.items():
+            with self._gathering(f"workflow_params: {name}: "):
+                for text in iter_texts(value) if untyped else ():
+                    locator.check_text(text)
             for file in iter_files(value):
                 with self._gathering(f"workflow_params: {name}: "):
                     try:

@@ -12,6 +12,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.limits import DocumentLimits
 from sapporo_ext.base.records import About, Language, Pins
 from sapporo_ext.base.urls import without_credentials
+from sapporo_ext.base.values import is_file_object
 from sapporo_ext.runs.request import LaunchRequest, RemoteFile, RunRequest
 from sapporo_ext.sources import remote
 from sapporo_ext.sources.yevis.parser import about_of
@@ -44,6 +45,7 @@ class FieldReader:
             tags=self._tags(),
             workflow_attachment_obj=(*self._remote("workflow_attachment_obj"), *self._remote("workflow_attachment")),
             secret_params=self.names("secret_params"),
+            url_copies=self._url_copies(),
         )
 
     def unknown(self) -> list[str]:
@@ -134,6 +136,13 @@ class FieldReader:
             self.faults.append(f"tags: the limit is {MAX_TAGS} tags of {MAX_TEXT} characters each")
         return tags
 
+    def _url_copies(self) -> dict[str, Any]:
+        copies = self.mapping("url_copies")
+        if all(is_file_object(file) and isinstance(file.get("location"), str) for file in copies.values()):
+            return copies
+        self.faults.append("url_copies must give, for each URL, a File or Directory object with a location")
+        return {}
+
     def _remote(self, name: str) -> tuple[RemoteFile, ...]:
         try:
             files = msgspec.convert(self._document(name) or [], tuple[RemoteFile, ...])
@@ -143,5 +152,5 @@ class FieldReader:
             return ()
         for file in files:
             if not remote(file.file_url):
-                self.faults.append(f"{name}: {without_credentials(file.file_url)!r} is not an http(s) URL")
+                self.faults.append(f"{name}: {without_credentials(file.file_url)!r} is not a URL to download from")
         return files

@@ -18,6 +18,8 @@ from sapporo_ext.sources.contract import Reference
 from sapporo_ext.sources.file import host_path as host_path
 
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://|_:", re.IGNORECASE)
+# Images, and paths of the host, which have a guard of their own.
+NOT_FETCHED = re.compile(r"(?i)(?:docker|oras|library|shub|file)://")
 
 
 def may_read(path: Path, settings: Settings) -> bool:
@@ -74,12 +76,22 @@ class Locator:
         elif _SCHEME.match(place):
             if reference := remote_input(file):
                 sources.check(reference, self._settings.fetch_policy)
+            elif not place.startswith("_:"):
+                sources.check_for_engine(place, self._settings.fetch_policy)
             return None
         else:
             path = self._relative(place)
         if not (path.is_dir() if file["class"] == "Directory" else path.is_file()):
             raise InputError(f"{place} is not a {'folder' if file['class'] == 'Directory' else 'regular file'}")
         return path
+
+    def check_text(self, text: str) -> None:
+        """Refuse early a plain string that is a URL which a user of this server may not name."""
+        if not self._settings.auth or not _SCHEME.match(text) or text.startswith("_:") or NOT_FETCHED.match(text):
+            return None
+        if reference := sources.remote(text):
+            return sources.check(reference, self._settings.fetch_policy)
+        return sources.check_for_engine(text, self._settings.fetch_policy)
 
     def _relative(self, place: str) -> Path:
         for base in self._bases:

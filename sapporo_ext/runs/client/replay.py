@@ -14,16 +14,15 @@ from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Pins
 from sapporo_ext.base.urls import is_url
-from sapporo_ext.base.values import FileObject, iter_files, map_files
+from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
 from sapporo_ext.crate.terms import UNPACKED_PREFIX
 from sapporo_ext.crate.write.draft import encode
-from sapporo_ext.runs.admission.input_locations import remote_input
+from sapporo_ext.runs.client.downloads import Downloads
 from sapporo_ext.runs.client.gatherer import Gatherer
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import LaunchRequest, Submission
-from sapporo_ext.sources import save
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,7 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
         for name, value in recipe.params.items()
         if name not in supplied.params
     }
+    copies = {url: restorer.restored(_parameter_of(url, recipe), file) for url, file in recipe.urls.items()}
     files = Gatherer(scratch / recipe.base, in_place_bytes)
     launch = recipe.launch and replace(recipe.launch, places=restorer.places(recipe.launch, files, in_place_bytes))
     faults = [
@@ -93,6 +93,8 @@ def rebuild(crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path, in_
         "launch_folder": msgspec.to_builtins(launch),
         "task_pins": pins_of(crate, recipe.lock_files),
         "secret_params": request.secret_params,
+        # What is named in place stays beside its index, whatever the size of each.
+        "url_copies": (copies if in_place_bytes < float("inf") else files.attach_inputs(copies, as_text=False)) or None,
         "tags": request.tags | {"reproduces": crate.run_id or ""},
     }
     if recipe.workflow:
@@ -115,6 +117,10 @@ def pins_of(crate: Crate, lock_files: Mapping[str, str]) -> dict[str, Any] | Non
     return msgspec.to_builtins(pins) if pins != Pins() else None
 
 
+def _parameter_of(url: str, recipe: Recipe) -> str:
+    return next((name for name, value in recipe.params.items() if url in iter_texts(value)), url)
+
+
 class _Restorer:
     def __init__(self, crate: Crate, recipe: Recipe, supplied: Supplied, scratch: Path) -> None:
         self._crate = crate
@@ -129,6 +135,7 @@ class _Restorer:
         self._faults: list[str] = []
         self._base.mkdir(parents=True, exist_ok=True)
         self._packed = {file.path: file for file in crate.files.values() if file.path}
+        self._downloads = Downloads(crate, iter_files([recipe.params, recipe.urls]))
         for name, file in self._packed.items():
             if name.startswith(("files/", "inputs/")):
                 self._extract(file, self._place(name))
@@ -144,9 +151,16 @@ class _Restorer:
         if not isinstance(path, str):
             return file
         plain = {key: value for key, value in file.items() if key != "path"}
-        if not escapes(path) and self._place(path).exists():
-            return plain | {"location": os.path.relpath(self._place(path), self._base)}
         try:
+            if self._downloads.is_apart(path):
+                given = (
+                    self._supplied_for(parameter, file, PurePosixPath(path).name)
+                    if self._downloads.lacks(path)
+                    else None
+                )
+                return plain | {"location": self._downloads.complete(file, self._place(path), given).as_uri()}
+            if not escapes(path) and self._place(path).exists():
+                return plain | {"location": os.path.relpath(self._place(path), self._base)}
             return plain | {"location": self._from_elsewhere(parameter, file, PurePosixPath(path).name).as_uri()}
         except (SapporoError, OSError) as error:
             self._faults.append(f"{parameter}: {error}")
@@ -192,6 +206,8 @@ class _Restorer:
 
     def _place(self, name: str) -> Path:
         """Inputs join the attachments, so that their names need not climb out of the workflow's folder."""
+        if self._downloads.is_apart(name):
+            return self._scratch / "downloads" / name
         return (self._base if name.startswith("inputs/") else self._scratch) / name
 
     def _extract(self, file: CrateFile, target: Path) -> None:
@@ -222,15 +238,11 @@ class _Restorer:
         return given / name if given and file["class"] == "File" and given.is_dir() else given
 
     def _from_elsewhere(self, parameter: str, file: FileObject, name: str) -> Path:
-        """An input that was not packed: from the user, from where it was, or from its URL."""
-        origin = str(file.get("location") or "")
+        """An input that was not packed: from the user, or from where it was."""
         recorded = self._recorded(file, name)
         path = self._supplied_for(parameter, file, name)
         if not path and recorded and Path(file["path"]).is_absolute() and Path(file["path"]).exists():
             path = Path(file["path"])
-        if not path and recorded and remote_input(file | {"location": origin}):
-            path = self._scratch / "downloads" / PurePosixPath(file["path"]).parent.name / name
-            save(origin, path, content="folder" if file["class"] == "Directory" else "file")
         if not path:
             raise InputError(f"{name} is not packed in the crate; give it with --input {name}=PATH")
         for inner, known in recorded.items():

@@ -16,6 +16,7 @@ from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.crate.run_record import CrateOptions, Machine, Publisher, RunRecord
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.runtime_log import read_uses, runtimes_used
+from sapporo_ext.runs.execution.named_urls import with_staged_urls
 from sapporo_ext.runs.execution.stage import host_inputs
 from sapporo_ext.runs.execution.used_inputs import UsedInputs, used_inputs
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
@@ -59,8 +60,8 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
     used = used_inputs(folder)
     launch = LaunchRequest(entry.launch.path, used.names, used.folders) if entry.launch and used else None
     recipe = Recipe(
-        # The first release can read a recipe that has no launch folder.
-        format_version=RECIPE_VERSION if launch else 1,
+        # The first release can read a recipe that has no launch folder, and no URLs in plain text.
+        format_version=RECIPE_VERSION if launch or (staged and staged.urls) else 1,
         request=entry.request,
         base=staged.base if staged else entry.base,
         workflow=folder.relative(workflow) if workflow else None,
@@ -73,6 +74,7 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
             for use in read_uses(folder)
             if use.specification and use.lock_file
         },
+        urls=map_files(staged.urls, packed) if staged else {},
     )
     # A crate that is there already has this file's checksum.
     if not (folder.final() and folder.crate_metadata.exists()):
@@ -87,7 +89,8 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
         recipe.workflow or f"files/{PurePosixPath(request.workflow_url).name[:200] or 'workflow'}"
     )
     used = used_inputs(folder) or UsedInputs()
-    params = _rooted(used.marked(recipe.params, recipe.launch.path) if recipe.launch else recipe.params, folder.root)
+    params = with_staged_urls(recipe.params, recipe.urls, request.workflow_type)
+    params = _rooted(used.marked(params, recipe.launch.path) if recipe.launch else params, folder.root)
     imports = _imports(workflow, request.workflow_type, folder)
     own_files = [*walk_files(folder.files), *walk_files(folder.attached_inputs)]
     if recipe.launch:
@@ -121,6 +124,7 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
         about=entry.about,
         agent=Person(User(entry.owner).shown_name) if entry.owner else None,
         params=params,
+        downloads=tuple(_rooted(recipe.urls, folder.root).values()),
         engine_parameters=settings.engine_parameters.get(request.workflow_engine, {})
         | request.workflow_engine_parameters,
         tags=request.tags,
@@ -150,10 +154,10 @@ def _imports(workflow: Path, workflow_type: str, folder: RunFolder) -> tuple[Pat
 
 
 def _unpacked(folder: RunFolder, entry: Entry, own_files: list[Path], secrets: Secrets | None) -> frozenset[Path]:
-    """Downloads that are too large to pack, and attachments that hold a secret."""
-    downloads = (path for path in walk_files(folder.inputs) if not path.is_relative_to(folder.attached_inputs))
+    """Downloads that are too large to pack, and inputs that hold a secret."""
+    downloads = [path for path in walk_files(folder.inputs) if not path.is_relative_to(folder.attached_inputs)]
     large = [path for path in downloads if path.stat().st_size > entry.settings.max_packed_input_bytes]
-    return frozenset((*large, *(path for path in own_files if secrets and secrets.found_in(path))))
+    return frozenset((*large, *(path for path in (*own_files, *downloads) if secrets and secrets.found_in(path))))
 
 
 def _rooted(values: dict[str, Any], root: Path) -> Any:

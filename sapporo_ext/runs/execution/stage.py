@@ -19,6 +19,7 @@ from sapporo_ext.engines.named_paths import PathFinder, named_paths
 from sapporo_ext.environments.contract import RUN_LABEL, Runtimes
 from sapporo_ext.runs.admission.input_locations import Locator, check_readable, may_read, named_place
 from sapporo_ext.runs.admission.path_guard import PathGuard
+from sapporo_ext.runs.execution.named_urls import UrlStager, with_staged_urls
 from sapporo_ext.runs.execution.remote_inputs import download_input
 from sapporo_ext.runs.request import LaunchRequest, RunRequest
 from sapporo_ext.runs.storage.cache import UserCache
@@ -55,7 +56,9 @@ def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, 
     if not entry.workflow or request.workflow_attachment_obj:
         version = _version_of(workflow, request)
     names = folder.relative(workflow), folder.relative(base)
-    return Staged(*names, version, params, inputs.packed, launch, entry.local.live, outside)
+    staged = Staged(*names, version, params, inputs.packed, launch, entry.local.live, outside)
+    staged = UrlStager(folder, entry, request, inputs.staged).stage(staged)
+    return replace(staged, notes=(*inputs.notes, *staged.notes))
 
 
 def _start_of_paths(params: dict[str, Any], base: Path, project: Path, locator: Locator) -> Path:
@@ -84,7 +87,12 @@ def _named_on_host(
 
 def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Staged, runtimes: Runtimes) -> Plan:
     """What the engine is told of a staged run."""
-    params = map_files(staged.params, lambda file: _with_absolute_path(file, folder))
+
+    def placed(file: FileObject) -> FileObject:
+        path = file.get("path", "")
+        return file | {"path": str(folder.root / staged.sheets.get(path, path))} if path else file
+
+    params = map_files(with_staged_urls(staged.params, staged.urls, request.workflow_type), placed)
     earlier = entry.resume_from and run_folder(folder.root.parent.parent, entry.resume_from)
     return Plan(
         layout=RunLayout(folder.root),
@@ -100,6 +108,7 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
         resume_from=RunLayout(earlier.root) if earlier and earlier.can_be_resumed() else None,
         max_held_bytes=None if entry.settings.pack_intermediates else entry.settings.max_held_bytes,
         entry_point=entry.entry_point,
+        urls={url: folder.root / file["path"] for url, file in staged.urls.items() if "path" in file},
         launch=_launch_folder(entry, staged),
         places={Path(origin): folder.root / name for origin, name in staged.launch.places.items()}
         if staged.launch
@@ -117,7 +126,7 @@ def _launch_folder(entry: Entry, staged: Staged) -> LaunchFolder | None:
 
 def host_inputs(staged: Staged) -> tuple[Path, ...]:
     """The inputs that are read where they are, outside the run folder."""
-    named = (file["path"] for file in iter_files(staged.params) if "path" in file)
+    named = (file["path"] for file in iter_files([staged.params, staged.urls]) if "path" in file)
     places = staged.launch.places.values() if staged.launch else ()
     paths = map(Path, (*named, *places, *staged.live, *staged.outside))
     return tuple(dict.fromkeys(path for path in paths if path.is_absolute()))
@@ -130,6 +139,7 @@ class _Inputs:
         self._settings = settings
         self._cache = UserCache(folder)
         self.packed: dict[str, str] = {}
+        self.notes: list[str] = []
 
     def change(self, params: dict[str, Any], change: Callable[[FileObject], FileObject]) -> dict[str, Any]:
         changed: dict[str, Any] = {}
@@ -157,7 +167,7 @@ class _Inputs:
                 return _unplaced(file) | {"path": self._folder.relative(path)}
             self._pack(path)
             return _unplaced(file) | {"path": str(path), "location": path.as_uri()}
-        if downloaded := download_input(file, self._folder, self._settings):
+        if downloaded := download_input(file, self._folder, self._settings, self.notes.append):
             return downloaded
         return _unplaced(file) | {"location": place} if place else file
 
@@ -196,7 +206,3 @@ def _version_of(workflow: Path, request: RunRequest) -> str:
 
 def _unplaced(file: FileObject) -> FileObject:
     return {key: value for key, value in file.items() if key not in ("location", "path")}
-
-
-def _with_absolute_path(file: FileObject, folder: RunFolder) -> FileObject:
-    return file | {"path": str(folder.root / file["path"])} if "path" in file else file

@@ -67,6 +67,10 @@ class Staged:
     # What a run with a launch folder reads on the host: in its view, or else where it is.
     live: tuple[str, ...] = ()
     outside: tuple[str, ...] = ()
+    # The file object for each URL in plain text, and the copy, with paths for those, that the engine gets of a sheet.
+    urls: dict[str, Any] = field(default_factory=dict)
+    sheets: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -160,9 +164,10 @@ class RunFolder(RunLayout):
         return Secrets(whole or self.entry().request, passed) if whole or passed else None
 
     def write_passed_secrets(self, values: list[str]) -> None:
-        """Keep the secrets of the engine's environment until the run ends, for whoever shows or scrubs its logs."""
+        """Keep secrets that the request does not hold until the run ends, for whoever shows or scrubs its logs."""
         if values:
-            write_atomic(self.root / "private-env.json", msgspec.json.encode(values), mode=0o600)
+            known = self._read("private-env.json", list[str]) or []
+            write_atomic(self.root / "private-env.json", msgspec.json.encode([*known, *values]), mode=0o600)
 
     def forget_secrets(self) -> None:
         """Unless the crate is yet to be written again, and searched for them."""
