@@ -5,6 +5,7 @@ import re
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -71,10 +72,7 @@ class OutputFolder:
 
     def describe(self, path: Path) -> FileObject:
         """The file object of something in `outputs/`."""
-        if not path.is_dir():
-            return {"class": "File", "basename": path.name, "path": str(path)}
-        listing = [self.describe(child) for child in sorted(path.iterdir())]
-        return {"class": "Directory", "basename": path.name, "path": str(path), "listing": listing}
+        return _describe(str(path), path.name, path.is_dir())
 
     def _put(self, file: FileObject, folder: Path) -> FileObject | None:
         target = folder / name_of(file)
@@ -110,8 +108,9 @@ class OutputFolder:
                 if real in above or (real != target and is_inside(target, real)):
                     return self._left_out(target, "it leads to a folder that holds it")
                 target.mkdir(parents=True, exist_ok=True)
-                for child in sorted(real.iterdir()):
-                    self._transfer(child, target / child.name, (*above, real))
+                for child in _entries(real):
+                    if not (ours and _link_new(child, f"{target}/{child.name}")):
+                        self._transfer(real / child.name, target / child.name, (*above, real))
             elif not real.is_file():
                 return self._left_out(target, "it is not a regular file" if real.exists() else "it does not exist")
             elif not ours:
@@ -128,10 +127,14 @@ class OutputFolder:
     def _replace_links(self, folder: Path) -> None:
         """Replace the links that an engine published by what they lead to."""
         links = {}
-        for parent, folders, names in os.walk(folder):
-            for path in (Path(parent, name) for name in (*folders, *names)):
-                if path.is_symlink() or not (path.is_file() or path.is_dir()):
-                    links[path] = Path(os.path.realpath(path))
+        waiting: list[Path | str] = [folder]
+        while waiting:
+            with suppress(OSError):
+                for entry in _entries(waiting.pop()):
+                    if entry.is_dir(follow_symlinks=False):
+                        waiting.append(entry.path)
+                    elif not entry.is_file(follow_symlinks=False):
+                        links[Path(entry.path)] = Path(os.path.realpath(entry.path))
         for path in links:
             path.unlink()
         # Links to folders come last, since those may be folders of `outputs/` that held links themselves.
@@ -157,6 +160,28 @@ def output_folders(values: dict[str, Any], present: set[str]) -> Iterator[tuple[
         if clashes and trail[0] not in tops:
             tops[trail[0]] = _unused(_safe(trail[0]), {*sources, *taken, *tops.values()})
         yield primary, PurePath(tops[trail[0]], *map(_safe, trail[1:])) if clashes else PurePath()
+
+
+def _entries(folder: Path | str) -> list[os.DirEntry[str]]:
+    """A folder may hold tens of thousands of files, for which pathlib is slow."""
+    with os.scandir(folder) as entries:
+        return sorted(entries, key=lambda entry: entry.name)
+
+
+def _describe(path: str, name: str, is_folder: bool) -> FileObject:
+    if not is_folder:
+        return {"class": "File", "basename": name, "path": path}
+    listing = [_describe(entry.path, entry.name, entry.is_dir()) for entry in _entries(path)]
+    return {"class": "Directory", "basename": name, "path": path, "listing": listing}
+
+
+def _link_new(entry: os.DirEntry[str], target: str) -> bool:
+    """The usual case, quickly: a regular file, and nothing in its place."""
+    with suppress(OSError):
+        if entry.is_file(follow_symlinks=False):
+            os.link(entry.path, target)
+            return True
+    return False
 
 
 def _primary_files(value: Any, trail: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], FileObject]]:

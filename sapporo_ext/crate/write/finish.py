@@ -73,7 +73,6 @@ def _preview(document: dict[str, Any], metadata: bytes) -> str:
 
 
 def _document(draft: Draft) -> dict[str, Any]:
-    from rocrate.model import ContextEntity
     from rocrate.rocrate import ROCrate
 
     draft.root["conformsTo"] = [
@@ -89,10 +88,9 @@ def _document(draft: Draft) -> dict[str, Any]:
     crate.metadata.extra_terms.update(_context(used))
     if terms.WORKFLOW_CRATE in draft.profiles:
         crate.metadata["conformsTo"] = [{"@id": terms.RO_CRATE}, {"@id": terms.WORKFLOW_CRATE}]
-    # Files too go in as contextual entities: the draft has linked them to the root, and `write_entries` copies them.
-    for entity in (*others, *_definitions(used)):
-        crate.add(ContextEntity(crate, entity["@id"])).properties().update(entity)
     document: dict[str, Any] = crate.metadata.generate()
+    # The draft has kept their ids apart and linked the files to the root, which is all that rocrate would do for them.
+    document["@graph"] += (*others, *_definitions(used))
     return document
 
 

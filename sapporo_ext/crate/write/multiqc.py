@@ -16,7 +16,8 @@ def add_multiqc(
     draft: Draft, outputs: Iterable[InventoryItem], options: CrateOptions, warnings: list[str]
 ) -> Link | None:
     """A link to the statistics, if there are any. What goes wrong is added to `warnings`."""
-    readable = (Path(found.path) for found in outputs if not found.fault and not found.is_folder)
+    files = (found for found in outputs if options.multiqc or "multiqc" in found.name.lower())
+    readable = (Path(found.path) for found in files if not found.fault and not found.is_folder)
     stats = general_stats(readable, run=options.multiqc)
     warnings.extend(stats.warnings)
     if not stats.samples:

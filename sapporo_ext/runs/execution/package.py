@@ -1,6 +1,7 @@
 """The end of every run: gather its results, write its crate, and only then make its state final."""
 
 import fcntl
+import gc
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.errors import SapporoError
 from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.records import Language, State, Task, TaskState
-from sapporo_ext.base.values import iter_texts, map_files
+from sapporo_ext.base.values import FileObject, iter_texts, map_files
 from sapporo_ext.engines import find_engines
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.software import with_programs
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 _INSPECT_SECONDS = 120
 _MAX_FINDINGS = 20
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _ENGINE_COMPLETED = "The engine had completed, and the run was being packaged. Its outputs are all there."
 
 
@@ -68,6 +70,8 @@ class Packager:
         `stopped_at` is when the engine's processes were told to end. A task that failed from then on was canceled.
         """
         folder = self._folder
+        # Packaging makes millions of objects and few cycles, so frequent collections would be pure loss.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         try:
             if folder.scans.exists():
                 self._memory.freeze()
@@ -75,7 +79,8 @@ class Packager:
         except Exception as error:
             traceback.print_exc()
             results = Results(system_fault=f"The engine's results could not be collected: {error}")
-        outputs = map_files(results.outputs, lambda file: file | _relative(file, folder))
+        prefix = f"{folder.outputs}/"
+        outputs = map_files(results.outputs, lambda file: _relative(file, prefix))
         tasks = [
             replace(
                 task,
@@ -229,5 +234,5 @@ def _new_memory(folder: RunFolder, ended: float | None) -> "ScanMemory":
     return ScanMemory(folder, UserCache(folder).scans, ended)
 
 
-def _relative(file: dict[str, str], folder: RunFolder) -> dict[str, str]:
-    return {"path": str(Path(file["path"]).relative_to(folder.outputs))} if "path" in file else {}
+def _relative(file: FileObject, prefix: str) -> FileObject:
+    return file | {"path": f"{file['path']}/".removeprefix(prefix)[:-1] or "."} if "path" in file else file

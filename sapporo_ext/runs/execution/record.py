@@ -161,7 +161,7 @@ def _unpacked(folder: RunFolder, entry: Entry, own_files: list[Path], secrets: S
 
 
 def _rooted(values: dict[str, Any], root: Path) -> Any:
-    return map_files(values, lambda file: file | {"path": str(root / file["path"])} if "path" in file else file)
+    return map_files(values, lambda file: file | {"path": os.path.join(root, file["path"])} if "path" in file else file)  # noqa: PTH118 (pathlib is slow)
 
 
 def _below(root: Path, name: str | None) -> str | None:
