@@ -9,6 +9,7 @@ import numpy as np
 
 from sapporo_ext.features.fingerprints import genome
 from sapporo_ext.features.fingerprints.bloom import BloomTable
+from sapporo_ext.features.fingerprints.counts import CountSketch
 from sapporo_ext.features.fingerprints.genome import MASK, SampleTable
 from sapporo_ext.features.fingerprints.sample import RecordSample
 from sapporo_ext.features.fingerprints.signal import lowest_lots, run_digests
@@ -43,6 +44,7 @@ class IntervalsPrint:
     types: Counter[tuple[bytes, int]] = field(default_factory=Counter)
     contigs: Counter[bytes] = field(default_factory=Counter)
     bloom: BloomTable = field(default_factory=BloomTable)
+    sketch: CountSketch = field(default_factory=CountSketch)
     samples: dict[str, RecordSample] = field(
         default_factory=lambda: {name: RecordSample(size) for name, (size, _) in SAMPLES.items()}
     )
@@ -64,6 +66,7 @@ class IntervalsPrint:
             made.types.update({(name, number): total for name, total in zip(names, totals.tolist(), strict=True)})
         made.contigs = genome.contig_counts(*lines.column(0).distinct())
         made.bloom.add(records.keys, wholes, _places(records))
+        made.sketch.add(wholes)
         for name, ranks in _ranks(records).items():
             keys = ranks.view(np.uint32).astype(np.uint64) << 32 | wholes >> 32
             chosen = made.samples[name].candidates(keys)
@@ -74,6 +77,7 @@ class IntervalsPrint:
         for name in ("sums", "fields", "types", "contigs"):
             getattr(self, name).update(getattr(other, name))
         self.bloom.merge(other.bloom)
+        self.sketch.merge(other.sketch)
         for name, sample in other.samples.items():
             self.samples[name].merge(sample)
         require_few_fields(len(self.fields) // 3)
@@ -90,6 +94,7 @@ class IntervalsPrint:
         parts["types"] = [[name, *(self.types[name, number] & MASK for number in range(3))] for name in types]
         parts["fields"] = {name: [self.fields[name, number] & MASK for number in range(3)] for name, _ in self.fields}
         parts |= {"titles": track.titles, "contigs": genome.main_contigs(self.contigs), "bloom": self.bloom.to_bytes()}
+        parts["sketch"] = self.sketch.to_part()
         for name, (_, budget) in SAMPLES.items():
             parts[name] = self._table(name, track.annotation).to_part(budget)
             if parts[name]["limit"] == np.inf:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sapporo_ext.features.fingerprints import genome
 from sapporo_ext.features.fingerprints.bloom import BloomTable
+from sapporo_ext.features.fingerprints.counts import CountSketch
 from sapporo_ext.features.fingerprints.genome import MASK, SampleTable
 from sapporo_ext.features.fingerprints.sample import RecordSample
 from sapporo_ext.features.fingerprints.signal import SignalPrint
@@ -39,6 +40,7 @@ class VariantsPrint:
     filled: Counter[str] = field(default_factory=Counter)
     contigs: Counter[bytes] = field(default_factory=Counter)
     bloom: BloomTable = field(default_factory=BloomTable)
+    sketch: CountSketch = field(default_factory=CountSketch)
     blocks: SignalPrint = field(default_factory=SignalPrint)
     block_sums: Counter[str | tuple[str, int]] = field(default_factory=Counter)
 
@@ -74,6 +76,7 @@ class VariantsPrint:
                 self.samples[row] += np.einsum("ij->j", cells)
         self.samples[CARRIED] = np.einsum("ij->j", records.carrying.astype(np.uint64))
         self.bloom.add(records.keys, contents, _places(sites))
+        self.sketch.add(records.keys)
         self.contigs = genome.contig_counts(sites.contigs, sites.contig)
         change = sites.by_allele(lambda allele: len(allele.alt) - len(allele.ref))
         unplaced, indels = records.keys.copy(), np.flatnonzero(sites.kinds == Kind.INDEL)
@@ -87,7 +90,7 @@ class VariantsPrint:
             self.samples += other.samples
             for name in ("sums", "fields", "filled", "contigs", "block_sums"):
                 getattr(self, name).update(getattr(other, name))
-            for name in ("sample", "bloom", "blocks"):
+            for name in ("sample", "bloom", "sketch", "blocks"):
                 getattr(self, name).merge(getattr(other, name))
             require_few_fields(len(self.fields))
 
@@ -107,6 +110,7 @@ class VariantsPrint:
             parts |= {
                 "contigs": genome.main_contigs(self.contigs),
                 "bloom": self.bloom.to_bytes(),
+                "sketch": self.sketch.to_part(),
                 **self._sampled(header),
             }
         return parts

@@ -35,12 +35,14 @@ def without_missing(lines: Spans, samples: Spans) -> Spans:
 
 
 def _without(data: bytes, dropped: list[Numbers], *offsets: Numbers) -> tuple[bytes, list[Numbers]]:
-    """The data without some of its bytes, and where the offsets then lie."""
+    """The data without some of its bytes, and where the offsets, which are in order, then lie."""
     gone = np.sort(np.concatenate(dropped), kind="stable")
     # Text has no zero bytes of its own, and to cut out a few is faster than to copy through a mask.
     marked = bytearray(data[: -len(PADDING)])
     np.frombuffer(marked, np.uint8)[gone] = 0
-    return b"".join([marked.replace(b"\0", b""), PADDING]), [each - gone.searchsorted(each) for each in offsets]
+    return b"".join([marked.replace(b"\0", b""), PADDING]), [
+        each - np.bincount(each.searchsorted(gone, "right"), minlength=len(each) + 1)[:-1].cumsum() for each in offsets
+    ]
 
 
 def _padding(letters: Numbers) -> list[Numbers]:

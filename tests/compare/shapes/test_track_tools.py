@@ -8,13 +8,12 @@ import pytest
 from sapporo_ext.compare.diff import diff_files
 from tests.compare.shapes.judged import NEAR, OTHER, SAME, both, grades
 from tests.compare.shapes.made_variants import lines, shuffled, without
-from tests.support.needs import program
 from tests.support.sequencing import shell
 
 SIZES = {"chr1": 1_500_000, "chr2": 1_500_000}
 SCRIPT = r"""
 for name in s shuffled thinned other; do
-  macs callpeak -t $name.bed -f BED -g 3e6 --nomodel --extsize 150 --keep-dup all -n $name
+  macs2 callpeak -t $name.bed -f BED -g 3e6 --nomodel --extsize 150 --keep-dup all -n $name
   bedtools sort -i $name.bed | bedtools genomecov -i - -g sizes -bg > $name.bedGraph
 done
 for name in s thinned; do bedtools coverage -counts -a windows.bed -b $name.bed > $name.counts.bed; done
@@ -40,7 +39,7 @@ def called(tmp_path_factory):
     for name, rows in files.items():
         (folder / f"{name}.bed").write_text(lines(rows))
     (folder / "sizes").write_text(lines(SIZES.items()))
-    shell(SCRIPT.replace("macs", program("macs3")), folder, "bedtools")
+    shell(SCRIPT, folder, "bedtools", "macs2")
     runs = [line.split() for line in (folder / "s.bedGraph").read_text().splitlines()]
     pybigtools.open(str(folder / "s.bw"), "w").write(SIZES, ((a, int(b), int(c), float(d)) for a, b, c, d in runs))
     peaks = [line.split("\t", 3) for line in (folder / "s_peaks.narrowPeak").read_text().splitlines()]

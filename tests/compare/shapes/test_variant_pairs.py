@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.compare.shapes.judged import NEAR, OTHER, SAME, both, grades, pair
+from tests.compare.shapes.judged import NEAR, OTHER, SAME, UNJUDGED, both, grades, pair
 from tests.compare.shapes.made_variants import (
     ALT,
     FILTER,
@@ -24,7 +24,7 @@ from tests.compare.shapes.made_variants import (
 )
 
 ONE = variants()
-FEW = variants(60)
+FEW, MANY = variants(60), variants(20_000)
 TRIO = variants(samples=3, calls=("0/0", "0/1", "1/1"))
 COHORT = variants(400, samples=60, calls=("0/0",) * 6 + ("0/1", "1/1"))
 PHASED = variants(calls=("0|1", "1|0"))
@@ -96,6 +96,14 @@ PAIRS = {
         NEAR,
     ),
     "ends of deletions move": (deletions(5000), deletions(5003), NEAR),
+    "starts of deletions move": (deletions(5000), deletions(5000, lambda n: n % 3), (NEAR, OTHER)),
+    "MNVs as SNVs": (joined_neighbours(SNVS), apart_neighbours(SNVS), (NEAR, UNJUDGED)),
+    "MNVs as SNVs of other genotypes": (
+        joined_neighbours(SNVS),
+        apart_neighbours(with_cell(SNVS, 9, other_call(9))),
+        (OTHER, UNJUDGED),
+    ),
+    "3% of many lost": (MANY, without(MANY, 33), NEAR),
     "deletions elsewhere": (deletions(5000), deletions(5000, lambda n: 9000), OTHER),
     "deletions ten times as long": (deletions(500), deletions(5000), OTHER),
     "a fifth lost": (ONE, without(ONE, 5), OTHER),

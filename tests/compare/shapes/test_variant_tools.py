@@ -10,7 +10,7 @@ from tests.support.sequencing import as_fasta, genome, mutated, paired_reads, sh
 
 SCRIPT = r"""
 bwa index ref.fa
-align() { bwa mem -t "$3" -R "@RG\tID:$2\tSM:$2" ref.fa "$1_1.fq" "$1_2.fq" | samtools sort -o "$4"; samtools index "$4"; }
+align() { bwa mem -t "$3" -R "@RG\tID:$2\tSM:$2" ref.fa "$1_1.fq" "$1_2.fq" | samtools sort -o "$4"; }
 call() { out=$1; shift; bcftools mpileup -a AD -f ref.fa "$@" | bcftools call -mv -o "$out"; }
 align s s 1 s.bam; align s s 2 threads.bam; align other other 1 other.bam; align other s 1 mixed-up.bam
 minimap2 -ax sr -R '@RG\tID:s\tSM:s' ref.fa s_1.fq s_2.fq | samtools sort -o minimap2.bam
@@ -23,7 +23,7 @@ bcftools call -m -g 1 pileup.bcf -o wide.g.vcf; bcftools call -m -g 1,10,20,25,3
 bcftools view -Ob -o s.bcf s.vcf; bcftools view -Ob -o freebayes.bcf freebayes.vcf
 bcftools norm -m- -o split.vcf joint.vcf; bcftools norm -f ref.fa -o aligned.vcf s.vcf
 printf 'other\ns\n' > names; bcftools reheader -s names -o exchanged.vcf joint.vcf
-bcftools view -v snps -o snps.vcf s.vcf
+bcftools view -v snps -o snps.vcf s.vcf; bcftools view -v snps,mnps -o substitutions.vcf freebayes.vcf
 plink() { plink1.9 --memory 100 --threads 1 --double-id --make-bed "$@"; }
 bcftools view -M2 -o biallelic.vcf joint.vcf
 plink --vcf biallelic.vcf --out minor; plink --vcf biallelic.vcf --keep-allele-order --out kept
@@ -57,7 +57,6 @@ def called(tmp_path_factory):
         ("s.vcf", "s.bcf", SAME),
         ("freebayes.vcf", "freebayes.bcf", SAME),
         ("joint.vcf", "split.vcf", SAME),
-        ("wide.g.vcf", "narrow.g.vcf", SAME),
         ("minor.bed", "kept.bed", SAME),
         ("kept.bed", "sorted.bed", SAME),
         ("minor.bim", "kept.bim", SAME),
@@ -65,7 +64,9 @@ def called(tmp_path_factory):
         ("joint.vcf", "joint-reordered.vcf", NEAR),
         ("s.vcf", "thinned.vcf", NEAR),
         ("s.vcf", "minimap2.vcf", NEAR),
-        ("s.vcf", "freebayes.vcf", NEAR),
+        # Under some bands, bcftools writes no block for the base before an indel.
+        ("wide.g.vcf", "narrow.g.vcf", NEAR),
+        ("snps.vcf", "substitutions.vcf", (NEAR, UNJUDGED)),
         ("s.vcf", "aligned.vcf", SAME),
         ("s.vcf", "mixed-up.vcf", OTHER),
         ("s.vcf", "snps.vcf", OTHER),

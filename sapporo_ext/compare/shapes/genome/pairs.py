@@ -19,6 +19,9 @@ class Extents(NamedTuple):
     starts: Numbers
     ends: Numbers
 
+    def only(self, rows: Numbers) -> "Extents":
+        return Extents(*(each[rows] for each in self))
+
 
 @dataclass
 class Pairs:
@@ -62,19 +65,30 @@ class Pairs:
         for _ in range(_ROUNDS):
             if not self.open:
                 return
-            ours, theirs = (
-                Extents(*(each[rows] for each in side))
-                for side, rows in zip((expected, actual), (self.lost, self.gained), strict=True)
-            )
             partners: dict[int, int] = {}
             taken: set[int] = set()
-            for first, second in _candidates(ours, theirs, least):
+            for first, second in _candidates(expected.only(self.lost), actual.only(self.gained), least):
                 if first not in partners and second not in taken:
                     partners[first] = second
                     taken.add(second)
             if not partners:
                 return
             self.add(np.array(list(partners)), np.array(list(partners.values())))
+
+    def add_shared(self, expected: Extents, actual: Extents, since: int) -> None:
+        """Give a remaining row the partner of a pair from `since` on, if they overlap: a peak has split or merged."""
+        first, second = self.first[since:], self.second[since:]
+        lost, theirs = _best(expected.only(self.lost), actual.only(second))
+        gained, ours = _best(actual.only(self.gained), expected.only(first))
+        self.first = np.concatenate([self.first, self.lost[lost], first[ours]])
+        self.second = np.concatenate([self.second, second[theirs], self.gained[gained]])
+        self.lost, self.gained = np.delete(self.lost, lost), np.delete(self.gained, gained)
+
+
+def _best(some: Extents, others: Extents) -> Numbers:
+    """The rows that overlap any of the others, and the one that each overlaps best."""
+    found = dict(reversed(list(_candidates(some, others, 0.0)))) if len(some.starts) and len(others.starts) else {}
+    return np.array([list(found), list(found.values())], np.int64)
 
 
 def _candidates(expected: Extents, actual: Extents, least: float) -> Iterator[tuple[int, int]]:

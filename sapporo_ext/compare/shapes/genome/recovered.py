@@ -6,6 +6,7 @@ from typing import Any
 
 from sapporo_ext.compare.shapes.contract import MAX_PLACES, RecordDiff
 from sapporo_ext.features.fingerprints.bloom import BloomTable
+from sapporo_ext.features.fingerprints.counts import CountSketch
 from sapporo_ext.features.fingerprints.genome import Place, place_reader
 
 
@@ -21,6 +22,11 @@ class Recovered:
         named.sort(key=lambda place: (len(place.contig or ""), place))
         counts = {"lost": len(self.lost), "gained": len(self.gained), "changed": len(self.changed)}
         return replace(found, exact=True, places=tuple(map(str, named[:MAX_PLACES])), **counts)  # type: ignore[arg-type]
+
+
+def most_differing(expected: Mapping[str, Any], actual: Mapping[str, Any]) -> float:
+    """By the count sketches: how many items, at most, only one of the two has."""
+    return CountSketch.from_part(expected["sketch"]).distance(CountSketch.from_part(actual["sketch"]))[2]
 
 
 def recover(expected: Mapping[str, Any], actual: Mapping[str, Any]) -> Recovered | None:

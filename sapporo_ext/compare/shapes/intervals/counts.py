@@ -54,13 +54,15 @@ def paired(expected: Intervals, actual: Intervals, tolerances: Tolerances) -> Pa
     for names in likenesses:
         if pairs.open:
             pairs.add_equal(*(fold(side.keys, side.contents(names)) for side in sides))
-    for names in likenesses[1:]:
-        if pairs.open:
+    if pairs.open:
+        unmoved = len(pairs.first)
+        for names in likenesses[1:]:
             ours, theirs = (
                 Extents(fold(side.groups, side.contents(names)), side.starts, side.starts + side.lengths)
                 for side in sides
             )
             pairs.add_overlapping(ours, theirs, 0.5 if names else 0.0)
+        pairs.add_shared(ours, theirs, unmoved)
     return pairs
 
 
@@ -81,7 +83,7 @@ class Difference:
         self._count_ends()
         for name in compared_fields(*sides, tolerances):
             self._count_field(name)
-        counts.changed += int(self.changed.sum())
+        counts.changed += int(np.count_nonzero(np.bincount(pairs.first[self.changed])))
         chosen = {LOST: pairs.lost, GAINED: pairs.gained, PAIRED: pairs.first, FAR_CHANGED: pairs.first[self._far]}
         for change, rows in chosen.items():
             side = sides[change == GAINED]

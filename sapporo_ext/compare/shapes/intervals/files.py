@@ -134,27 +134,30 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
     for side in sides:
         with blaming(side):
             tracks.append(Track(text_blocks(side, options), annotation=side.format in (GFF, GTF)))
-    total = _Total(sides, tracks, options)
-    with batches(_placed(expected, tracks[0]), _placed(actual, tracks[1]), options.scratch) as parts:
+    total, oddities = _Total(sides, tracks, options), (Oddities(), Oddities())
+    first, second = map(_placed, sides, tracks, oddities)
+    with batches(first, second, options.scratch) as parts:
         for batch in parts:
             total.add(batch)
     counts = total.counts
-    lost, gained, both = (counts.records[each] for each in (LOST, GAINED, PAIRED))
-    if (lost or gained) and not (total.joined % 2**64 or tracks[0].annotation):
+    lost, gained = counts.records[LOST], counts.records[GAINED]
+    if oddities[0].records != oddities[1].records and not (total.joined % 2**64 or tracks[0].annotation):
         weigh.weigh_joined(scales)
     else:
         weigher = weigh.Weigher(scales, counts)
         for scope in (weigh.RECORDS, weigh.BASES, *sorted({name for name, _ in counts.types if name})):
             weigher.scope(scope)
-        moved = bool(counts.weights[ENDS])
-        weigher.fields([ENDS] * moved + [name for name in counts.fields if name in counts.compared], lost + gained)
+        # Each split and each merge renumbers what follows too.
+        shared = 2 * counts.records[PAIRED] + lost + gained - sum(each.records for each in oddities)
+        moved, unpaired = bool(counts.weights[ENDS]), lost + gained + shared
+        weigher.fields([ENDS] * moved + [name for name in counts.fields if name in counts.compared], unpaired)
     weigh.weigh_sequences(scales, tracks[0].sequences, tracks[1].sequences)
     found = RecordDiff(
         "intervals",
         exact=True,
         same=not (lost or gained or counts.changed),
-        expected=both + lost,
-        actual=both + gained,
+        expected=oddities[0].records,
+        actual=oddities[1].records,
         lost=lost,
         gained=gained,
         changed=counts.changed,
@@ -167,8 +170,7 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
     return scales.into(found)
 
 
-def _placed(side: Side, track: Track) -> Iterator[Placed]:
-    oddities = Oddities()
+def _placed(side: Side, track: Track, oddities: Oddities) -> Iterator[Placed]:
     with blaming(side):
         for piece in track.pieces:
             lines, located = located_lines(piece, track.annotation)

@@ -10,7 +10,7 @@ import numpy as np
 from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, Example, RecordDiff, Side, Tolerances
 from sapporo_ext.compare.shapes.genome.examples import Firsts
 from sapporo_ext.compare.shapes.genome.pairs import Extents, Pairs
-from sapporo_ext.compare.shapes.genome.recovered import Recovered, recover
+from sapporo_ext.compare.shapes.genome.recovered import Recovered, most_differing, recover
 from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales
 from sapporo_ext.compare.shapes.intervals.counts import ENDS, GAINED, LOST, PAIRED, Counts, Difference, paired
 from sapporo_ext.compare.shapes.intervals.fields import column_names, decides
@@ -109,7 +109,7 @@ class _Evidence:
         self.same_places = parts[0]["keys"] == parts[1]["keys"]
         self.sample = _Sample("byRecord", parts, names, tolerances)
         self.recovered: Recovered | None = recover(*parts) if alike else None
-        self._sure = False
+        self._sure, self._most = False, most_differing(*parts) if alike else np.inf
         if self.recovered:
             self.recovered, self._sure = _with_moves(self.recovered)
         every = sorted({*self.fields[0], *self.fields[1]})
@@ -138,7 +138,8 @@ class _Evidence:
         if unmoved and not (in_pairs and self._deciding and (not sums or sums[0][2] != sums[1][2])):
             return 0.0
         if not (found := self.recovered):
-            return 1.0
+            total = max(each[0] for each in sums) if sums else max(part["records"] for part in self.parts)
+            return 1.0 if scope == BASES else min(1.0, self._most / max(1, total))
         places = found.changed if in_pairs else found.lost + found.gained
         if sums:
             code = type_codes(Spans.of([as_bytes(scope)]).hashes())[0]
@@ -150,9 +151,9 @@ class _Evidence:
         return len(places) / max(1, *(part["records"] for part in self.parts))
 
     def field_ceiling(self, name: str) -> float:
-        if not self.recovered:
-            return 1.0
         filled = self.parts[0]["records"] if name == ENDS else max(each.get(name, (0,))[0] for each in self.fields)
+        if not self.recovered:
+            return min(1.0, self._most / max(1, filled - self._most))
         return len(self.recovered.changed) / max(1, filled - len(self.recovered.lost))
 
     def weighed(self, found: RecordDiff, scales: Scales) -> RecordDiff:
@@ -243,7 +244,8 @@ def _with_moves(found: Recovered) -> tuple[Recovered, bool]:
 
     surely, maybe = (Pairs.none(len(found.lost), len(found.gained)) for _ in range(2))
     for pairs, longest in ((surely, False), (maybe, True)):
-        pairs.add_overlapping(extents(found.lost, longest), extents(found.gained, longest))
-    lost, moved = (tuple(found.lost[row] for row in rows) for rows in (surely.lost, surely.first))
+        pairs.add_overlapping(ours := extents(found.lost, longest), theirs := extents(found.gained, longest))
+        pairs.add_shared(ours, theirs, 0)
+    lost, moved = (tuple(found.lost[row] for row in rows) for rows in (surely.lost, sorted(set(surely.first))))
     gained = tuple(found.gained[row] for row in surely.gained)
     return Recovered(lost, gained, found.changed + moved), len(surely.first) == len(maybe.first)

@@ -115,7 +115,7 @@ def compare_batch(batch: Batch, task: Task) -> Outcome:
         except MalformedError as error:
             raise UnreadableError(f"{name}: {error.reason}") from None
     expected, actual = sides
-    found = Difference(expected.records, actual.records, task.samples, task.tolerances)
+    found = Difference(expected.records, actual.records, task.samples, task.tolerances, (expected.sites, actual.sites))
     for side, each in enumerate(sides):
         columns = each.records.columns
         found.counts.bins |= {(name, side): score_bins(columns[name]) for name in columns if roles.is_score(name)}

@@ -11,13 +11,14 @@ import numpy as np
 from sapporo_ext.compare.shapes.contract import Example, Tolerances
 from sapporo_ext.compare.shapes.genome.examples import shown
 from sapporo_ext.compare.shapes.genome.pairs import Pairs, has_repeats
+from sapporo_ext.compare.shapes.variants.spellings import not_restated, pair_structural
 from sapporo_ext.compare.shapes.variants.values import matter
 from sapporo_ext.features.readers import vcf_roles as roles
 from sapporo_ext.features.readers.spans import Numbers, fold
 from sapporo_ext.features.readers.vcf_records import Variants
-from sapporo_ext.features.readers.vcf_sites import TYPES
+from sapporo_ext.features.readers.vcf_sites import TYPES, Sites
 
-ALL, PASSING, CARRIED = "all", "passing", "carried"
+ALL, PASSING, CARRIED, RESTATED = "all", "passing", "carried", "restated"
 _EXAMPLES_OF_FIELD = 3
 _ROWS_FOR_EXCHANGES, _CELLS_FOR_EXCHANGES = 2000, 200_000
 
@@ -26,7 +27,8 @@ _ROWS_FOR_EXCHANGES, _CELLS_FOR_EXCHANGES = 2000, 200_000
 class Counts:
     """Those of batches add up. Arrays that go by sample have one number for a field of the whole record.
 
-    `sites`: lost, gained and paired, for ALL, PASSING and each type.
+    `sites`: lost, gained and paired, for ALL, PASSING and each type; and of those that are lost and gained, the ones
+    that are only RESTATED.
     `findings`: by field and ALL, PASSING or CARRIED, the values that differ enough and those compared, by sample.
     `filled` and `bins`: by field and side, the number of values, and the distribution of a score.
     `calls`: the first genotypes of both sides, for telling exchanged samples.
@@ -60,9 +62,19 @@ def shared_samples(expected: tuple[str, ...], actual: tuple[str, ...], tolerance
 
 
 class Difference:
-    """`changed` tells which pairs differ at all, and `grave` those in which a finding differs enough to count."""
+    """`changed` tells which pairs differ at all, and `grave` those in which a finding differs enough to count.
 
-    def __init__(self, expected: Variants, actual: Variants, samples: tuple[str, ...], tolerances: Tolerances) -> None:
+    With the `sites` of both sides, variants that are only written in another way are told from those that are lost.
+    """
+
+    def __init__(
+        self,
+        expected: Variants,
+        actual: Variants,
+        samples: tuple[str, ...],
+        tolerances: Tolerances,
+        sites: tuple[Sites, Sites] | None = None,
+    ) -> None:
         self.sides, self._samples, self._tolerances = (expected, actual), samples, tolerances
         self._fields = [
             name
@@ -70,10 +82,16 @@ class Difference:
             if not tolerances.ignores(name) and (samples or not roles.is_of_samples(name))
         ]
         self.pairs = self._paired()
-        self.counts = Counts()
+        self._unmatched = self.pairs.lost, self.pairs.gained
+        self.counts, unmoved = Counts(), len(self.pairs.first)
+        if sites and self.pairs.open:
+            pair_structural(self.pairs, sites, self.sides, tolerances.threshold)
+            self._unmatched = not_restated(self.pairs, sites, self.sides)
         self.changed, self.grave = np.zeros((2, len(self.pairs.first)), np.bool_)
         self._changed_samples = np.zeros((len(self.changed), len(samples)), np.bool_)
         self._examples: list[tuple[int, str, str | None, bytes, bytes]] = []
+        if moved := len(self.changed) - unmoved:
+            self.changed[unmoved:], self.counts.fields["POS"] = True, moved
         self._count_sites()
         for name in self._fields:
             self._count_field(name)
@@ -117,6 +135,14 @@ class Difference:
         if not self._tolerances.ignores(roles.FILTER):
             both = np.count_nonzero(self._passing[0] & self._passing[1])
             sites[PASSING] = np.array([expected.passing.sum() - both, actual.passing.sum() - both, both])
+        if len(self._unmatched[0]) < len(pairs.lost):
+            restated = zip(self.sides, map(np.setdiff1d, (pairs.lost, pairs.gained), self._unmatched), strict=True)
+            counts = [
+                [len(rows), side.passing[rows].sum(), *np.bincount(side.kinds[rows], minlength=len(TYPES))]
+                for side, rows in restated
+            ]
+            scopes = zip((ALL, PASSING, *TYPES), np.array(counts).T, strict=True)
+            sites.update({f"{RESTATED} {scope}": each for scope, each in scopes if scope in sites})
 
     def _count_field(self, name: str) -> None:
         counts, by_sample = self.counts, roles.is_of_samples(name)
@@ -156,9 +182,7 @@ class Difference:
         for scope, chosen in scopes.items():
             self.counts.findings[name, scope] = np.array([_by_sample(grave & chosen), _by_sample(filled & chosen)])
         if name == roles.GENOTYPE:
-            for side, rows, columns in zip(
-                self.sides, (self.pairs.lost, self.pairs.gained), self._columns, strict=True
-            ):
+            for side, rows, columns in zip(self.sides, self._unmatched, self._columns, strict=True):
                 self.counts.findings[name, CARRIED] += _by_sample(side.carrying[rows][:, columns])
 
     def changes(self) -> Iterator[tuple[int, Example]]:

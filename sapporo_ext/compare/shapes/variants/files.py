@@ -139,7 +139,10 @@ def _weighed(total: _Total, scales: Scales) -> RecordDiff:
     for scope in SCOPES:
         weigher.sites(scope)
     weigh_names(scales, *(header.samples for header in task.headers))
-    weigher.fields(list(counts.fields))
+    weigher.fields([name for name in counts.fields if name != "POS"])
+    scales.count(
+        counts.fields["POS"], int(counts.sites[ALL][2]), "variants start a little elsewhere", "POS", decides=False
+    )
     what = "bases of reference blocks are lost, gained or called otherwise"
     scales.count(total.bases["differing"], total.bases["all"], what, "blocks")
     weigh_block_scores(scales, *total.block_sums)

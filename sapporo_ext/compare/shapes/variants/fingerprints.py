@@ -11,7 +11,7 @@ import numpy as np
 from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, Example, RecordDiff, Side, Tolerances
 from sapporo_ext.compare.shapes.genome.bases import sampled_bases
 from sapporo_ext.compare.shapes.genome.examples import Firsts
-from sapporo_ext.compare.shapes.genome.recovered import Recovered, recover
+from sapporo_ext.compare.shapes.genome.recovered import Recovered, most_differing, recover
 from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales
 from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, Difference, shared_samples
 from sapporo_ext.compare.shapes.variants.regions import Regions, measure_of
@@ -90,6 +90,7 @@ class _Comparison:
         self._same_sites = a["keys"] == b["keys"]
         # The table's entries hold every sample, so it tells nothing once the samples are others.
         self._recovered = recover(a, b) if a["names"] == b["names"] else None
+        self._most_unpaired = most_differing(a, b)
         tables = [SampleTable.from_part(part["sample"]) for part in (a, b)]
         limit = min(table.limit for table in tables)
         self._whole = limit > 1
@@ -125,19 +126,21 @@ class _Comparison:
             scope == PASSING and not (a["passing"] or b["passing"])
         ):
             return 0.0
-        if not found:
+        if not found and in_pairs:
             return 1.0
+        unpaired = len(found.lost) + len(found.gained) if found else self._most_unpaired
         if scope == CARRIED and sample:
             total = max(part["samples"][sample][parts.CARRIED] for part in (a, b))
         elif field and field != roles.FILTER:
             # Of its values, a sample or the passing variants have at least what the others cannot have.
             width = len(a["samples"]) if sample else 1
-            total = a["fields"].get(field, (0, 0))[1] - (width - 1) * sum(a["types"]) - len(found.lost)
+            total = a["fields"].get(field, (0, 0))[1] - (width - 1) * sum(a["types"]) - unpaired
+
             total = max(total, a["samples"][sample][parts.CARRIED] if sample and field == roles.GENOTYPE else 0)
             total -= (sum(a["types"]) - a["passing"]) * (scope == PASSING)
         else:
             total = max(_totals(a)[scope], _totals(b)[scope])
-        count = len(found.changed) * in_pairs + (len(found.lost) + len(found.gained)) * of_sites
+        count = len(found.changed if found else ()) * in_pairs + unpaired * of_sites
         return min(1.0, count / max(total, 1)) if total > 0 or scope != CARRIED else 0.0
 
     def result(self, found: RecordDiff) -> RecordDiff:
@@ -154,7 +157,7 @@ class _Comparison:
             self._show_fields()
         if self._tolerances.regions:
             self._weigh_regions(Regions.read(self._tolerances.regions))
-        self._doubt_moved_indels()
+        self._doubt_spellings()
         same = self._same_sites and not self._fields
         found = replace(found, same=same, exchanged=weigher.exchanged(), examples=self._examples())
         return self._with_counts(replace(found, details={"types": by_type(sites)} if sites else {}))
@@ -207,18 +210,20 @@ class _Comparison:
                 self._scales.unweighed.append(f"the variant at {place} differs, and may count within the regions")
                 break
 
-    def _doubt_moved_indels(self) -> None:
-        if (
-            self._a["unplaced"] == self._b["unplaced"]
-            and not self._same_sites
-            and any(each.beyond for each in self._scales.measures)
-        ):
-            self._scales.measures = [
-                each for each in self._scales.measures if not each.beyond or each.field not in (None, roles.GENOTYPE)
-            ]
-            self._scales.unweighed.append(
-                "the same lengths of indel lie in other places: one file may not be left-aligned"
-            )
+    def _doubt_spellings(self) -> None:
+        """Sites that may only be written in another way are not held against a file."""
+        a, b, scales = self._a, self._b, self._scales
+        snvs, mnvs = (a["types"][kind] - b["types"][kind] for kind in (Kind.SNV, Kind.OTHER))
+        unpaired = len(self._recovered.lost + self._recovered.gained) if self._recovered else self._most_unpaired
+        if a["unplaced"] == b["unplaced"] and not self._same_sites:
+            doubt = "the same lengths of indel lie in other places: one file may not be left-aligned"
+        elif snvs * mnvs < 0 and unpaired - 2 * abs(snvs - mnvs) <= self._tolerances.threshold * sum(a["types"]):
+            doubt = "one file may have MNVs where the other has SNVs"
+        else:
+            return
+        if doubtful := [each for each in scales.measures if each.beyond and each.field in (None, roles.GENOTYPE)]:
+            scales.measures = [each for each in scales.measures if each not in doubtful]
+            scales.unweighed.append(doubt)
 
     def _examples(self) -> tuple[Example, ...]:
         firsts, place, pairs = Firsts(), place_reader(self._a, self._b), self._found.pairs

@@ -1,6 +1,7 @@
 """When a finding of a variant has changed by enough to count, and when a score's distribution has moved far."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from sapporo_ext.features.readers.spans import Numbers, Spans
 
 # In half octaves, so by a factor of about four.
 _FAR_BINS = 4
+_SURE_BIN = 9
 FAR_SHARE = 0.25
 
 
@@ -65,6 +67,14 @@ def _alternative_share(depths: bytes) -> float | None:
     if len(counts) == 1:
         return None if number(depths) is None else counts[0] / 100
     return 1 - counts[0] / sum(counts) if any(counts) else None
+
+
+def capped(bins: Mapping[int, int]) -> Counter[int]:
+    """A distribution of qualities in which all of 30 or more are alike."""
+    found: Counter[int] = Counter()
+    for size, count in bins.items():
+        found[min(size, _SURE_BIN)] += count
+    return found
 
 
 def moved_far(expected: Mapping[int, int], actual: Mapping[int, int]) -> float:

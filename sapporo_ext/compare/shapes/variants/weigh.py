@@ -1,14 +1,16 @@
 """The measures of a comparison of variants, from its counts."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales, percent
-from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, Counts
-from sapporo_ext.compare.shapes.variants.values import FAR_SHARE, moved_far
+from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, RESTATED, Counts
+from sapporo_ext.compare.shapes.variants.values import FAR_SHARE, capped, moved_far
 from sapporo_ext.features.readers import vcf_roles as roles
 from sapporo_ext.features.readers.spans import Numbers
 from sapporo_ext.features.readers.vcf_sites import TYPES
@@ -18,6 +20,7 @@ SCOPES = {
     PASSING: "passing variants",
     **dict(zip(TYPES, ("SNVs", "indels", "structural variants", "MNVs and other variants"), strict=True)),
 }
+_SCORES_OF_A_CALLER = 3
 _SAMPLES_SHOWN = 5
 _MAX_EXCHANGED = 200
 # The highest share that may differ, by field (None for the sites), scope and sample.
@@ -35,6 +38,14 @@ class Weigher:
 
     def sites(self, scope: str, exact: Sequence[int] | None = None) -> None:
         lost, gained, paired = map(int, exact or self.counts.sites.get(scope, (0, 0, 0)))
+        restated = self.counts.sites.get(f"{RESTATED} {scope}", (0, 0))
+        lost, gained, paired = lost - int(restated[0]), gained - int(restated[1]), paired + int(restated[0])
+        if scope == ALL and any(restated):
+            self.scales.add(
+                "some substitutions are an MNV in one file and SNVs in the other",
+                int(restated[0]) / max(paired, 1),
+                decides=False,
+            )
         verb = "lost or gained" if (lost and gained) or not (lost or gained) else "gone" if lost else "new"
         what, total = f"{SCOPES[scope]} are {verb}", lost + gained + paired
         if self.ceiling and not exact:
@@ -51,15 +62,33 @@ class Weigher:
                 if roles.is_score(name):
                     self._score(name, paired)
                     continue
-            elif name in names and not roles.is_known_finding(name):
+            elif name in names and not self._decides_alone(name, lost=bool(expected)):
                 text = f"only the {'expected' if expected else 'actual'} file has {name}"
                 self.scales.add(text, self.counts.fields[name] / max(paired, 1) or 1.0, name, decides=False)
                 continue
             if expected or actual:
                 self._finding(name, paired)
 
+    @cached_property
+    def _other_caller(self) -> bool:
+        """Whether each file has scores of its own, as those of two programs do."""
+        ours, theirs = (
+            {name for name, of in +self.counts.filled if of == side and roles.is_score(name)} for side in (0, 1)
+        )
+        return min(len(ours - theirs), len(theirs - ours)) >= _SCORES_OF_A_CALLER
+
+    def _decides_alone(self, name: str, lost: bool) -> bool:
+        """Beside genotypes, INFO/AF is a summary of them, which some programs write and others do not."""
+        if name == "INFO/AF" and all(self.counts.filled[roles.GENOTYPE, side] for side in (0, 1)):
+            return lost and not self._other_caller
+        return roles.is_known_finding(name)
+
     def _score(self, name: str, paired: int) -> None:
-        if (far := moved_far(*(self.counts.bins.get((name, side), {}) for side in (0, 1)))) >= FAR_SHARE:
+        bins = [self.counts.bins.get((name, side), Counter()) for side in (0, 1)]
+        if self._other_caller:
+            # Each program has its own scales, and agrees with another only on whether a call is sure.
+            bins = [capped(each) if name == "QUAL" else Counter() for each in bins]
+        if (far := moved_far(*bins)) >= FAR_SHARE:
             self.scales.add(f"at least {percent(far)} of the values of {name} moved by a factor of four", far, name)
         elif not self.ceiling:
             self.scales.count(
