@@ -13,7 +13,7 @@ from sapporo_ext.compare.grades import grade, grade_by_diff, grade_unread, grade
 from sapporo_ext.compare.model import FileGrade, Finding
 from sapporo_ext.compare.outputs import RecordedSide, RunFiles
 from sapporo_ext.compare.policy import Limits, Policy
-from sapporo_ext.compare.shapes import comparer_for, shape_of
+from sapporo_ext.compare.shapes import shape_of
 from sapporo_ext.compare.shapes.contract import DiffOptions, RecordDiff, UnreadableError
 from sapporo_ext.crate.read import Crate, CrateFile
 from sapporo_ext.features import formats
@@ -86,12 +86,7 @@ class Grader:
             return graded(a.file, b.file, *damage)
         if diff := diff_fingerprints(a, b, limits.tolerances(self._scratch)):
             return grade_by_diff(a.file, b.file, diff, limits)
-        return self._unread(a, b, limits)
-
-    def _unread(self, a: RecordedSide, b: RecordedSide, limits: Limits, why: str = "") -> FileGrade:
-        if (shape := shape_of(a.format)) and a.file.digest and not (comparer_for(shape) and a.file.fingerprint):
-            return grade(a.file, b.file, limits)  # TRANSITIONAL
-        return grade_unread(a.file, b.file, limits, why)
+        return grade_unread(a.file, b.file, limits)
 
     def _from_files(self, a: RecordedSide, b: RecordedSide, limits: Limits) -> FileGrade:
         first, second = (Path(side.path() or "") for side in (a, b))
@@ -104,9 +99,9 @@ class Grader:
         except NotComparableError:
             if a.format and b.format and a.format.name != b.format.name:
                 return graded(a.file, b.file, Finding.OTHER_RECORDS, f"It is {b.format.name}, not {a.format.name}.")
-            return self._unread(a, b, limits)
+            return grade_unread(a.file, b.file, limits)
         except LimitError as error:
-            return self._unread(a, b, limits, self._told(error).rstrip("."))
+            return grade_unread(a.file, b.file, limits, self._told(error).rstrip("."))
 
     def _diff(self, a: RecordedSide, b: RecordedSide, limits: Limits) -> RecordDiff:
         def references() -> list[Path]:

@@ -20,5 +20,7 @@ def warm_up(inputs: Iterable[str] | None = None) -> None:
     from sapporo_ext.features.readers import reader_for
 
     if inputs is None or any(known and known.biological for known in map(formats.by_name, inputs)):
+        # NumPy imports this when it is first asked for the different values of an array.
+        importlib.import_module("numpy.ma")
         for known in formats.FORMATS:
             reader_for(known)

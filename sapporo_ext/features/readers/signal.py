@@ -155,7 +155,7 @@ def _tally(piece: bytes) -> Tally:
 
     finite = np.isfinite(singles)
     if finite.any():
-        values, identities, widths = values[finite], identities[finite], (ends - starts)[finite]
+        values, identities, widths = values[finite], identities[finite], (ends.clip(0) - starts.clip(0))[finite]
         areas = values * widths
         tally.observe("value", (float(values.min()), float(values.max())))
         sums = {"value": areas.sum(), "absolute": np.abs(areas).sum(), "square": (values * values).sum()}

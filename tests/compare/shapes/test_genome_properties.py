@@ -12,7 +12,7 @@ from sapporo_ext.compare.shapes.contract import DiffOptions, Tolerances, Unreada
 from sapporo_ext.compare.shapes.genome import batches
 from sapporo_ext.compare.shapes.sides import FileSide
 from sapporo_ext.compare.shapes.variants import files as variant_files
-from sapporo_ext.features import scan_files
+from sapporo_ext.features import ScanOptions, scan_files
 from sapporo_ext.features.fingerprints import decode_fingerprint
 from tests.compare.shapes.judged import NEAR, OTHER, SAME, UNJUDGED, grade, grades, pair
 from tests.compare.shapes.made_tracks import bins, genes, moved, peaks
@@ -101,7 +101,7 @@ def test_planted_changes_of_variants_are_counted_and_placed(tmp_path, small_batc
         assert (found.exact, *counts(found)) == (True, len(lost), len(gained), len(changed))
         assert set(found.places) == {f"{row[0]}:{row[POS]}" for row in lost + gained + changed}
     found = diff_files(*paths)
-    assert (found.fields, found.samples) == ({"FORMAT/GT": len(changed)}, {"s2": len(changed)})
+    assert (found.fields, found.samples) == ({"GT": len(changed)}, {"s2": len(changed)})
 
 
 @seeds
@@ -142,9 +142,9 @@ def test_workers_count_as_one_process_does(tmp_path, small_batches, monkeypatch)
 def test_a_fingerprint_depends_on_no_order_and_no_cut(tmp_path, monkeypatch, name):
     write, rows = FILES[name]
     first, second = pair(tmp_path, name, write(rows), write(shuffled(rows)))
-    (whole,) = scan_files([first], workers=1)
+    (whole,) = scan_files([first], ScanOptions(workers=1))
     monkeypatch.setattr("sapporo_ext.features.streams.BLOCK", 2**13)
-    assert [each.fingerprint for each in scan_files([first, second], workers=2)] == [whole.fingerprint] * 2
+    assert [each.fingerprint for each in scan_files([first, second], ScanOptions(workers=2))] == [whole.fingerprint] * 2
 
 
 @each_file
@@ -153,7 +153,7 @@ def test_without_content_a_fingerprint_is_a_few_numbers_and_never_passes_a_diffe
     sides = []
     for number, some in enumerate((rows, shuffled(rows), rows[1:], rows[: len(rows) // 2])):
         (tmp_path / f"{number}{name}").write_text(write(some))
-        (facts,) = scan_files([tmp_path / f"{number}{name}"], content=False)
+        (facts,) = scan_files([tmp_path / f"{number}{name}"], ScanOptions(content=False))
         assert len(facts.fingerprint) < 700
         sides.append(FileSide(facts.path))
         vars(sides[-1])["fingerprint"] = decode_fingerprint(facts.fingerprint)

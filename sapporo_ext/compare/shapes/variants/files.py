@@ -21,7 +21,14 @@ from sapporo_ext.compare.shapes.variants.batch import Outcome, Task, compare_bat
 from sapporo_ext.compare.shapes.variants.counts import ALL, Counts, shared_samples
 from sapporo_ext.compare.shapes.variants.reference import Probe, bases_of, find_reference
 from sapporo_ext.compare.shapes.variants.regions import Regions, measure_of
-from sapporo_ext.compare.shapes.variants.weigh import SCOPES, Weigher, by_type, weigh_block_scores, weigh_names
+from sapporo_ext.compare.shapes.variants.weigh import (
+    SCOPES,
+    Weigher,
+    by_type,
+    weigh_block_scores,
+    weigh_names,
+    with_short_names,
+)
 from sapporo_ext.compare.shapes.variants.written import start_files
 from sapporo_ext.features.readers.vcf_header import Header, read_header, record_lines
 from sapporo_ext.features.readers.vcf_sites import Sites
@@ -166,4 +173,4 @@ def _weighed(total: _Total, scales: Scales) -> RecordDiff:
         details={"types": by_type(counts.sites), "genome": total.density.by_contig(total.contigs)},
         written=total.written,
     )
-    return scales.into(found)
+    return with_short_names(scales.into(found))

@@ -21,6 +21,7 @@ from sapporo_ext.compare.shapes.variants.weigh import (
     by_type,
     weigh_block_scores,
     weigh_names,
+    with_short_names,
 )
 from sapporo_ext.features.fingerprints import variants as parts
 from sapporo_ext.features.fingerprints.genome import MAX_LENGTH, Place, SampleTable, place_reader
@@ -48,7 +49,7 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
     else:
         _weigh_totals(scales, a, b)
         scales.unweighed.append("the variants differ, and a fingerprint was made without content")
-    return scales.into(found)
+    return with_short_names(scales.into(found))
 
 
 def _totals(part: Print) -> dict[str, int]:

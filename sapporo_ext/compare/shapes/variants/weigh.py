@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sapporo_ext.compare.shapes.contract import RecordDiff
 from sapporo_ext.compare.shapes.genome.scales import CLASS_FLOOR, Scales, percent
 from sapporo_ext.compare.shapes.variants.counts import ALL, CARRIED, PASSING, RESTATED, Counts
 from sapporo_ext.compare.shapes.variants.values import FAR_SHARE, capped, moved_far
@@ -167,6 +168,20 @@ def weigh_block_scores(scales: Scales, expected: Mapping[Any, int], actual: Mapp
             scales.add("the scores of reference blocks differ", 1.0, "blocks", decides=False)
         if "findings" in differ and not scales.tolerances.ignores("blocks"):
             scales.unweighed.append("records with no alternative allele differ in their annotations")
+
+
+def with_short_names(found: RecordDiff) -> RecordDiff:
+    """Genotypes are reported as GT, as everyone calls them."""
+
+    def short(name: str) -> str:
+        return "GT" if name == roles.GENOTYPE else name
+
+    return replace(
+        found,
+        fields={short(name): count for name, count in found.fields.items()},
+        examples=tuple(replace(each, field=each.field and short(each.field)) for each in found.examples),
+        measures=tuple(replace(each, field=each.field and short(each.field)) for each in found.measures),
+    )
 
 
 def by_type(sites: Mapping[str, Numbers | Sequence[int]]) -> dict[str, dict[str, int | float | None]]:
