@@ -40,7 +40,10 @@ def pair(folder: Path, records: int, rich: bool) -> list[Path]:
     for second, path in enumerate(paths):
         if not path.exists():
             draft = path.with_suffix(".draft")
-            with draft.open("wb") as out, subprocess.Popen("bgzip", stdin=subprocess.PIPE, stdout=out, text=True) as tool:
+            with (
+                draft.open("wb") as out,
+                subprocess.Popen("bgzip", stdin=subprocess.PIPE, stdout=out, text=True) as tool,
+            ):
                 tool.stdin.writelines(sorted_text(records, rich, bool(second)))
             draft.rename(path)
     return paths

@@ -19,6 +19,9 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
     ours, theirs = (part["zeroBases"] + part["otherBases"] for part in (a, b))
     if a["otherDigest"] != b["otherDigest"]:
         _weigh_values(scales, a, b)
+        counts = a["otherBases"], b["otherBases"]
+        if (share := 1 - min(counts) / max(*counts, 1)) > (tolerances.of(VALUE) or 0):
+            scales.add(f"{counts[1]:,} bases have a signal where {counts[0]:,} had one", share, VALUE)
     same = all(a[name] == b[name] for name in ("otherDigest", "zeroDigest"))
     # A file that has no zeros leaves them out, and there a base with no value has the value 0.
     decides = bool(a["zeroBases"] and b["zeroBases"]) or not (a["otherBases"] or b["otherBases"])
