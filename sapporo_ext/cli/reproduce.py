@@ -191,6 +191,8 @@ def _run_all(
 
 
 def _announce(crate: "Crate", submission: "Submission", place: str) -> None:
+    from sapporo_ext.runs.client.lacking import lacking_parameters
+
     fields = submission.fields
     engine = fields.get("workflow_engine") or f"the {fields['workflow_type']} engine"
     run_options.say(f"About to execute {fields['workflow_url']} with {engine} on {place}.")
@@ -202,6 +204,8 @@ def _announce(crate: "Crate", submission: "Submission", place: str) -> None:
     ):
         if items:
             run_options.say(f"  {label}: {', '.join(items)}")
+    for lack in lacking_parameters(crate):
+        run_options.say(f"  warning: {lack}; give them with --param")
 
 
 def _check_programs(crate: "Crate") -> None:

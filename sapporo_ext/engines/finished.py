@@ -4,7 +4,7 @@ To add an engine, write a module `history` that fits `RecordReader` in its folde
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -12,7 +12,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
+from sapporo_ext.base.documents import read_document
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Language, Software, State, Task
+from sapporo_ext.base.values import lay_over
 from sapporo_ext.crate.terms import METADATA_NAME
 
 # Each engine's folder has a module `history`. These patterns tell whether it is worth loading for a folder.
@@ -134,6 +137,27 @@ def local_clock(last: datetime, written: float) -> Callable[[datetime], float]:
     if abs(offset) > _MAX_ZONE or abs(lag - offset) > _MAX_LAG:
         return datetime.timestamp
     return lambda moment: moment.replace(tzinfo=UTC).timestamp() + offset
+
+
+def read_params(
+    files: Sequence[str], typed: dict[str, Any], language: Language, start: float | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The parameters in some files, under those `typed` on the command line, and a note on each file that is lost.
+
+    `start` is when the run began, or None if the files' times are those of a copy.
+    """
+    params, notes = dict[str, Any](), []
+    for path in map(Path, files):
+        given = None
+        with suppress(InputError, OSError):
+            given = None if start and modified(path) > start else read_document(path, language=language) or {}
+        if isinstance(given, dict):
+            params = lay_over(params, given)
+        else:
+            notes.append(
+                f"The parameter file {path.name} is gone or changed after the run, so its values are not known."
+            )
+    return lay_over(params, typed), notes
 
 
 def is_copy(last_written: Path, end: float) -> bool:

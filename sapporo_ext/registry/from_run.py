@@ -27,6 +27,7 @@ from sapporo_ext.registry.metadata.validation import prepare
 from sapporo_ext.registry.model import README_NAME, Version, case_folder
 from sapporo_ext.registry.store import Registry
 from sapporo_ext.registry.version_tests import passing
+from sapporo_ext.runs.client.lacking import lacking_files, lacking_parameters, why_lacking
 from sapporo_ext.runs.client.replay import read_recipe
 from sapporo_ext.runs.recipe import Recipe
 from sapporo_ext.runs.service import Service
@@ -109,6 +110,8 @@ def _check_run(crate: Crate, recipe: Recipe) -> None:
         raise InputError(f"the registry takes {', '.join(Language)}, not {recipe.request.workflow_type}")
     if recipe.entry_point not in ("", "main"):
         raise InputError(f"the run started from #{recipe.entry_point}; only a whole workflow can be registered")
+    if recipe.imported and (lacks := [*map(why_lacking, lacking_files(crate).values()), *lacking_parameters(crate)]):
+        raise InputError(*(f"the imported run cannot be a test: {lack}" for lack in lacks))
     if faults := verify_crate(crate).faults:
         raise CheckFailedError(*(f"{fault.name} is {fault.outcome} in the run's crate" for fault in faults))
 

@@ -3,18 +3,13 @@
 import os
 import re
 import shlex
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-from sapporo_ext.base.documents import read_document
-from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import About, Checkout, Language, Software, State
-from sapporo_ext.base.values import lay_over
 from sapporo_ext.engines.arguments import Arguments
-from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_record, relocation
+from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_params, read_record, relocation
 from sapporo_ext.engines.nextflow import ENGINE
 from sapporo_ext.engines.nextflow.arguments import read_nextflow_arguments
 from sapporo_ext.engines.nextflow.lineage import read_lineage
@@ -25,6 +20,7 @@ from sapporo_ext.engines.nextflow.run_log import RunLog
 _HISTORY = re.compile(r"^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)\t(.*?)\t(.*?)\t(.*?)\t(.*?)\t(.*?)\t(.*)", re.MULTILINE)
 _STATES = {"OK": State.COMPLETE, "ERR": State.EXECUTOR_ERROR}
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 0.001}
+_NO_LOG = "Nextflow's log of this run is gone. Its tasks are those in the index of its cache."
 _SWITCHES = "-bg -q -quiet -latest -offline -stub -stub-run -preview -test -without-docker -without-conda".split()  # noqa: SIM905
 # These say where a run was, and how it was watched.
 _OF_THE_FOLDER = re.compile(r"-(resume|w|work-dir|name|log|bg|q|quiet|ansi.*|r|revision|latest|hub|main-script|entry)")
@@ -60,9 +56,8 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     copied, lineage = is_copy(last_written, end), read_lineage(folder, listed.name, relocate)
     past = PastTasks(log, listed, folder, work, relocate, lineage, None if copied else end)
     tasks, workflow = past.tasks(), _workflow(project, options, log, relocate)
-    params_file = Path(relocate(str(arguments.params_file))) if arguments.params_file else None
-    given = _params_file(params_file, float("inf") if copied else listed.start)
-    params = lay_over(given or {}, arguments.params)
+    files = [relocate(str(arguments.params_file))] if arguments.params_file else []
+    params, lost = read_params(files, arguments.params, Language.NFL, None if copied else listed.start)
     configs = tuple(Path(relocate(path)) for path in log.configs if "/.nextflow/config" not in path)
     others = [run for run in list_runs(folder) if run.name != listed.name]
     publications = Publications(listed, end, copied, folder, work, relocate, past, others)
@@ -89,8 +84,8 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         about=About(source=checkout.repository if checkout else None, checkout=checkout),
         error=log.error if listed.state is not State.COMPLETE else None,
         os=log.system,
-        unrecorded=(*["parameters"] * (given is None), *["images"] * past.is_incomplete, *["engine"] * (not log.name)),
-        notes=(*_notes(log, params_file if given is None else None), *past.notes(), *publications.notes()),
+        unrecorded=(*["parameters"] * bool(lost), *["images"] * past.is_incomplete, *["engine"] * (not log.name)),
+        notes=(*[_NO_LOG] * (not log.name), *lost, *past.notes(), *publications.notes()),
     )
 
 
@@ -148,15 +143,6 @@ def _workflow(project: str, options: dict[str, str], log: RunLog, relocate: Call
     return given if given.suffix == ".nf" else (given if given.is_dir() else pulled) / name
 
 
-def _params_file(path: Path | None, start: float) -> dict[str, Any] | None:
-    """None if the file is not the one that the run read."""
-    with suppress(InputError, OSError):
-        given = (read_document(path) or {}) if path else {}
-        if isinstance(given, dict) and not (path and modified(path) > start):
-            return given
-    return None
-
-
 def _checkout(log: RunLog, entry: tuple[str, ...]) -> Checkout | None:
     """Of a pulled project, the history has the commit, and the log the address and the revision that was asked for."""
     found = re.search(r"Launching `(\w+:.*?)` .* revision: (\w+) \[(.*)\]", log.head)
@@ -164,10 +150,3 @@ def _checkout(log: RunLog, entry: tuple[str, ...]) -> Checkout | None:
         return None
     tag = found[3] if re.fullmatch(r"v?\d+(\.\d+)+\S*", found[3]) else None
     return Checkout(entry[4] if entry[4].startswith(found[2]) else found[2], found[1], tag)
-
-
-def _notes(log: RunLog, lost_params: Path | None) -> Iterator[str]:
-    if not log.name:
-        yield "Nextflow's log of this run is gone. Its tasks are those in the index of its cache, or in its trace."
-    if lost_params:
-        yield f"The parameter file {lost_params.name} is gone or changed after the run: its values are not known."

@@ -113,7 +113,7 @@ class Publications:
         if (in_root or written <= self.end) and self._is_copy(entry, status.st_size, in_root):
             self.verified.append(path)
             return path
-        if in_root and not later and os.fsencode(path[len(str(self.launch)) : -1]) in self._collected:
+        if in_root and not later and os.fsencode(path.removeprefix(f"{self.launch}/")[:-1]) in self._collected:
             return path
         if self.copied:
             return path if in_root and not self.others else None

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sapporo_ext.base.records import Language, Software, State, TaskState
-from sapporo_ext.engines.arguments import Arguments
-from sapporo_ext.engines.finished import FinishedRun, ListedRun, modified, relocation
+from sapporo_ext.engines.arguments import MANY, Arguments, split_options
+from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_params, relocation
 from sapporo_ext.engines.snakemake import ENGINE
 from sapporo_ext.engines.snakemake.arguments import TARGETS, read_snakemake_arguments
 from sapporo_ext.engines.snakemake.jobs import RunJobs
@@ -16,6 +16,7 @@ from sapporo_ext.engines.snakemake.run_log import SUFFIX, RunLog
 
 _HOME = ".snakemake"
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
+_CONFIG_FILES = ("--configfile", "--configfiles")
 # These say where a run was, or what was to be made again in its folder.
 _OF_THE_FOLDER = ("--snakefile", "--forceall", "--force", "--forcerun", "--rerun-incomplete", "--rerun-triggers")
 
@@ -40,7 +41,11 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     relocate = relocation(header.get("Working directory", ""), folder)
     words = _words(listed.command)
     arguments = _arguments(words)
-    options = {name: value for name, value in arguments.engine_parameters.items() if name not in _OF_THE_FOLDER}
+    options = {
+        name: value
+        for name, value in arguments.engine_parameters.items()
+        if name not in (*_OF_THE_FOLDER, *_CONFIG_FILES)
+    }
     asked = [os.path.normpath(word) for word in options.get(TARGETS, "").split()]
     jobs = RunJobs(log, logs[:at], read_records(folder / _HOME), _next_start(logs, at), relocate, asked)
     tasks, records = tuple(jobs.tasks()), [job.record for job in (*jobs.reused, *jobs.ran) if job.record]
@@ -52,30 +57,36 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     }
     usual = next((folder / name for name in _SNAKEFILES if (folder / name).is_file()), folder / _SNAKEFILES[0])
     system, *_, machine = header.get("Platform", "-").partition("-with")[0].split("-")
-    last = max(records, key=lambda record: record.end, default=None)
-    # A silent log was last written at the start of its run.
-    ended = (log.seconds(log.last_time), log.path) if log.text or not last else (last.end, _newest_output(jobs))
+    end, last_written = _end(log, jobs)
+    # Snakemake looks for these where it was started, before it enters `--directory`.
+    started_in = relocate(header.get("Run directory") or ".")
+    given = [os.path.normpath(Path(started_in, name)) for name in _values(words, _CONFIG_FILES)]
+    params, lost = read_params(
+        given, arguments.params, Language.SMK, None if is_copy(last_written, end) else listed.start
+    )
+    configs = map(relocate, re.findall(r"'([^']+)'", header.get("Config file(s)", "")))
     return FinishedRun(
         listed,
         Language.SMK,
         Software("snakemake", header.get("Snakemake version"), ENGINE.info.url),
         folder,
         Path(relocate(header["Snakefile"])) if "Snakefile" in header else usual,
-        *ended,
+        end,
+        last_written,
         tasks,
         command=tuple(words),
-        params=arguments.params,
+        params=params,
         engine_parameters=options,
         published={_place(relocate(name), folder): relocate(name) for name in jobs.results()},
-        sources=tuple(Path(relocate(name)) for name in re.findall(r"'([^']+)'", header.get("Config file(s)", ""))),
+        sources=tuple(Path(path) for path in configs if path not in given),
         logs=(log.path,),
         work=(folder / _HOME,),
         checksums=checksums,
         error=log.error,
         os=system,
         architecture=machine,
-        unrecorded=() if header else ("parameters", "engine"),
-        notes=tuple(_notes(log, jobs)),
+        unrecorded=("parameters", "engine") if not header else ("parameters",) if lost else (),
+        notes=(*lost, *_notes(log, jobs)),
     )
 
 
@@ -97,9 +108,20 @@ def _silent_state(jobs: RunJobs, folder: Path) -> State:
     return State.UNKNOWN if any(job.state is TaskState.RUNNING for job in jobs.ran) else State.COMPLETE
 
 
-def _newest_output(jobs: RunJobs) -> Path:
-    outputs = (jobs.relocate(name) for job in jobs.ran if job.record for name in job.outputs)
-    return Path(max(outputs, key=modified))
+def _end(log: RunLog, jobs: RunJobs) -> tuple[float, Path]:
+    """When the run ended, and the file that was written last."""
+    made = {jobs.relocate(name): job.record for job in jobs.ran if job.record for name in job.outputs}
+    if made and not log.text:
+        return max(record.end for record in made.values()), Path(max(made, key=modified))
+    # An output that has the very time on its record shows that the folder has kept its times, and the log its own.
+    in_place = any(modified(path) == record.endtime for path, record in made.items())
+    return modified(log.path) if in_place else log.seconds(log.last_time), log.path
+
+
+def _values(words: list[str], options: tuple[str, ...]) -> list[str]:
+    """What the last use of an option is given."""
+    uses = [values for name, values in split_options(words, lambda _: MANY) if name in options]
+    return uses[-1] if uses else []
 
 
 def _words(command: str) -> list[str]:

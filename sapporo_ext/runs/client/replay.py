@@ -14,13 +14,14 @@ from sapporo_ext.base.errors import CheckFailedError, InputError, SapporoError
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Pins
 from sapporo_ext.base.urls import is_url
-from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
+from sapporo_ext.base.values import FileObject, is_file_object, iter_files, iter_texts, map_files
 from sapporo_ext.crate.read import Crate, CrateFile, check_file, extract_file, read_file
 from sapporo_ext.crate.read.stores import escapes
 from sapporo_ext.crate.terms import UNPACKED_PREFIX
 from sapporo_ext.crate.write.draft import encode
 from sapporo_ext.runs.client.downloads import Downloads
 from sapporo_ext.runs.client.gatherer import Gatherer
+from sapporo_ext.runs.client.lacking import lacking_files, why_lacking
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import LaunchRequest, Submission
 
@@ -43,7 +44,7 @@ def read_recipe(crate: Crate) -> Recipe:
     file = next((file for file in crate.files.values() if file.path == RECIPE_NAME), None)
     if file is None:
         raise InputError(
-            f"{crate.source} holds no {RECIPE_NAME}: only the crate of a sapporo-ext run can be reproduced"
+            f"{crate.source} holds no {RECIPE_NAME}: only the crate of a run or an import by sapporo-ext can be reproduced"
         )
     try:
         recipe = msgspec.json.decode(read_file(crate, file), type=Recipe)
@@ -133,6 +134,7 @@ class _Restorer:
         self._scratch = scratch
         self._base = scratch / recipe.base
         self._faults: list[str] = []
+        self._lacking: set[str] = set()
         self._base.mkdir(parents=True, exist_ok=True)
         self._packed = {file.path: file for file in crate.files.values() if file.path}
         self._downloads = Downloads(crate, iter_files([recipe.params, recipe.urls]))
@@ -143,12 +145,18 @@ class _Restorer:
             if name.startswith(("files/", "inputs/")) and not escapes(path := unquote(name).rstrip("/")):
                 self._place(path).mkdir(parents=True, exist_ok=True)
 
+        for name, file in lacking_files(crate).items() if recipe.imported else ():
+            try:
+                self._make_up_for(name, file)
+            except (SapporoError, OSError) as error:
+                self._faults.append(str(error))
+
     def faults(self) -> list[str]:
         return [*self._faults, *(f"--input {name}: no input of that name is missing" for name in sorted(self._unused))]
 
     def restored(self, parameter: str, file: FileObject) -> FileObject:
         path = file.get("path")
-        if not isinstance(path, str):
+        if not isinstance(path, str) or path in self._lacking:
             return file
         plain = {key: value for key, value in file.items() if key != "path"}
         try:
@@ -203,6 +211,23 @@ class _Restorer:
             raise InputError(f"{origin} is not packed in the crate; give it with --input {origin.name}=PATH")
         check_file(known, found)
         return found
+
+    def _make_up_for(self, name: str, file: CrateFile) -> None:
+        """A file that an imported crate lacks comes from the user, or from where it was."""
+        holders = (
+            key for key, value in self._recipe.params.items() if is_file_object(value) and value.get("path") == name
+        )
+        path = self._given(file.basename, name.partition("/")[2], *holders)
+        if not path and file.url and not file.warnings and Path(file.url).is_file():
+            path = Path(file.url)
+        if not path:
+            self._lacking.add(name)
+            raise InputError(f"{why_lacking(file)}; give the file that the run had with --input {file.basename}=PATH")
+        if not file.path:
+            check_file(file, path)
+        self._place(name).parent.mkdir(parents=True, exist_ok=True)
+        self._place(name).unlink(missing_ok=True)
+        self._place(name).symlink_to(path.resolve(strict=True))
 
     def _place(self, name: str) -> Path:
         """Inputs join the attachments, so that their names need not climb out of the workflow's folder."""
