@@ -71,6 +71,13 @@ def changed_since(path: Path, moment: float) -> bool:
     return any(one.st_ctime > moment and (one.st_nlink == 1 or one.st_mtime > moment) for one in states)
 
 
+def with_parents(path: str) -> Iterator[str]:
+    """An absolute path, and then each folder above it but the root. This is many times faster than pathlib."""
+    while path:
+        yield path
+        path = path.rpartition("/")[0]
+
+
 def walk_files(folder: Path) -> Iterator[Path]:
     """Every regular file below a folder, in a fixed order. Links to files count; links to folders do not."""
     for parent, folders, names in os.walk(folder):

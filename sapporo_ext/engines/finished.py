@@ -154,9 +154,7 @@ def read_params(
         if isinstance(given, dict):
             params = lay_over(params, given)
         else:
-            notes.append(
-                f"The parameter file {path.name} is gone or changed after the run, so its values are not known."
-            )
+            notes.append(f"The parameter file {path.name} is gone or changed after the run: its values are not known.")
     return lay_over(params, typed), notes
 
 

@@ -44,7 +44,7 @@ def read_recipe(crate: Crate) -> Recipe:
     file = next((file for file in crate.files.values() if file.path == RECIPE_NAME), None)
     if file is None:
         raise InputError(
-            f"{crate.source} holds no {RECIPE_NAME}: only the crate of a run or an import by sapporo-ext can be reproduced"
+            f"{crate.source} holds no {RECIPE_NAME}: only the crate of a sapporo-ext run or import can be reproduced"
         )
     try:
         recipe = msgspec.json.decode(read_file(crate, file), type=Recipe)

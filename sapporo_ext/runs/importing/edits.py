@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from functools import cache
 
+from sapporo_ext.base.files import with_parents
 from sapporo_ext.base.records import TaskState
 from sapporo_ext.crate.inventory import InventoryItem
 from sapporo_ext.engines.finished import FinishedRun, modified
@@ -14,7 +15,6 @@ from sapporo_ext.engines.finished import FinishedRun, modified
 _CLOCK_SECONDS = 0.002
 # What may pass between two steps that belong together: a job's end and its last file, or two files of one copy.
 _MOMENT_SECONDS = 2
-_NEVER = float("inf")
 
 
 class Edits:
@@ -30,7 +30,7 @@ class Edits:
         self._end = run.end if self._copied else max(run.end, written)
         self._launch, self._inside = str(run.folder), tuple(f"{folder}/" for folder in (run.folder, *run.work))
         self._deadlines = dict.fromkeys(given, run.listed.start) | self._of_tasks()
-        self._deadlines |= dict.fromkeys(map(str, run.kept), _NEVER)
+        self._kept = set(map(str, run.kept))
         # A copy that keeps the files' times still gives each a new inode.
         self._same_inodes = not self._copied and _inode_changed(str(run.last_written)) < written + _MOMENT_SECONDS
         self._was_renamed = cache(self._renamed)
@@ -42,19 +42,18 @@ class Edits:
         return self._run.checksums.get(self.origin(path))
 
     def has_changed(self, found: InventoryItem) -> bool:
-        return self.is_newer(self._judged(found), found.modified)
+        return self.is_newer(self.origin(found.path), found.modified)
 
     def is_newer(self, path: str, written: float) -> bool:
         """Whether a file, or the link by which the run reached it, was written after its deadline."""
-        if not path or (self._copied and path.startswith(self._inside)):
+        if self._is_vouched_for(path) or (self._copied and path.startswith(self._inside)):
             return False
         with suppress(OSError):
             written = max(written, os.lstat(path).st_mtime)
         return written > self._deadline(path) + _CLOCK_SECONDS
 
     def doubt(self, found: InventoryItem) -> str | None:
-        path = self._judged(found)
-        if not path or self._deadline(path) == _NEVER:
+        if self._is_vouched_for(path := self.origin(found.path)):
             return None
         if self._copied and path.startswith(self._inside):
             return "it is newer than the copy of the run's records" if found.modified > self._copy_ended else None
@@ -64,10 +63,9 @@ class Edits:
             return "an older file was put in its place, or its name, owner or mode was set"
         return None
 
-    def _judged(self, found: InventoryItem) -> str:
-        """A file's own path; empty for one that the import wrote."""
-        path = self.origin(found.path)
-        return "" if path.startswith(self._scratch) else path
+    def _is_vouched_for(self, path: str) -> bool:
+        """Whether the import wrote a file, or the engine kept it."""
+        return path.startswith(self._scratch) or bool(self._kept and not self._kept.isdisjoint(with_parents(path)))
 
     def _of_tasks(self) -> dict[str, float]:
         run, deadlines = self._run, dict[str, float]()
@@ -83,9 +81,7 @@ class Edits:
 
     def _deadline(self, path: str) -> float:
         """That of the nearest folder that has one."""
-        while path and path not in self._deadlines:
-            path = path.rpartition("/")[0]
-        return self._deadlines.get(path, self._end)
+        return next((self._deadlines[place] for place in with_parents(path) if place in self._deadlines), self._end)
 
     def _renamed(self, folder: str) -> bool:
         """Whether a folder in the launch folder got its name after the run, with all that is in it."""

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sapporo_ext.base.files import with_parents
 from sapporo_ext.base.values import FileObject, iter_files, map_files
 from sapporo_ext.engines.finished import FinishedRun, modified, relocation
 from sapporo_ext.engines.named_paths import FOR_RESULTS, PathFinder, text_of, words_of
@@ -24,7 +25,7 @@ class Inputs:
         logs = (log for task in run.tasks for log in (task.stdout, task.stderr) if log)
         self._made = {*run.published.values(), *(file.path for task in run.tasks for file in task.outputs), *logs}
         self._made.update(map(str, run.work))
-        self._holders = {folder for path in self._made for folder in _above(path)}
+        self._holders = {folder for path in self._made for folder in with_parents(path)}
 
     def params(self) -> dict[str, Any]:
         """The parameters with a file object for each input among them."""
@@ -72,12 +73,7 @@ class Inputs:
         return [path for path in dict.fromkeys((*sheets, *older)) if self._is_input(path)]
 
     def _is_input(self, path: str) -> bool:
-        if path in self._holders or not self._made.isdisjoint((path, *_above(path))):
+        if path in self._holders or not self._made.isdisjoint(with_parents(path)):
             return False
         # The workflow's own code may write a file for its tasks.
         return self._copied or not self._run.listed.start < modified(path) <= self._run.end
-
-
-def _above(path: str) -> Iterator[str]:
-    while path := path.rpartition("/")[0]:
-        yield path

@@ -13,6 +13,7 @@ import msgspec
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.documents import decode_any
 from sapporo_ext.base.errors import InputError, SapporoError
+from sapporo_ext.base.files import with_parents
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import About, Language, State, Task, TaskFile
 from sapporo_ext.base.settings import Settings
@@ -71,7 +72,7 @@ def describe_run(
     attachments = [
         staging.give(path)
         for path in dict.fromkeys(others)
-        if staging.is_near(path) and covered.isdisjoint(_lineage(path))
+        if staging.is_near(path) and covered.isdisjoint(with_parents(path))
     ]
     outputs = staging.named_outputs(run.outputs) | staging.published(run.published)
     edits = Edits(run, str(root), staging.origins, [*covered, *others])
@@ -134,10 +135,6 @@ def _sources(run: FinishedRun) -> list[Path]:
     with suppress(InputError, OSError):
         found = sources.collect(run.workflow, run.language)
     return list(dict.fromkeys((*found, *run.sources)))
-
-
-def _lineage(path: str) -> list[str]:
-    return [path[: found.start()] for found in re.finditer("/|$", path)]
 
 
 def _structure(run: FinishedRun, workflow: Path) -> Structure | None:
