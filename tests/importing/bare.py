@@ -69,7 +69,7 @@ def read(path):
 
 def texts(crate):
     """The text of each output; None for one that is not described."""
-    return {file.name.removeprefix("outputs/"): file.text for file in crate.outputs}
+    return {file.name.removeprefix("outputs/"): file.text for file in crate.outputs if file.basename[0] != "."}
 
 
 def states(crate):

@@ -72,7 +72,7 @@ def test_both_pass_the_validator(runs, crate):
 def test_the_folder_compares_as_identical_with_no_false_cause(runs):
     report = json.loads(runs.call("compare", runs.folder, "ours", "--json").stdout)
     assert report["verdict"] == "identical"
-    assert [one for one in report["differences"] if one["kind"] != "engine option"] == []
+    assert [one for one in report["differences"] if one["name"] != "--cores"] == []
 
 
 def test_the_crate_is_reproduced_and_registered(runs):

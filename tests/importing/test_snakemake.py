@@ -46,7 +46,7 @@ PROJECT = {
             retries: 1
             shell: "exit 4"
         """,
-    "workflow/scripts/count.py": "print(len(open(snakemake.input[0]).readlines()), file=open(snakemake.output[0], 'w'))",
+    "workflow/scripts/count.py": "print(len([*open(snakemake.input[0])]), file=open(snakemake.output[0], 'w'))",
     "config/config.yaml": "word: first\n",
     "samples.txt": "a b\n",
     "data/a.txt": "alpha\n",

@@ -62,7 +62,9 @@ def draft_import(
             marks.append(f"{name}: {mark}")
         if found.fault:
             entity["sha256"] = witness.checksum(found.path)
-            lost += [entity] * name.startswith("outputs/")
+            if name.startswith("outputs/"):
+                lost.append(entity)
+                entity["alternateName"] = writer.draft.redactor.name(name)
         elif name.startswith(_GIVEN) and not found.is_folder and not bounds.locate(found)[1]:
             entity["contentUrl"] = witness.origin(found.path)
     writer.files.warnings[:0] = (*terms.notes, *marks)

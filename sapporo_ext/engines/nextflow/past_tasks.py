@@ -4,6 +4,7 @@ import csv
 import glob
 import os
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -107,10 +108,11 @@ class PastTasks:
         known = self.lineage.task(task.id)
         if not known:
             return task
-        tool = software(first_program(known.script), image=known.container)
+        script = textwrap.dedent(known.script).strip()
+        tool = software(first_program(script), image=known.container)
         return replace(
             task,
-            command=command_of(known.script),
+            command=command_of(script if script.startswith("#!") else f"#!/bin/bash\n{script}"),
             tool=Software(str(tool["name"]), tool["version"]) if tool else None,
             image=Image(known.container) if known.container else task.image,
             inputs=tuple(TaskFile("input", path) for path in known.inputs),

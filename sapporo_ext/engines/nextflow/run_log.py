@@ -70,7 +70,8 @@ class RunLog:
 
     def launch_folder(self, now: Path, project: str, work_option: str | None) -> str:
         """Where the run was started, told from a path that was given relative to it; empty if there is none."""
-        pairs = [(self.work, work_option or "work"), *((script, project) for script in self.scripts)]
+        work = self.work or _work_of_a_task(now / (work_option or "work"))
+        pairs = [(work, work_option or "work"), *((script, project) for script in self.scripts)]
         pairs += [(path, "nextflow.config") for path in re.findall(r" - Found config local: (.*)", self.head)]
         for whole, part in pairs:
             part = os.path.normpath(part)
@@ -103,3 +104,10 @@ class RunLog:
     def _first(self, pattern: str) -> str:
         found = re.search(pattern, self.head, re.MULTILINE)
         return found[1] if found else ""
+
+
+def _work_of_a_task(work: Path) -> str:
+    """A task's wrapper names the folder that it was written for."""
+    wrapper = next(work.glob("??/*/.command.run"), work)
+    found = re.search(r" touch (/.*)/\w\w/\w{30}/\.command\.begin", read_record(wrapper))
+    return found[1].replace("\\", "") if found else ""
