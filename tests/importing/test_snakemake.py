@@ -109,7 +109,8 @@ def test_an_edited_input_is_marked_and_must_be_supplied(folder, original, name):
     status, said = lacks(crate)
     assert (status, f"{short}: {CHANGED_SINCE}" in said) == (2, True)
     assert lacks(crate, "--input", f"{short}={original / name}")[0] == 0
-    assert "inputs" in compare(imported(original), crate).causes.unknown
+    causes = compare(imported(original), crate).causes
+    assert (causes.differences, "inputs" in causes.unknown) == ((), name != "data/a.txt")
 
 
 def test_the_checksum_on_record_outweighs_the_time(folder):

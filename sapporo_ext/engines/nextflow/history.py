@@ -51,7 +51,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     options = arguments.engine_parameters
     relocate = relocation(log.launch_folder(folder, project, options.get("-w") or options.get("-work-dir")), folder)
     work = relocate(log.work or options.get("-w") or options.get("-work-dir") or "work")
-    end = log.end if log.name else _end(listed, entry, folder)
+    end = log.end if log.name else _end(listed, entry)
     last_written = log.path if log.name else next(folder.glob(f".nextflow/cache/*/index.{listed.name}"), listed.record)
     copied, lineage = is_copy(last_written, end), read_lineage(folder, listed.name, relocate)
     past = PastTasks(log, listed, folder, work, relocate, lineage, None if copied else end)
@@ -94,12 +94,11 @@ def _history_entry(folder: Path, name: str) -> tuple[str, ...]:
     return next((entry for entry in entries if entry[2] == name), ("",) * 7)
 
 
-def _end(listed: ListedRun, entry: tuple[str, ...], folder: Path) -> float:
-    """The history cuts the start to seconds, and rounds the duration to its last unit."""
+def _end(listed: ListedRun, entry: tuple[str, ...]) -> float:
+    """The history cuts the start to seconds, and rounds the duration to its last unit. It is written at the end."""
     parts = [(float(amount), _SECONDS[unit]) for amount, unit in re.findall(r"([\d.]+)(ms|[dhms])", entry[1])]
     latest = listed.start + 2 + sum(amount * unit for amount, unit in parts) + (parts[-1][1] if parts else float("inf"))
-    closed = modified(next(folder.glob(f".nextflow/cache/*/index.{listed.name}"), listed.record))
-    return closed if listed.start < closed < latest else min(latest, modified(listed.record))
+    return min(latest, modified(listed.record))
 
 
 def _words(command: str) -> list[str]:

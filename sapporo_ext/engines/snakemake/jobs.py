@@ -40,7 +40,9 @@ class Job:
     @property
     def is_task(self) -> bool:
         """A rule such as `all` only names files."""
-        acts = self.logged and (self.logged.shell or self.logged.files("log") or self.state is TaskState.FAILED)
+        logged = self.logged
+        unseen = logged and logged.has_message and logged.fields["jobid"] != "0"
+        acts = logged and (unseen or logged.shell or logged.files("log") or self.state is TaskState.FAILED)
         return bool(self.rule and (self.outputs or acts))
 
 
@@ -71,7 +73,9 @@ class RunJobs:
             record = next((self.records[name] for name in names if self.records.get(name) in own), None)
             jobs.append(self._logged(logged, record))
         told = {job.record for job in jobs}
-        return [*jobs, *(self._recorded(record, self._state_of(record)) for record in own if record not in told)]
+        untold = [self._recorded(record, self._state_of(record)) for record in own if record not in told]
+        recorded = {job.rule for job in untold}
+        return [*(job for job in jobs if not (job.logged and job.logged.has_message and job.rule in recorded)), *untold]
 
     @cached_property
     def reused(self) -> list[Job]:
@@ -90,7 +94,8 @@ class RunJobs:
     @cached_property
     def knows_targets(self) -> bool:
         jobs = self.log.jobs
-        whole = all(job.rule for job in jobs) or any(job.rule and job.fields["jobid"] == "0" for job in jobs)
+        told = [job.fields["jobid"] for job in jobs if not job.has_message]
+        whole = len(told) == len(jobs) or "0" in told
         return bool(jobs) and whole and self.log.state is State.COMPLETE
 
     def results(self) -> list[str]:
@@ -104,6 +109,10 @@ class RunJobs:
         targets = [*last, *(job for job in jobs if not set(self.asked).isdisjoint(job.outputs))]
         named = {name for job in targets for name in (*job.inputs, *job.outputs)}
         removed = set(re.findall(r"^Removing temporary output (?:file )?(.*)\.$", self.log.text, re.MULTILINE))
+        # The record of a file that a later run made again no longer tells which job made it for this one.
+        made |= {
+            name: None for name in sorted(named) if name in self.records and self.records[name].start >= self.until
+        }
         return [name for name in made if name in named and name not in removed]
 
     def tasks(self) -> Iterator[Task]:

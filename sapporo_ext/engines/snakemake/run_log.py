@@ -16,7 +16,7 @@ _EVENT = re.compile(
     r"^ *(?:\[\w{3} (?P<time>\w{3} [ \d]\d \d\d:\d\d:\d\d \d{4})\]"
     r"|(?:local)?(?:rule|checkpoint) (?P<rule>\S+):\n(?P<fields>(?: +\w+: .*\n)+)(?:Shell command: (?P<shell>.*))?"
     r"|Job (?P<described>\d+): "
-    r"|Finished job(?:id:)? (?P<finished>\d+)"
+    r"|Finished job(?:id:)? (?P<finished>\d+)(?: \(Rule: (?P<named>\S+)\))?"
     r"|Error in rule (?P<blamed>\S+):\n(?:.*\n){0,20}? +jobid: (?P<failed>\d+)"
     r"|.*returned non-zero exit status (?P<status>\d+)"
     r"|Job (?P<lacking>\d+) +completed successfully, but some output files are missing)",
@@ -42,6 +42,10 @@ class LoggedJob:
     state: TaskState = TaskState.RUNNING
     exit_code: int | None = None
     attempt: int = 1
+
+    @property
+    def has_message(self) -> bool:
+        return len(self.fields) == 1
 
     def files(self, key: str) -> list[str]:
         return [_FLAG.sub("", name) for name in self.fields[key].split(", ")] if key in self.fields else []
@@ -133,6 +137,7 @@ class RunLog:
             elif event["finished"]:
                 if job := latest.get(event["finished"]):
                     job.end, job.state, job.exit_code = now, TaskState.COMPLETE, 0
+                    job.rule = event["named"] or job.rule
             elif (job := latest.get(event["failed"] or event["lacking"])) and job.state is TaskState.RUNNING:
                 job.end, job.state, job.exit_code, status = now, TaskState.FAILED, status, None
                 job.rule = event["blamed"] or job.rule
