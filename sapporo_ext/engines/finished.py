@@ -60,8 +60,10 @@ class FinishedRun:
     # The file that the engine wrote last. If it is much newer than `end`, the folder was copied without its times.
     last_written: Path
     tasks: tuple[Task, ...]
+    # Where `folder` was then, if that is known.
+    moved_from: str = ""
     command: tuple[str, ...] = ()
-    # A file among these is a file object with a `path`, or text that the language's engine knows for one.
+    # A file among these is a file object with a `path` in CWL and WDL, and is text in the other languages.
     params: dict[str, Any] = field(default_factory=dict)
     engine_parameters: dict[str, str] = field(default_factory=dict)
     # Named outputs, and for a language that has none, each result's file by its place in `outputs/`.

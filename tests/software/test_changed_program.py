@@ -13,13 +13,13 @@ from tests.support.command import sapporo_ext
 WORKFLOWS = {
     "Snakefile": 'rule call:\n    output: "calls.bed"\n    shell: "peaks | sort -k2n >{output}"\n',
     "main.nf": """
-        process find {
+        process peaks {
             conda 'bioconda::peaks=0.1'
             publishDir params.outdir
             output: path 'calls.bed'
             script: "peaks | sort -k2n >calls.bed"
         }
-        workflow { find() }
+        workflow { peaks() }
         """,
     "main.wdl": """
         version 1.1
@@ -59,7 +59,7 @@ def test_a_swapped_program_is_named_at_its_step(tmp_path, entry):
         assert call(release, "run", entry, "-o", f"../{release}.crate").returncode == 0
     report = json.loads(call("old", "compare", "../old.crate", "../new.crate", "--json").stdout)
     assert [(one["topic"], one["name"]) for one in report["differences"]] == [("program", "peaks")]
-    assert "Its program changed: peaks sha256:" in json.dumps(report["divergence"])
+    assert "Its program changed: peaks sha256:" in json.dumps(report["partingSteps"])
     assert list(tmp_path.glob("*/*.asked")) == []
 
     (task,) = read(tmp_path / "old.crate").tasks

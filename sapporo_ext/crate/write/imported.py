@@ -57,6 +57,8 @@ def draft_import(
     marks, lost = [], []
     for found, entity in writer.files.described.items():
         name = bounds.locate(found)[0]
+        if found.is_folder and witness.has_changed(found):
+            inventory.marks[found] = f"{CHANGED_SINCE}: files were added to it or removed"
         if mark := inventory.marks.get(found):
             entity.setdefault("warnings", []).append(mark)
             marks.append(f"{name}: {mark}")

@@ -49,8 +49,9 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     words = _words(listed.command)
     project, arguments = _arguments(words)
     options = arguments.engine_parameters
-    relocate = relocation(log.launch_folder(folder, project, options.get("-w") or options.get("-work-dir")), folder)
-    work = relocate(log.work or options.get("-w") or options.get("-work-dir") or "work")
+    work = options.get("-w") or options.get("-work-dir") or "work"
+    relocate = relocation(then := log.launch_folder(folder, project, work), folder)
+    work = relocate(log.work or work)
     end = log.end if log.name else _end(listed, entry)
     last_written = log.path if log.name else next(folder.glob(f".nextflow/cache/*/index.{listed.name}"), listed.record)
     copied, lineage = is_copy(last_written, end), read_lineage(folder, listed.name, relocate)
@@ -72,6 +73,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         end,
         last_written,
         tasks,
+        moved_from=then,
         command=tuple(words),
         params=params,
         engine_parameters={name: value for name, value in options.items() if not _OF_THE_FOLDER.fullmatch(name)},

@@ -68,10 +68,9 @@ class RunLog:
         """The true time of an entry, whose stamp has neither a year nor a zone."""
         return self._clock(self._moment(stamp))
 
-    def launch_folder(self, now: Path, project: str, work_option: str | None) -> str:
+    def launch_folder(self, now: Path, project: str, work: str) -> str:
         """Where the run was started, told from a path that was given relative to it; empty if there is none."""
-        work = self.work or _work_of_a_task(now / (work_option or "work"))
-        pairs = [(work, work_option or "work"), *((script, project) for script in self.scripts)]
+        pairs = [(self.work or _work_of_a_task(now / work), work), *((script, project) for script in self.scripts)]
         pairs += [(path, "nextflow.config") for path in re.findall(r" - Found config local: (.*)", self.head)]
         for whole, part in pairs:
             part = os.path.normpath(part)

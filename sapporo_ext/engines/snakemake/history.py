@@ -74,6 +74,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         end,
         last_written,
         tasks,
+        moved_from=header.get("Working directory", ""),
         command=tuple(words),
         params=params,
         engine_parameters=options,

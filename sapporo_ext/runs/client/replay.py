@@ -147,7 +147,9 @@ class _Restorer:
 
         for name, file in lacking_files(crate).items() if recipe.imported else ():
             try:
-                self._make_up_for(name, file)
+                # With a launch folder, `places` finds a file that was only too large to pack.
+                if not (recipe.launch and file.url):
+                    self._make_up_for(name, file)
             except (SapporoError, OSError) as error:
                 self._faults.append(str(error))
 
@@ -177,7 +179,7 @@ class _Restorer:
     def places(self, launch: LaunchRequest, files: Gatherer, in_place_bytes: float) -> dict[str, str]:
         """The attachment, or the file of this machine, that stands for each path at which the run read a file."""
         places = {}
-        for origin, name in launch.places.items():
+        for origin, name in (pair for pair in launch.places.items() if pair[1] not in self._lacking):
             if escapes(name) or not name.startswith("files/"):
                 raise InputError(f"{self._crate.source}: {RECIPE_NAME} names a path outside the crate")
             path, own = self._place(name), os.path.relpath(name, self._recipe.base)
@@ -214,11 +216,13 @@ class _Restorer:
 
     def _make_up_for(self, name: str, file: CrateFile) -> None:
         """A file that an imported crate lacks comes from the user, or from where it was."""
-        holders = (
-            key for key, value in self._recipe.params.items() if is_file_object(value) and value.get("path") == name
-        )
-        path = self._given(file.basename, name.partition("/")[2], *holders)
-        if not path and file.url and not file.warnings and Path(file.url).is_file():
+        own = os.path.relpath(name, self._recipe.base)
+        params = {
+            key: value["path"] if is_file_object(value) and "path" in value else value
+            for key, value in self._recipe.params.items()
+        }
+        path = self._given(file.basename, own, *(key for key, value in params.items() if value in (name, own)))
+        if not path and file.url and Path(file.url).is_file():
             path = Path(file.url)
         if not path:
             self._lacking.add(name)

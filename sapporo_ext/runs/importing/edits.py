@@ -42,7 +42,11 @@ class Edits:
         return self._run.checksums.get(self.origin(path))
 
     def has_changed(self, found: InventoryItem) -> bool:
-        return self.is_newer(self.origin(found.path), found.modified)
+        path = self.origin(found.path)
+        if found.is_folder:
+            # A task may add an index to a folder that it reads.
+            return modified(path) > self._end and self.is_newer(path, 0)
+        return self.is_newer(path, found.modified)
 
     def is_newer(self, path: str, written: float) -> bool:
         """Whether a file, or the link by which the run reached it, was written after its deadline."""

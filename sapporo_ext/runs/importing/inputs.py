@@ -1,76 +1,113 @@
-"""What a finished run was given, in the languages whose inputs have no types."""
+"""What a finished run was given: the workflow's sources, its parameters and its inputs."""
 
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.files import with_parents
-from sapporo_ext.base.values import FileObject, iter_files, map_files
+from sapporo_ext.base.layout import RunLayout
+from sapporo_ext.base.records import Language
+from sapporo_ext.base.values import iter_files, iter_texts, map_files
 from sapporo_ext.engines.finished import FinishedRun, modified, relocation
 from sapporo_ext.engines.named_paths import FOR_RESULTS, PathFinder, text_of, words_of
-from sapporo_ext.engines.path_values import mark_untyped_files
+from sapporo_ext.runs.execution.used_inputs import UsedInputs
+from sapporo_ext.runs.importing.staging import Staging
+from sapporo_ext.runs.request import LaunchRequest
+from sapporo_ext.structure import sources
 
 _SHEETS = (".csv", ".tsv")
 _SETTINGS = (".yaml", ".yml", ".json", ".config")
+_INDEXED = re.compile(r"\.(fa|fasta|fna|bam|cram|bcf|gz|bgz|vcf)$")
 _OPENED = re.compile(r"""\b(?:read_\w+|open|fromPath|file)\(\s*["']([^"'\n$*{]+)["']\s*(?:\)|,(?!\s*["'][wax]))""")
 
 
-class Inputs:
+@dataclass(frozen=True)
+class Given:
+    """`sources` has the link to each source, the entry file first. Paths in `params` start from the crate's root."""
+
+    staging: Staging
+    sources: dict[Path, Path]
+    params: dict[str, Any]
+    attachments: tuple[Path, ...] = ()
+    launch: LaunchRequest | None = None
+
+
+def stage_given(run: FinishedRun, layout: RunLayout) -> Given:
+    """Link what a run was given, in the places that a run of ours has it in."""
+    own = [run.workflow]
+    with suppress(InputError, OSError):
+        own = sources.collect(run.workflow, run.language)
+    project = Path(os.path.commonpath([path.parent for path in own]))
+    own = list(dict.fromkeys((*own, *run.sources)))
+    declares = run.language in (Language.CWL, Language.WDL)
+    inputs = [] if declares else _UndeclaredInputs(run).find(own)
+    staging = Staging(layout, project if declares else run.folder, project, inputs)
+    staged = {
+        path: staging.write(str(path), run.texts[path].encode()) if path in run.texts else staging.give(str(path))
+        for path in own
+    }
+
+    def in_crate(path: str | Path) -> str:
+        return str(path).removeprefix(f"{layout.root}/")
+
+    if declares:
+        params = map_files(
+            run.params, lambda file: file | {"path": in_crate(staging.give(file["path"]))} if "path" in file else file
+        )
+        return Given(staging, staged, params)
+    for path in inputs:
+        staging.give(path)
+    launch = run.moved_from or str(run.folder)
+    as_it_was = relocation(str(run.folder), Path(launch))
+    links = {place: origin for place, origin in staging.origins.items() if not os.path.isdir(origin)}  # noqa: PTH112
+    names = {as_it_was(origin): in_crate(place) for place, origin in links.items()}
+    params = UsedInputs(names).marked(run.params, launch)
+    named = {*map(in_crate, staged.values()), *(file["path"] for file in iter_files(params))}
+    attachments = tuple(Path(place) for place in links if in_crate(place) not in named)
+    return Given(staging, staged, params, attachments, LaunchRequest(launch, names))
+
+
+class _UndeclaredInputs:
     """A file is an input if the run did not make it. A folder that holds what the run made is a place for results."""
 
     def __init__(self, run: FinishedRun) -> None:
-        self._run, self._relocate, self._copied = run, relocation("", run.folder), run.copied
+        self._run, self._relocate, self._copied = run, relocation(run.moved_from, run.folder), run.copied
         logs = (log for task in run.tasks for log in (task.stdout, task.stderr) if log)
         self._made = {*run.published.values(), *(file.path for task in run.tasks for file in task.outputs), *logs}
         self._made.update(map(str, run.work))
         self._holders = {folder for path in self._made for folder in with_parents(path)}
 
-    def params(self) -> dict[str, Any]:
-        """The parameters with a file object for each input among them."""
+    def find(self, own: Sequence[Path]) -> list[str]:
+        """What the tasks read, and what a run needs though no record lists it: sample sheets, indexes and scripts."""
+        read = dict.fromkeys(file.path for task in self._run.tasks for file in task.inputs if "://" not in file.path)
+        found = [path for path in (*read, *self._opened(own)) if self._is_input(path)]
+        return list(dict.fromkeys((*found, *filter(self._is_input, self._named(found)))))
 
-        def located(file: FileObject) -> Any:
-            place = str(file.get("location") or file.get("path"))
-            path = self._relocate(place.removeprefix("file://"))
-            secondary = [one for one in file.get("secondaryFiles", ()) if isinstance(one, dict)]
-            own = {key: value for key, value in file.items() if key not in ("location", "secondaryFiles")}
-            return (
-                own | {"path": path} | ({"secondaryFiles": secondary} if secondary else {})
-                if self._is_input(path)
-                else place
-            )
-
-        run = self._run
-        given = {name: value for name, value in run.params.items() if not FOR_RESULTS.fullmatch(name)}
-        marked = mark_untyped_files(run.workflow, run.folder, given)
-        return run.params | {name: map_files(value, located) for name, value in marked.items()}
-
-    def read(self) -> list[str]:
-        """The inputs that tasks read."""
-        paths = dict.fromkeys(file.path for task in self._run.tasks for file in task.inputs)
-        return [path for path in paths if "://" not in path and self._is_input(path)]
-
-    def named(self, sources: Sequence[Path], params: dict[str, Any]) -> list[str]:
-        """The files that no record lists, and that a run needs again: sample sheets, indexes, and scripts."""
-        run, finder = self._run, PathFinder()
-        texts = {source: text_of(source) for source in sources}
+    def _opened(self, own: Sequence[Path]) -> list[str]:
+        """The files that the engine itself opens: those of parameters, and those that the sources read."""
+        texts = {source: text_of(source) for source in own}
         settings = (word for source, text in texts.items() if source.suffix in _SETTINGS for word in words_of(text))
-        opened = {word for word in settings if word.endswith(_SHEETS) and "*" not in word}
-        opened.update(name for text in texts.values() for name in _OPENED.findall(text))
-        sheets = [path for path in map(self._relocate, sorted(opened)) if os.path.isfile(path)]  # noqa: PTH113
+        names = {word for word in settings if word.endswith(_SHEETS)}
+        names.update(name for text in texts.values() for name in _OPENED.findall(text))
+        given = iter_texts([value for name, value in self._run.params.items() if not FOR_RESULTS.fullmatch(name)])
+        names.update(text for text in given if set(text) & set("./") and "\0" not in text)
+        return [path for path in map(self._relocate, sorted(names)) if os.path.isfile(path)]  # noqa: PTH113
+
+    def _named(self, inputs: list[str]) -> list[str]:
+        """The files that commands name. Nothing says that the run read them, so one that is newer is not its input."""
+        run, known = self._run, {*inputs, *self._made}
         in_folder = (task for task in run.tasks if task.processes and task.processes[0].folder == str(run.folder))
         words = words_of("\n".join(task.command[-1] for task in in_folder))
-        words = {
-            word
-            for word in words
-            if set(word) & set("./") and "*" not in word and self._relocate(word) not in self._made
-        }
-        words.update(file["path"] for file in iter_files(params))
-        # Nothing says that the run read these, so one that is newer than the run is not its input.
-        others = (str(path) for path in finder.find(words, [run.folder]) if path.is_file())
-        older = (path for path in others if self._copied or modified(path) < run.listed.start)
-        return [path for path in dict.fromkeys((*sheets, *older)) if self._is_input(path)]
+        paths = {self._relocate(word) for word in words if set(word) & set("./") and not set(word) & set("*?")}
+        # A program finds an input's index by itself.
+        wanted = (paths - known) | {path for path in paths & set(inputs) if _INDEXED.search(path)}
+        found = (str(path) for path in PathFinder().find(wanted, [run.folder]) if path.is_file())
+        return [path for path in found if self._copied or modified(path) < run.listed.start]
 
     def _is_input(self, path: str) -> bool:
         if path in self._holders or not self._made.isdisjoint(with_parents(path)):

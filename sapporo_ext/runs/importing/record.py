@@ -6,18 +6,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.documents import decode_any
 from sapporo_ext.base.errors import InputError, SapporoError
-from sapporo_ext.base.files import with_parents
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import About, Language, State, Task, TaskFile
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.values import iter_files, map_files
+from sapporo_ext.base.values import map_files
 from sapporo_ext.crate.run_record import CrateOptions, Machine, RunRecord
 from sapporo_ext.crate.write.draft import Draft
 from sapporo_ext.crate.write.imported import ImportTerms, draft_import
@@ -26,7 +24,7 @@ from sapporo_ext.engines.finished import FinishedRun, modified
 from sapporo_ext.engines.path_values import to_strings
 from sapporo_ext.engines.software import with_programs
 from sapporo_ext.runs.importing.edits import Edits
-from sapporo_ext.runs.importing.inputs import Inputs
+from sapporo_ext.runs.importing.inputs import stage_given
 from sapporo_ext.runs.importing.revision import revision_of
 from sapporo_ext.runs.importing.staging import Staging
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
@@ -35,7 +33,6 @@ from sapporo_ext.runs.secrets import HIDDEN, MIN_LENGTH, Secrets, public_request
 from sapporo_ext.structure import inspect_workflow, sources
 from sapporo_ext.structure.model import Structure
 
-_TYPED = (Language.CWL, Language.WDL)
 _SECRET_NAME = re.compile(r"(?i)(?:^|[._-])(?:(?:api|access|secret)_?key|token|secret|passw(?:or)?d|credentials?)$")
 _COPIED = "The folder was copied without its files' times, so an edit between the run and the copy cannot be seen."
 
@@ -54,29 +51,11 @@ def describe_run(
     run: FinishedRun, root: Path, options: ImportOptions, progress: Callable[[int, int], None] | None
 ) -> tuple[Draft, list[str]]:
     """A run's crate and its warnings. The crate's files are read through links in the scratch folder `root`."""
-    layout, own, typed = RunLayout(root), _sources(run), run.language in _TYPED
-    inputs = Inputs(run)
-    params = run.params if typed else inputs.params()
-    of_params = [file["path"] for file in iter_files(params) if "path" in file]
-    others = [] if typed else [*inputs.read(), *inputs.named(own, params)]
-    project = Path(
-        os.path.commonpath([path.parent for path in own if typed or path not in run.sources] or [own[0].parent])
-    )
-    staging = Staging(layout, project if typed else run.folder, project, [] if typed else [*of_params, *others])
-    staged = [
-        staging.write(str(path), run.texts[path].encode()) if path in run.texts else staging.give(str(path))
-        for path in own
-    ]
-    params = staging.given(params)
-    covered = {*of_params, *map(str, own)}
-    attachments = [
-        staging.give(path)
-        for path in dict.fromkeys(others)
-        if staging.is_near(path) and covered.isdisjoint(with_parents(path))
-    ]
+    layout = RunLayout(root)
+    given = stage_given(run, layout)
+    staging, own, staged = given.staging, list(given.sources), list(given.sources.values())
+    edits = Edits(run, str(root), staging.origins, list(staging.places))
     outputs = staging.named_outputs(run.outputs) | staging.published(run.published)
-    edits = Edits(run, str(root), staging.origins, [*covered, *others])
-
     as_it_ran = not any(path not in run.texts and edits.is_newer(str(path), modified(path)) for path in own)
     text = decode_any(staged[0].read_bytes()) if staged[0].is_file() else ""
     structure = _structure(run, staged[0] if run.workflow in run.texts else run.workflow) if as_it_ran else None
@@ -92,10 +71,11 @@ def describe_run(
         public_request(request),
         base=str(staging.base.relative_to(root)),
         workflow=str(staged[0].relative_to(root)),
-        params=_for_recipe(params, root) | dict.fromkeys(request.secret_params, HIDDEN),
+        params=(run.params if given.launch else given.params) | dict.fromkeys(request.secret_params, HIDDEN),
         entry_point=run.entry_point,
         about=about,
         imported=True,
+        launch=given.launch,
     )
     record = RunRecord(
         root=root,
@@ -112,13 +92,17 @@ def describe_run(
         imports=tuple(staged[1:]),
         structure=structure,
         about=about,
-        params=params,
+        params=map_files(
+            given.params, lambda file: file | {"path": str(root / file["path"])} if "path" in file else file
+        ),
         engine_parameters=run.engine_parameters,
         outputs=outputs,
         tasks=tuple(_staged_task(task, staging) for task in with_programs(run.tasks, layout, "")),
-        attachments=tuple(attachments),
+        attachments=given.attachments,
         documents=_documents(run, layout, secrets.hide(recipe, Recipe), secrets),
-        unpacked=frozenset(path for path in (*staged[1:], *attachments) if path.is_file() and secrets.found_in(path)),
+        unpacked=frozenset(
+            path for path in (*staged[1:], *given.attachments) if path.is_file() and secrets.found_in(path)
+        ),
         error=run.error,
         secrets=secrets.values,
         options=CrateOptions(options.embed_content),
@@ -127,14 +111,6 @@ def describe_run(
     unrecorded = (*run.unrecorded, *(("workflow", "inputs") if unseen else ()))
     terms = ImportTerms(run.folder, options.max_packed_input_bytes, unrecorded, (*[_COPIED] * unseen, *run.notes))
     return draft_import(record, edits, terms, progress)
-
-
-def _sources(run: FinishedRun) -> list[Path]:
-    """The entry file, then all else that the workflow is made of."""
-    found = [run.workflow]
-    with suppress(InputError, OSError):
-        found = sources.collect(run.workflow, run.language)
-    return list(dict.fromkeys((*found, *run.sources)))
 
 
 def _structure(run: FinishedRun, workflow: Path) -> Structure | None:
@@ -160,13 +136,6 @@ def _request(run: FinishedRun, workflow: str, version: str, secret: tuple[str, .
         secret_params=tuple(dict.fromkeys((*secret, *named))),
     )
     return with_declared_secrets(request, run.workflow)
-
-
-def _for_recipe(params: dict[str, Any], root: Path) -> dict[str, Any]:
-    relative: dict[str, Any] = map_files(
-        params, lambda file: file | {"path": os.path.relpath(file["path"], root)} if "path" in file else file
-    )
-    return relative
 
 
 def _staged_task(task: Task, staging: Staging) -> Task:

@@ -1,15 +1,15 @@
 """A scratch folder in the layout of a run folder, whose files are links to those of a finished run."""
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.base.values import FileObject, is_file_object, map_files
+from sapporo_ext.base.values import FileObject, is_file_object
 from sapporo_ext.crate.inventory import Inventory
 from sapporo_ext.engines.outputs import name_of, output_folders
+from sapporo_ext.runs.admission.attachments import far_name
 
 _MAX_CLIMB = 2
 _FAR_PROJECT = "pipeline"
@@ -34,20 +34,9 @@ class Staging:
         self._top = os.path.commonpath([self._base, *near]).rstrip("/")
         self.base = Path(self._place_of(f"{self._base}/."))
 
-    def is_near(self, path: str) -> bool:
-        """Whether a file keeps its place relative to the launch folder, or to the workflow."""
-        return path.startswith((f"{self._top}/", f"{self._project}/"))
-
     def give(self, path: str) -> Path:
         """Link a source or an input."""
         return Path(self.link(path, self._place_of(path)))
-
-    def given(self, params: dict[str, Any]) -> dict[str, Any]:
-        """The parameters with their files linked."""
-        staged: dict[str, Any] = map_files(
-            params, lambda file: file | {"path": str(self.give(file["path"]))} if "path" in file else file
-        )
-        return staged
 
     def write(self, path: str, content: bytes) -> Path:
         """Make a source from the text that the engine kept of it."""
@@ -113,5 +102,4 @@ class Staging:
             return os.path.normpath(f"{self.layout.files}{path[len(self._top) :]}")
         if path.startswith(f"{self._project}/"):
             return f"{self.base}/{_FAR_PROJECT}{path[len(self._project) :]}"
-        folder, _, name = path.rpartition("/")
-        return f"{self.layout.inputs}/{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}/{name}"
+        return f"{self.base}/{far_name(Path(path))}"
