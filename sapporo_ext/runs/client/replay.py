@@ -148,7 +148,7 @@ class _Restorer:
         for name, file in lacking_files(crate).items() if recipe.imported else ():
             try:
                 # With a launch folder, `places` finds a file that was only too large to pack.
-                if not (recipe.launch and file.url):
+                if not recipe.launch or file.warnings:
                     self._make_up_for(name, file)
             except (SapporoError, OSError) as error:
                 self._faults.append(str(error))
@@ -208,7 +208,7 @@ class _Restorer:
         else:
             # An index is looked for beside what was supplied.
             beside = (path.absolute().with_name(origin.name) for path in self._supplied.inputs.values() if path.name)
-            found = next((path for path in (origin, *beside) if path.is_file()), origin)
+            found = next((path for path in (Path(known.url or origin), origin, *beside) if path.is_file()), origin)
         if not found.is_file():
             raise InputError(f"{origin} is not packed in the crate; give it with --input {origin.name}=PATH")
         check_file(known, found)
@@ -222,7 +222,7 @@ class _Restorer:
             for key, value in self._recipe.params.items()
         }
         path = self._given(file.basename, own, *(key for key, value in params.items() if value in (name, own)))
-        if not path and file.url and Path(file.url).is_file():
+        if not path and not file.warnings and file.url and Path(file.url).is_file():
             path = Path(file.url)
         if not path:
             self._lacking.add(name)
