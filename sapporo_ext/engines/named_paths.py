@@ -119,7 +119,7 @@ class PathFinder:
     def _matches(self, base: Path, word: str) -> list[Path]:
         path = Path(os.path.normpath(base / word))
         if not (wildcard := re.search(r"[*?]", str(path))):
-            return [path] if not is_software(path.parent) or path.is_relative_to(base) else []
+            return [path] if not is_software(path.parent) or path.is_relative_to(base) or word.startswith("..") else []
         fixed = Path(str(path)[: wildcard.start()] + "_").parent
         # A pattern that starts with a wildcard says too little: it may well be `${folder}/name`.
         if (word[0] in "*?" and "/" in word) or is_shared(fixed) or is_software(fixed) or not self._allowed(fixed):

@@ -173,7 +173,8 @@ class WorkingCopy:
         manifest.write(self._layout)
         if self._launch:
             shutil.copy(watch.__file__, self._layout.engine)
-            settings = {"guarded": layers, "watched": manifest.watched}
+            targets = [str(path) for path in (*links, *map(Path.resolve, unlisted))]
+            settings = {"guarded": layers, "linked": targets, "watched": manifest.watched}
             (self._layout.engine / watch.SETTINGS).write_text(json.dumps(settings))
 
     def _guarded(self, links: list[Path], unlisted: list[Path]) -> list[Path]:

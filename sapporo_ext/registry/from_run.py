@@ -14,12 +14,15 @@ from sapporo_ext.base.errors import CheckFailedError, ConflictError, InputError,
 from sapporo_ext.base.files import is_inside, write_atomic
 from sapporo_ext.base.records import About, Language, Person, State
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.base.values import FileObject, is_file_object, iter_files
+from sapporo_ext.base.values import FileObject, is_file_object, iter_files, iter_texts
 from sapporo_ext.crate.archive import copy_crate
 from sapporo_ext.crate.read import Crate, open_crate
+from sapporo_ext.crate.read.stores import escapes
 from sapporo_ext.crate.verify import verify_crate
 from sapporo_ext.crate.write.version import set_workflow_version
 from sapporo_ext.crate.write.workflow import merge_about
+from sapporo_ext.engines.named_paths import text_of, words_of
+from sapporo_ext.engines.view.folders import is_data
 from sapporo_ext.registry.add import check_may_register, store
 from sapporo_ext.registry.metadata.origin import Origin
 from sapporo_ext.registry.metadata.rules import check_metadata, fit_name
@@ -112,6 +115,10 @@ def _check_run(crate: Crate, recipe: Recipe) -> None:
         raise InputError(f"the run started from #{recipe.entry_point}; only a whole workflow can be registered")
     if recipe.imported and (lacks := [*map(why_lacking, lacking_files(crate).values()), *lacking_parameters(crate)]):
         raise InputError(*(f"the imported run cannot be a test: {lack}" for lack in lacks))
+    for name in recipe.launch.places.values() if recipe.launch else ():
+        words = words_of(text_of(crate.folder() / name)) if not escapes(name) else set()
+        if recipe.launch and (fixed := words.intersection(recipe.launch.places)):
+            raise InputError(f"{name} names {min(fixed)}, which others do not have; use a relative path, and run again")
     if faults := verify_crate(crate).faults:
         raise CheckFailedError(*(f"{fault.name} is {fault.outcome} in the run's crate" for fault in faults))
 
@@ -157,7 +164,11 @@ class _Layout:
         """The files that belong to the test rather than to the workflow."""
         named = tuple(f"{file['path']}/" for file in iter_files(self._recipe.params) if "path" in file)
         sources = {self._recipe.workflow, *(file.path for file in self._crate.imports)}
-        return {name for name in self._packed if f"{name}/".startswith(("inputs/", *named))} - sources
+        data = {name for name in self._packed if f"{name}/".startswith(("inputs/", *named))}
+        if launch := self._recipe.launch:
+            given = {posixpath.normpath(posixpath.join(launch.path, text)) for text in iter_texts(self._recipe.params)}
+            data.update(name for origin, name in launch.places.items() if origin in given or is_data(Path(name)))
+        return data - sources
 
     def _parameter_files(self) -> Iterator[File]:
         request = self._recipe.request
@@ -174,6 +185,8 @@ class _Layout:
         """Parameters whose files are named from the run's base, as objects in CWL and as text elsewhere."""
         if isinstance(value, list):
             return [self._relocated(item) for item in value]
+        if isinstance(value, str) and self._recipe.launch and value in self._recipe.launch.places:
+            return posixpath.relpath(self._recipe.launch.places[value], self._recipe.base)
         if not isinstance(value, dict):
             return value
         inner = {key: self._relocated(item) for key, item in value.items()}

@@ -74,7 +74,8 @@ class Job:
             verdict = CANCELED
         verdict = verdict or verdict_of_exit(self._status.exit_code or 0, results, self._folder)
         findings = self._packager.findings() if verdict.state is State.EXECUTOR_ERROR else ()
-        odd = unknown_parameters(self._request.workflow_params, self._packager.structure()) if self._plan else []
+        given = self._request.workflow_params if self._plan else ()
+        odd = unknown_parameters(given, self._packager.structure(), self._folder.files)
         odd += empty_run(results) if verdict.state is State.COMPLETE else []
         outcome = self._status.noting(*results.notes, *odd).ended(verdict.state, verdict.reason).noting(*findings)
         self._folder.write_engine_outcome(Secrets(self._request, self._passed).hide(outcome, Status))

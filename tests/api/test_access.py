@@ -154,6 +154,28 @@ def test_host_paths_are_read_only_under_the_data_roots(lab, tmp_path, run_id):
     assert lab.second.get(log["outputs"]["copy"]["location"]).text == "open"
 
 
+@pytest.mark.parametrize("language", ["SMK", "CWL"])
+def test_a_plain_string_outside_the_data_roots_is_refused_alike_whatever_is_there(lab, tmp_path, language):
+    (tmp_path / "sheet.csv").write_text(f"id,reads\na,{tmp_path}/patient-17.fq\n")
+    (tmp_path / "patient-17.fq").touch()
+    files = {"Snakefile": "rule all:\n    input: []\n"} if language == "SMK" else {"main.cwl": COPY}
+    answers = set()
+    for name in ("sheet.csv", "other.csv"):
+        log = lab.second.run(files, {"text": str(tmp_path / name)}, "EXECUTOR_ERROR", workflow_type=language)
+        answers.add("".join(log["run_log"]["system_logs"]).replace(name, "NAME"))
+    assert [("data_roots" in answer, "patient" in answer) for answer in answers] == [(True, False)]
+
+
+def test_a_launch_folder_leads_to_no_file_outside_the_data_roots(lab, tmp_path):
+    files = {"Snakefile": "rule all:\n    input: []\n"}
+    for launch, status in (
+        ({"path": "/p", "places": {"/p/a.txt": str(tmp_path / "a.txt")}}, 403),
+        ({"path": "/p/../../.."}, 400),
+        ({"path": "/p", "folders": ["../a"]}, 400),
+    ):
+        assert lab.second.try_submit(files, workflow_type="SMK", launch_folder=launch).status_code == status
+
+
 def test_private_addresses_are_fetched_only_where_allowed_redirects_included(lab):
     with (
         web_server({"/a.cwl": COPY}) as (private, seen),

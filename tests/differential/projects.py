@@ -44,9 +44,10 @@ def reads(folder):
 BOTH = ("results/a.txt", "results/b.txt")
 CONFIG = 'configfile: "config.yaml"\n'
 CATALOGUE = {
-    "p/workflow/Snakefile": 'configfile: "config/config.yaml"\ninclude: "rules/count.smk"\n',
-    "p/workflow/rules/count.smk": 'rule all:\n    input: "results/n.txt"\n'
-    'rule count:\n    input: config["reads"]\n    output: "results/n.txt"\n    script: "../scripts/count.py"\n',
+    "p/workflow/Snakefile": 'configfile: "config/config.yaml"\ninclude: "rules/count.smk"\n'
+    'rule all:\n    input: "results/n.txt"\n',
+    "p/workflow/rules/count.smk": 'rule count:\n    input: config["reads"]\n'
+    '    output: "results/n.txt"\n    script: "../scripts/count.py"\n',
     "p/workflow/scripts/count.py": "from lines import lines\n"
     "open(snakemake.output[0], 'w').write(f\"{snakemake.config['label']} {lines(snakemake.input[0])}\")\n",
     "p/workflow/scripts/lines.py": "def lines(path):\n    return len(open(path).readlines())\n",
@@ -94,7 +95,9 @@ SNAKEMAKE = {
         stale=["p/results/n.txt"],
     ),
     "the catalogue's .test folder": Project(
-        CATALOGUE | {"p/.test/config/config.yaml": "label: test\nreads: data/a.fq\n", "p/.test/data/a.fq": READS["b"]},
+        CATALOGUE
+        | {"p/config/config.yaml": "reads: unused.fq", "p/config/unused.fq": "x"}
+        | {"p/.test/config/config.yaml": "label: test\nreads: data/a.fq\n", "p/.test/data/a.fq": READS["b"]},
         "../workflow/Snakefile",
         ["results/n.txt"],
         start="p/.test",
@@ -136,7 +139,8 @@ SNAKEMAKE = {
         {"p/PAIRED": "", "p/scratch/unused.txt": "x"},
     ),
     "a checkpoint over a folder, with an ignored input": snakemake(
-        'rule all:\n    input: lambda w: [f"out/{n}" for n in os.listdir(checkpoints.split.get().output[0])]\n'
+        'def parts(_):\n    return glob_wildcards(checkpoints.split.get().output[0] + "/{n}.fq").n\n'
+        'rule all:\n    input: lambda w: expand("out/{n}.fq", n=parts(w))\n'
         + rule("cp -R {input} {output}", '"my data"', 'directory("parts")', "split")
         .replace("rule", "checkpoint")
         .replace("{input}", "{input:q}")
@@ -229,6 +233,17 @@ CWL = {
         {"jobs/j.yml": "a: {class: File, path: @HOME@/refs/g.fa}", "refs/g.fa": ">1\nA\n", "refs/g.fa.fai": "1\n"},
         params="../jobs/j.yml",
     ),
+    "a job with a mixin and a list from another file": cwl(
+        "cat $(inputs.parts[1].path) $(inputs.parts[0].path) $(inputs.last.path)",
+        "{parts: 'File[]', last: File}",
+        {
+            "p/job.yml": "parts: {$import: in/all.json}\nlast: {$mixin: kind.yml, location: in/a.fq}\n",
+            "p/kind.yml": "class: File",
+            "p/in/all.json": '[{"class": "File", "location": "a.fq"}, {"class": "File", "location": "b.fq"}]',
+            **reads("p/in"),
+        },
+        params="job.yml",
+    ),
     "a folder by default, and YAML 1.2": cwl(
         "echo $(inputs.land) | cat - $(inputs.d.path)/*",
         "{land: string, d: {type: Directory, default: {class: Directory, location: in}}}",
@@ -295,6 +310,11 @@ LEAF = {
     "files that only the code finds": Project(
         {"p/pipeline.py": PIPELINE, "p/settings.json": '{"reads": "in/*.fq"}', "p/in/unused": "x", **reads("p/in")},
         "pipeline.py",
+        ["o.txt"],
+    ),
+    "a pipeline elsewhere, and data above the launch folder": Project(
+        {"flow/pipeline.py": PIPELINE, "p/settings.json": '{"reads": "../raw/*.fq"}', "p/o.txt": "old", **reads("raw")},
+        "../flow/pipeline.py",
         ["o.txt"],
     ),
 }

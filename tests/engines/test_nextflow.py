@@ -169,3 +169,14 @@ def test_an_outdir_is_kept_only_inside_the_run(tmp_path, given, kept):
 def test_docker_is_switched_on_unless_another_way_is_chosen(tmp_path, parameters, config, docker):
     engine = prepared(tmp_path, config=config, engine_parameters=parameters, task_containers=True)
     assert ("docker.enabled = true" in (engine / "run.config").read_text()) == docker
+
+
+def test_the_strict_parser_gets_an_entry_without_the_flag_and_lineage_and_modules_are_no_outputs(tmp_path, monkeypatch):
+    monkeypatch.setenv("NXF_SYNTAX_PARSER", "v2")
+    # Releases from 25.04 on write the first two themselves.
+    writes = "['.lineage/a', 'modules/nf-core/b.nf', 'c.txt'].each { file(it).parent.mkdirs(); file(it).text = 'x' }"
+    source = f"workflow OTHER {{\n{writes}\n}}\nworkflow {{\nerror 'the wrong entry'\n}}\n"
+    run = driver.run(ENGINE, tmp_path / "run", {"main.nf": source}, "main.nf", {}, entry_point="OTHER")
+
+    assert "-entry" not in run.invocation.arguments
+    assert (run.exit_code, run.output_texts()) == (0, {"c.txt": "x"}), run.log

@@ -13,6 +13,7 @@ import signal
 import struct
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -96,26 +97,22 @@ def own_mounts() -> None:
     _mount("none", "/", _MS_REC | _MS_SLAVE)
 
 
-def guard(folder: str, layers: Path, run: str) -> None:
-    """Send what is written in a folder to `layers/upper`; where the file systems cannot, make it read-only."""
+def guard(folder: str, layers: Path, linked: list[str], run: str) -> None:
+    """Send what is written in a folder to `layers/upper`. Where that cannot be, make what is `linked` read-only."""
     mounts = Path("/proc/self/mounts").read_text(errors="surrogateescape").splitlines()
-    points = (re.sub(r"\\(\d{3})", lambda code: chr(int(code[1], 8)), line.split()[1]) for line in mounts)
-    # The run folder may lie in the guarded one. Its descriptor still leads to it afterwards.
-    own = os.open(run, os.O_PATH)
-    try:
-        if any(point.startswith(f"{folder}/") for point in points):
-            raise OSError("an overlay would hide the mounts in the folder")
-        for name in ("upper", "work"):
-            (layers / name).mkdir(parents=True)
-        lower, upper = (re.sub(r"([\\:,])", r"\\\1", str(path)) for path in (folder, layers))
-        options = f"lowerdir={lower},upperdir={upper}/upper,workdir={upper}/work,userxattr"
-        _mount("overlay", folder, 0, "overlay", options)
-    except OSError:
-        _mount(folder, folder, _MS_BIND | _MS_REC)
-        _mount("none", folder, _MS_REMOUNT | _MS_BIND | _MS_RDONLY | os.statvfs(folder).f_flag & _LOCKED_FLAGS)
-    if run.startswith(f"{folder}/"):
-        _mount(f"/proc/self/fd/{own}", run, _MS_BIND | _MS_REC)
-    os.close(own)
+    points = [re.sub(r"\\(\d{3})", lambda code: chr(int(code[1], 8)), line.split()[1]) for line in mounts]
+    # An overlay would hide the mounts in the folder, and swallow what the run and its tools have to keep.
+    if not any(f"{path}/".startswith(f"{folder}/") for path in (*points, run, str(Path.home()), "/tmp")):
+        with suppress(OSError):
+            for name in ("upper", "work"):
+                (layers / name).mkdir(parents=True)
+            lower, upper = (re.sub(r"([\\:,])", r"\\\1", str(path)) for path in (folder, layers))
+            options = f"lowerdir={lower},upperdir={upper}/upper,workdir={upper}/work,userxattr"
+            return _mount("overlay", folder, 0, "overlay", options)
+    for path in (path for path in linked if f"{path}/".startswith(f"{folder}/") and not run.startswith(f"{path}/")):
+        _mount(path, path, _MS_BIND | _MS_REC)
+        _mount("none", path, _MS_REMOUNT | _MS_BIND | _MS_RDONLY | os.statvfs(path).f_flag & _LOCKED_FLAGS)
+    return None
 
 
 def main(command: list[str]) -> int:
@@ -129,7 +126,7 @@ def main(command: list[str]) -> int:
         try:
             own_mounts()
             for folder, layers in guarded.items():
-                guard(folder, Path(layers), os.path.realpath(engine.parent))
+                guard(folder, Path(layers), settings["linked"], os.path.realpath(engine.parent))
         except OSError as error:
             (engine / "fault.txt").write_text(
                 f"The launch folder could not be guarded against writes: {error}. Turn guard_launch_folder off."

@@ -95,6 +95,7 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
     own_files = [*walk_files(folder.files), *walk_files(folder.attached_inputs)]
     if recipe.launch:
         own_files = [folder.root / name for name in used.names.values()]
+        imports = tuple(path for path in imports if path in own_files)
     named = {workflow, *imports, *(Path(file["path"]) for file in iter_files(params) if "path" in file)}
     # An input that is too large to pack has a link in its place.
     links = [path.readlink() for path in own_files if recipe.launch and path.is_symlink()]

@@ -90,7 +90,7 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
 
     def placed(file: FileObject) -> FileObject:
         path = file.get("path", "")
-        return file | {"path": str(folder.root / staged.sheets.get(path, path))} if path else file
+        return file | {"path": str(folder.root / (staged.sheets.get(path) or path))} if path else file
 
     params = map_files(with_staged_urls(staged.params, staged.urls, request.workflow_type), placed)
     earlier = entry.resume_from and run_folder(folder.root.parent.parent, entry.resume_from)

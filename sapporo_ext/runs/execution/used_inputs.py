@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -29,6 +30,7 @@ from sapporo_ext.runs.storage.folder import RunFolder, Staged
 from sapporo_ext.structure import sources
 
 _STAMPS, _USED = "input-stamps.json", "used-inputs.json"
+_CONFIG = re.compile(r"(?i)/config(/[^/]*|[^/]*)\.(ya?ml|json|[ct]sv)$")
 _MAX_NOTES = 20
 
 
@@ -141,6 +143,7 @@ class _Keeper:
     def keep_reads(self, launch: LaunchFolder, tasks: Sequence[Task]) -> UsedInputs:
         reads, own = Reads(self._plan, launch, tasks, self._may_read), self._sources()
         reads.find(own)
+        configs = {path.name for path in reads.files if _CONFIG.search(str(path))}
         manifest, names, warnings = read_manifest(self._folder), {}, {}
         for origin, read in sorted(reads.files.items()):
             known = manifest.files.get(str(read.seen))
@@ -154,7 +157,9 @@ class _Keeper:
                 names[str(origin)] = self._folder.relative(target)
         seen = {origin: str(reads.files[Path(origin)].seen) for origin in names}
         folders = tuple(sorted(map(str, reads.folders.difference(*(path.parents for path in reads.files)))))
-        return UsedInputs(names, seen, folders, warnings, _undeclared(reads, tasks, {path.name for path in own}))
+        return UsedInputs(
+            names, seen, folders, warnings, _undeclared(reads, tasks, {path.name for path in own} | configs)
+        )
 
     def _may_read(self, path: Path) -> bool:
         """A workflow can name any path. Only for a user of this machine may the crate follow it everywhere."""
@@ -165,7 +170,9 @@ class _Keeper:
     def _sources(self) -> list[Path]:
         with suppress(InputError):
             if language := Language.parse(self._plan.language):
-                return sources.collect(self._plan.workflow, language, within=self._folder.files)
+                found = sources.collect(self._plan.workflow, language, within=self._folder.files)
+                # Which config Snakemake takes depends on the launch folder, so one counts only if it was opened.
+                return [path for path in found if language is not Language.SMK or not _CONFIG.search(str(path))]
         return [self._plan.workflow]
 
     def _change(self, read: Read, source: Path) -> str | None:
