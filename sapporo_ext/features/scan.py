@@ -107,6 +107,12 @@ def _scan_side_by_side(
         return [_attempt(scanner, path, extent, meter.advance) for path, extent in batch.items()]
 
     def in_worker(batch: Mapping[Path, Extent]) -> list[Scanned]:
+        # With no large file to feed to the workers, this process is as good as one, and has started already.
+        if not large and idle.acquire(blocking=False):
+            try:
+                return here(batch)
+            finally:
+                idle.release()
         try:
             results = pool.submit(_scan_batch, batch, content).result()
         except WorkerLostError:
@@ -114,7 +120,7 @@ def _scan_side_by_side(
         meter.advance(sum(extent.size for extent in batch.values()))
         return results
 
-    pool = scanner.pool
+    pool, idle = scanner.pool, threading.Lock()
     small = {path: extent for path, extent in files.items() if extent.size < LARGE_FILE}
     if pool.size > 1 and meter.total + FILE_WEIGHT * len(files) >= _WORTH_WORKERS:
         work = [partial(in_worker, batch) for batch in _batches(small)]

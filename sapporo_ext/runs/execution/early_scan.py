@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 _NICENESS = 10
 _POLL_SECONDS = 0.1
+_ENDING_SECONDS = 2.0
 # Less than this is scanned sooner than a process starts.
 _LARGE = 16 * 2**20
 _FILE_WEIGHT = 32 * 2**10
@@ -41,6 +42,7 @@ class EarlyScan:
         self._queue = _Queue(folder, engine)
         self._process: subprocess.Popen[bytes] | None = None
         self._state = _IDLE
+        self._due = float("inf")
 
     def tick(self) -> None:
         """To be called often while the engine runs."""
@@ -51,7 +53,7 @@ class EarlyScan:
                 with suppress(OSError):
                     self._folder.held.rename(abandoned := self._folder.work / "abandoned")
                     remove_tree(abandoned)
-        elif self._queue.refresh() and (self._queue.weight >= _LARGE or any(self._folder.held.glob("*"))):
+        elif self._queue.refresh() and self._is_worth_starting():
             command = [sys.executable, "-P", "-m", __name__, str(self._folder.root)]
             pipe = subprocess.PIPE
             self._process = subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, start_new_session=True)
@@ -72,6 +74,12 @@ class EarlyScan:
         process.stdin.close()
         process.wait()
 
+    def _is_worth_starting(self) -> bool:
+        """Not for the outputs of the last task, after which the engine ends before the process has started."""
+        if self._queue.weight >= _LARGE:
+            self._due = min(self._due, time.monotonic() + (0 if self._queue.is_busy else _ENDING_SECONDS))
+        return time.monotonic() >= self._due or any(self._folder.held.glob("*"))
+
     def _listen(self) -> bytes:
         assert self._process and self._process.stdout
         self._state = (self._process.stdout.read(2**16) or self._state)[-1:]
@@ -86,6 +94,7 @@ class _Queue:
         self.tasks: list[tuple[Task, int]] = []
         self.inputs: list[tuple[str, int]] = []
         self.weight = 0
+        self.is_busy = False
         self._ended: set[str] = set()
         self._seen: set[str] = set()
         self._due = 0.0
@@ -106,6 +115,7 @@ class _Queue:
             if task.state in (TaskState.COMPLETE, TaskState.CACHED):
                 self.tasks.append((task, weight := sum(_weigh(file.path) for file in task.outputs)))
                 self.weight += weight
+        self.is_busy = any(task.state is TaskState.RUNNING for task in tasks)
         self._add_inputs(file.path for task in tasks for file in task.inputs)
         self._due = time.monotonic() + max(_POLL_SECONDS, 20 * (time.monotonic() - began))
         return True

@@ -18,7 +18,8 @@ class PackagingProgress:
     def scanning(self, done: int, total: int) -> None:
         self._due = self._due or time.monotonic() + _QUIET_SECONDS
         if time.monotonic() >= self._due:
-            self._tell(f"scanned {done / 1e6:,.0f} of {total / 1e6:,.0f} MB ({done / max(total, 1):.0%})")
+            unit, name = (1e6, "MB") if total >= 1e7 else (1e3, "kB")
+            self._tell(f"scanned {done / unit:,.0f} of {total / unit:,.0f} {name} ({done / max(total, 1):.0%})")
 
     def writing(self) -> None:
         if self._folder.packaging():
