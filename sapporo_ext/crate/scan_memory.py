@@ -20,8 +20,6 @@ from sapporo_ext.features.stamps import Stamp, outwait, stamp_of
 # Below this, scanning again costs no more than looking up.
 _WORTH_KEEPING = 2**20
 _BLOCK = 2**20
-# Read-only images give all their files one made-up time, which does not move when the image is rebuilt.
-_EARLIEST_TRUE_TIME = 10**18
 
 
 @dataclass(frozen=True)
@@ -174,7 +172,7 @@ class ScanMemory:
             is_input = not real.startswith((f"{self._root}work/", f"{self._root}outputs/", f"{self._root}logs/"))
             if self._cache and is_input and extent.features:
                 self._cache.put(result, options.content, name, extent.size)
-                if not self._is_own(real) and stamp.changed > _EARLIEST_TRUE_TIME:
+                if not self._is_own(real) and stamp.is_telling:
                     self._cache.put(result, options.content, name, real, stamp)
         return result
 

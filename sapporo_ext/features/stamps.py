@@ -11,6 +11,7 @@ _SECOND = 10**9
 _FINE_TICK_SECONDS, _COARSE_TICK_SECONDS = 0.025, 2.05
 # A file server's clock is taken to be no further behind than this.
 _SKEW = 600 * _SECOND
+_YEAR_2001 = 10**9 * _SECOND
 
 
 class Stamp(NamedTuple):
@@ -27,6 +28,11 @@ class Stamp(NamedTuple):
     @classmethod
     def from_status(cls, status: os.stat_result) -> "Stamp":
         return cls(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+    @property
+    def is_telling(self) -> bool:
+        """Read-only images give their files one made-up time, which stays the same when an image is rebuilt."""
+        return self.changed > _YEAR_2001
 
     def but_for_links(self) -> "Stamp":
         """What stays the same when the file is only linked or renamed."""

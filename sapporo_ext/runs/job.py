@@ -49,7 +49,7 @@ class Job:
         self._request = folder.private_request() or self._entry.request
         self._settings = self._entry.settings
         self._backend = make_backend(self._settings)
-        self._packager = Packager(folder, self._backend)
+        self._packager = Packager(folder, self._backend, self._reason_to_stop_packaging)
         self._status = Status(system_logs=self._entry.notes)
         self._deadline = time.monotonic() + (self._settings.max_run_seconds or float("inf"))
         self._passed = passed_secrets(named_environment(self._settings))
@@ -79,7 +79,7 @@ class Job:
         odd += empty_run(results) if verdict.state is State.COMPLETE else []
         outcome = self._status.noting(*results.notes, *odd).ended(verdict.state, verdict.reason).noting(*findings)
         self._folder.write_engine_outcome(Secrets(self._request, self._passed).hide(outcome, Status))
-        self._packager.package(self._reason_to_stop_packaging)
+        self._packager.package()
 
     def _execute(self) -> Verdict | None:
         """Stage and launch. Returns a verdict only when the engine was stopped."""

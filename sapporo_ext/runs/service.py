@@ -25,7 +25,7 @@ from sapporo_ext.runs.names import default_name
 from sapporo_ext.runs.operator_info import operator_info
 from sapporo_ext.runs.request import Submission
 from sapporo_ext.runs.secrets import HIDDEN
-from sapporo_ext.runs.storage.cache import cache_folder, prune_cache
+from sapporo_ext.runs.storage.cache import cache_folder, prune_inputs
 from sapporo_ext.runs.storage.folder import RunFolder, Status
 from sapporo_ext.runs.storage.index import Filter, Summary
 from sapporo_ext.runs.storage.label import MAX_NAME, Label, write_label
@@ -185,7 +185,7 @@ class Service:
         for run_id in run_ids:
             self.store.remove(run_id)
             log.info("run deleted", extra={"run_id": run_id, "user": user.name})
-        prune_cache(cache_folder(self.settings))
+        prune_inputs(cache_folder(self.settings))
 
     def complete_crate(self, run_id: str, user: User = OPERATOR) -> bool:
         """Have a missing or partial crate written, in the background. False when the crate is whole already."""

@@ -301,6 +301,19 @@ def test_a_disk_that_fills_while_packaging_leaves_a_small_crate_and_then_the_who
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+def test_a_run_with_no_crate_is_not_final_holds_no_place_and_can_be_deleted(tmp_path):
+    blocked = shell('mkdir "$SAPPORO_EXT_RUN_DIR/ro-crate-metadata.json"')
+    with serving(tmp_path, "--max-concurrent-runs", "1") as server:
+        mended, deleted = server.submit(**blocked), server.submit(**blocked)
+        for run_id in (mended, deleted):
+            wait_until(lambda run_id=run_id: "keeps trying" in logs(server, run_id), "the failure")
+            assert server.state(run_id) == "RUNNING"
+        assert server.request("DELETE", f"/runs/{deleted}").ok
+        (server.folder(mended) / "ro-crate-metadata.json").rmdir()
+        ended(server, mended, "COMPLETE")
+        assert not server.folder(deleted).exists()
+
+
 def test_a_cancelled_snakemake_task_is_recorded_as_canceled(server):
     pause = long_pause()
     run_id = server.submit(**snakefile(f'rule wait:\n    output: "never"\n    shell: "sleep {pause}"'))

@@ -49,6 +49,8 @@ class EmbeddedClient:
             copy_crate(folder.root, target)
         except (OSError, SapporoError) as error:
             raise SapporoError(f"the crate could not be saved: {error}", f"the run is kept in {folder.root}") from None
+        if (partial := folder.partial_crate()) and folder.status().state is State.COMPLETE:
+            raise SapporoError(f"the crate is partial. {partial.reason}", f"the run is kept in {folder.root}")
         self.unsaved = None
 
 

@@ -94,13 +94,14 @@ def main() -> None:
     from sapporo_ext.runs.execution.package import Packager
 
     mode = Mode(sys.argv[1])
+    stop = _KILLED if mode is Mode.CLOSE_UNREAD else None
     for folder in (RunFolder(Path(root)) for root in sys.argv[2:]):
         try:
-            packager = Packager(folder, make_backend(folder.entry().settings))
+            packager = Packager(folder, make_backend(folder.entry().settings), lambda: stop)
             if mode is Mode.REPAIR:
                 packager.repair()
             else:
-                packager.package((lambda: _KILLED) if mode is Mode.CLOSE_UNREAD else None)
+                packager.package()
         except Exception:
             with suppress(OSError):
                 traceback.print_exc()

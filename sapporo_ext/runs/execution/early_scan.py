@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -43,22 +44,25 @@ class EarlyScan:
         self._process: subprocess.Popen[bytes] | None = None
         self._state = _IDLE
         self._due = float("inf")
+        self._failed = False
 
     def tick(self) -> None:
-        """To be called often while the engine runs."""
+        """To be called often while the engine runs. Should the early scan fail, the files are scanned at the end."""
         if self._process:
             self._listen()
-            if self._process.poll() is not None and self._folder.held.is_dir():
-                # Without the folder, a hook neither holds files nor waits for a scan that will not come.
-                with suppress(OSError):
-                    self._folder.held.rename(abandoned := self._folder.work / "abandoned")
-                    remove_tree(abandoned)
-        elif self._queue.refresh() and self._is_worth_starting():
-            command = [sys.executable, "-P", "-m", __name__, str(self._folder.root)]
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, start_new_session=True)
-            assert self._process.stdout
-            os.set_blocking(self._process.stdout.fileno(), False)
+            self._failed = self._process.poll() is not None
+        elif not self._failed:
+            try:
+                if self._queue.refresh() and self._is_worth_starting():
+                    self._start()
+            except Exception:
+                traceback.print_exc()
+                self._failed = True
+        if self._failed and self._folder.held.is_dir():
+            # Without the folder, a hook neither holds files nor waits for a scan that will not come.
+            with suppress(OSError):
+                self._folder.held.rename(abandoned := self._folder.work / "abandoned")
+                remove_tree(abandoned)
 
     def finish(self, stopped: Callable[[], object]) -> None:
         """End the process: at once, unless it is in the midst of a large file, which would be read twice."""
@@ -79,6 +83,12 @@ class EarlyScan:
         if self._queue.weight >= _LARGE:
             self._due = min(self._due, time.monotonic() + (0 if self._queue.is_busy else _ENDING_SECONDS))
         return time.monotonic() >= self._due or any(self._folder.held.glob("*"))
+
+    def _start(self) -> None:
+        command, pipe = [sys.executable, "-P", "-m", __name__, str(self._folder.root)], subprocess.PIPE
+        self._process = subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, start_new_session=True)
+        assert self._process.stdout
+        os.set_blocking(self._process.stdout.fileno(), False)
 
     def _listen(self) -> bytes:
         assert self._process and self._process.stdout
@@ -177,7 +187,9 @@ def main() -> None:
     threading.Thread(target=_obey, args=(finishing,), daemon=True).start()
     entry, shown = folder.entry(), PackagingProgress(folder)
     queue = _Queue(folder, find_engines(entry.settings.engine_dir)[entry.request.workflow_engine])
-    scanner = TaskScanner(folder, ScanMemory(folder, UserCache(folder).scans))
+    cache = UserCache(folder)
+    scanner = TaskScanner(folder, ScanMemory(folder, cache.scans))
+    to_store: list[Path] = []
 
     def progress(done: int, total: int) -> None:
         nonlocal state
@@ -193,7 +205,9 @@ def main() -> None:
         if queue.tasks:
             scanner.scan_outputs(_take(queue.tasks), progress)
         elif queue.inputs:
-            scanner.scan_inputs(_take(queue.inputs), progress)
+            to_store += scanner.scan_inputs(_take(queue.inputs), progress)
+        elif to_store:
+            cache.store_input(to_store.pop())
         else:
             finishing.wait(_POLL_SECONDS)
         if state != _IDLE:

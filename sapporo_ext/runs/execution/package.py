@@ -45,7 +45,15 @@ _ENGINE_COMPLETED = "The engine had completed, and the run was being packaged. I
 
 
 class Packager:
-    def __init__(self, folder: RunFolder, backend: JobRuntime) -> None:
+    """A cancellation cuts the packaging short, and so does a verdict from `stop`.
+
+    A run that would have been COMPLETE then ends as that verdict says, if it names a final state.
+    """
+
+    def __init__(
+        self, folder: RunFolder, backend: JobRuntime, stop: Callable[[], Verdict | None] = lambda: None
+    ) -> None:
+        self._stop = stop
         self._folder = folder
         self._backend = backend
         self._reader: threading.Thread | None = None
@@ -94,20 +102,20 @@ class Packager:
         folder.write_results(outputs, tasks)
         return results
 
-    def package(self, stop: Callable[[], Verdict | None] | None = None) -> None:
-        """Finish a run whose engine has ended. This may be done again, or by two processes at once.
-
-        A cancellation cuts the scan short, and so does a verdict from `stop`. A run that would have been COMPLETE
-        then ends as that verdict says, if it names a final state.
-        """
+    def package(self) -> None:
+        """Finish a run whose engine has ended. This may be done again, or by two processes at once."""
         folder = self._folder
         with self._locked():
             outcome = folder.outcome() or folder.engine_outcome()
             if outcome is None or folder.final():
                 return
+            if folder.work_cleared.exists():
+                # A killed job had written the whole crate, which can no longer be done.
+                folder.write_final(outcome)
+                return
             notes = self.gather(self._stored_plan(outcome)).notes if folder.ended_tasks() is None else ()
             self._scrub()
-            crate = self._crate(outcome, lambda: CANCELED if folder.cancel_time() else stop and stop())
+            crate = self._crate(outcome, self._is_stopped)
             verdict = crate.scan()
             verdict = CANCELED if folder.cancel_time() else verdict
             if verdict and verdict.state.is_final and outcome.state is State.COMPLETE:
@@ -128,6 +136,9 @@ class Packager:
                 crate.scan()
                 self._write(crate, outcome)
                 folder.forget_secrets()
+
+    def _is_stopped(self) -> Verdict | None:
+        return CANCELED if self._folder.cancel_time() else self._stop()
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -177,7 +188,7 @@ class Packager:
         fallbacks = tuple(departures(plan.pins, tasks, write_locks(plan.layout)))
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
-        notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks))
+        notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks, self._is_stopped))
         return Results(collected.outputs, tuple(tasks), notes, collected.system_fault)
 
     def _find_image(self, image: str) -> tuple[str, str] | None:

@@ -54,9 +54,14 @@ class TaskScanner:
             self._release(task_id)
         return inventory.stopped
 
-    def scan_inputs(self, paths: Iterable[str], progress: Progress) -> None:
+    def scan_inputs(self, paths: Iterable[str], progress: Progress) -> list[Path]:
+        """Returns the files of the host among them that the crate will pack."""
         places = {path: path for path in paths}
-        self._scan(self._find(places), places, progress)
+        self._scan(inventory := self._find(places), places, progress)
+        packed = (found for found in inventory.files() if found.size <= self._settings.max_packed_input_bytes)
+        outside = (Path(found.real) for found in packed if not is_inside(Path(found.real), self._folder.root))
+        # Without a launch folder, inputs are packed before the engine starts.
+        return list(outside) if self._folder.entry().launch else []
 
     def inherit(self, earlier: RunLayout, tasks: Iterable[Task]) -> None:
         """A task whose result is used again keeps the description of the temporary files that it made then."""

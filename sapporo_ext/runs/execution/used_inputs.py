@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,7 +25,7 @@ from sapporo_ext.runs.admission.attachments import far_name
 from sapporo_ext.runs.admission.input_locations import may_read
 from sapporo_ext.runs.execution.stage import host_inputs
 from sapporo_ext.runs.request import LaunchRequest
-from sapporo_ext.runs.storage.cache import UserCache
+from sapporo_ext.runs.storage.cache import WORTH_SHARING, UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Staged
 from sapporo_ext.structure import sources
 
@@ -88,14 +88,14 @@ def note_inputs(folder: RunFolder, staged: Staged) -> None:
     write_atomic(folder.root / _STAMPS, json.dumps({path: _stamp(path) for path in paths}))
 
 
-def keep_inputs(folder: RunFolder, plan: Plan, tasks: Sequence[Task]) -> list[str]:
+def keep_inputs(folder: RunFolder, plan: Plan, tasks: Sequence[Task], stopped: Callable[[], object]) -> list[str]:
     """Put what was read in the run folder, and return a note for each input that changed meanwhile."""
     try:
         stamps = json.loads((folder.root / _STAMPS).read_bytes())
     except FileNotFoundError:
         stamps = {}
     changed = {path for path, stamp in stamps.items() if _stamp(path) != stamp}
-    keeper = _Keeper(folder, plan, changed)
+    keeper = _Keeper(folder, plan, changed, stopped)
     used = keeper.keep_reads(plan.launch, tasks) if plan.launch else keeper.check_declared()
     write_atomic(folder.root / _USED, json.dumps(msgspec.to_builtins(used)))
     notes = [f"Warning: the input {name}: {what}." for name, what in sorted(keeper.changes.items())]
@@ -121,7 +121,8 @@ class _Keeper:
     _COPIED = "the original changed while the run went on; the run read, and the crate holds, what it was at the start"
     _REWRITTEN = "the workflow changed it while the run went on; the crate holds what it was at the start"
 
-    def __init__(self, folder: RunFolder, plan: Plan, changed: set[str]) -> None:
+    def __init__(self, folder: RunFolder, plan: Plan, changed: set[str], stopped: Callable[[], object]) -> None:
+        self._stopped, self._cache = stopped, UserCache(folder)
         self._folder, self._plan, self._changed = folder, plan, changed
         self._entry = folder.entry()
         self.changes: dict[str, str] = {}
@@ -192,17 +193,19 @@ class _Keeper:
         return self._plan.base / far_name(read.origin)
 
     def _put(self, read: Read, target: Path) -> bool:
-        """A file that is too large gets a link, so that the crate describes it and does not pack it."""
+        """A file that is too large, or to copy once the run is stopped, gets a link: it is described and not packed."""
         try:
             if os.path.lexists(target):
                 return True
             target.parent.mkdir(parents=True, exist_ok=True)
-            if _size(read.content) > self._entry.settings.max_packed_input_bytes:
+            if (size := _size(read.content)) > self._entry.settings.max_packed_input_bytes:
                 target.symlink_to(read.content)
             elif read.content.is_relative_to(self._folder.root):
                 link_or_copy(read.content, target)
+            elif size >= WORTH_SHARING and self._stopped():
+                target.symlink_to(read.content)
             else:
-                UserCache(self._folder).pack_input(read.content, target)
+                self._cache.pack_input(read.content, target)
         except InputError:
             self.changes[str(read.origin)] = self._UNKNOWN
         except (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError) as error:
