@@ -18,7 +18,7 @@ from sapporo_ext.compare.outputs import RecordedSide
 from sapporo_ext.compare.phrases import listing
 from sapporo_ext.compare.policy import RECORDS, Limits
 from sapporo_ext.compare.shapes import shape_of
-from sapporo_ext.compare.shapes.contract import RecordDiff, Tolerances
+from sapporo_ext.compare.shapes.contract import Measure, RecordDiff, Tolerances
 from sapporo_ext.crate.read import CrateFile
 from sapporo_ext.features.model import Shape
 
@@ -143,7 +143,7 @@ def _weigh(diff: RecordDiff, features: list[Feature], limits: Limits) -> tuple[F
         return Finding.OTHER_RECORDS, f"{'; '.join(exchanged[:3])} are exchanged. {counts}."
     if beyond := diff.beyond:
         limit = f"beyond {the_threshold(beyond[0].threshold)}" if beyond[0].threshold else "where none is allowed"
-        return Finding.OTHER_RECORDS, f"{counts}. Worst: {beyond[0].text.rstrip('.')}, {limit}."
+        return Finding.OTHER_RECORDS, f"{_with_worst(counts, beyond[0])}, {limit}."
     if features:
         return Finding.OTHER_FEATURES, f"{counts}, and {beyond_threshold(features)}."
     if diff.unweighed and not (limits.exact and any(one.share for one in diff.measures)):
@@ -153,10 +153,12 @@ def _weigh(diff: RecordDiff, features: list[Feature], limits: Limits) -> tuple[F
     if not (held := [one for one in diff.measures if one.share and one.threshold]):
         return Finding.SIMILAR_RECORDS, f"{counts}, in nothing that decides."
     worst = max(held, key=lambda one: one.share / (one.threshold or 1))
-    return (
-        Finding.SIMILAR_RECORDS,
-        f"{counts}. Worst: {worst.text.rstrip('.')}, within {the_threshold(worst.threshold)}.",
-    )
+    return Finding.SIMILAR_RECORDS, f"{_with_worst(counts, worst)}, within {the_threshold(worst.threshold)}."
+
+
+def _with_worst(counts: str, worst: Measure) -> str:
+    text, repeated = worst.text.rstrip("."), counts.partition(":")[0]
+    return counts + text.removeprefix(repeated) if text.startswith(repeated) else f"{counts}. Worst: {text}"
 
 
 def _counts(diff: RecordDiff) -> str:
