@@ -53,7 +53,7 @@ def test_every_setting_is_documented_with_its_meaning():
     assert {name: row[: len(meanings.get(name, ""))] for name, row in rows.items()} == meanings
 
 
-@pytest.mark.parametrize("page", ["settings", "security", "operating"])
+@pytest.mark.parametrize("page", ["settings", "security", "operating", "sources"])
 def test_the_settings_on_a_page_are_accepted(tmp_path, page):
     examples = blocks(f"docs/{page}.md", "yaml")
     assert examples

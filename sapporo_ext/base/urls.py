@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
+# Where clouds hand out a machine's credentials.
+_METADATA = tuple(map(ipaddress.ip_network, ("169.254.0.0/16", "100.100.100.200/32", "fd00:ec2::/32")))
 _USER_INFO = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,20}://)(?!git@)[^/\s?#]+@")
 # A `key` that ends like a file's name is an object's key, and no credential.
 _SIGNED = re.compile(
@@ -22,6 +24,7 @@ class FetchPolicy:
 
     With `allow_private` off, the fetch is for someone else: it reaches only public addresses and `private_hosts`,
     which holds host names and networks, and uses none of this account's credentials.
+    A cloud's metadata address is reached only through `private_hosts`, either way.
     `settings` has the values of the settings that sources declare; None leaves them to the variables and the file.
     """
 
@@ -38,13 +41,14 @@ class FetchPolicy:
 
     def allows(self, host: str, address: str) -> bool:
         """Whether a host may be reached at the address that it resolved to."""
-        if self.allow_private or host.lower() in (name.lower() for name in self.private_hosts):
+        if host.lower() in (name.lower() for name in self.private_hosts):
             return True
         ip = ipaddress.ip_address(address.partition("%")[0])
         if isinstance(ip, ipaddress.IPv6Address):
             embedded = ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in _NAT64 else None
             ip = ip.ipv4_mapped or ip.sixtofour or embedded or ip
-        return (ip.is_global and not ip.is_multicast) or any(ip in network for network in self._networks())
+        usual = not any(ip in one for one in _METADATA) if self.allow_private else ip.is_global and not ip.is_multicast
+        return usual or any(ip in network for network in self._networks())
 
     def _networks(self) -> Iterator[ipaddress.IPv4Network | ipaddress.IPv6Network]:
         for entry in self.private_hosts:

@@ -74,7 +74,7 @@ class RunRecord:
     tasks: tuple[Task, ...] = ()
     # Attachments that are neither the workflow's sources nor named by a parameter.
     attachments: tuple[Path, ...] = ()
-    # File objects for the URLs that parameters and sample sheets name in plain text.
+    # File objects for the URLs that parameters and sample sheets name in plain text. One with no path was not fetched.
     downloads: tuple[dict[str, Any], ...] = ()
     # What is to be said of inputs that changed during the run.
     input_warnings: dict[Path, str] = field(default_factory=dict)

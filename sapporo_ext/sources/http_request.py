@@ -75,10 +75,10 @@ def _session(policy: FetchPolicy) -> "requests.Session":
     if not policy.allow_private:
         # A proxy would hide the address, and ~/.netrc would lend the operator's passwords to any user.
         session.trust_env = False
-        for adapter in session.adapters.values():
-            manager = adapter.poolmanager  # type: ignore[attr-defined]
-            pools = manager.pool_classes_by_scheme
-            manager.pool_classes_by_scheme = {scheme: _guarded(pool, policy) for scheme, pool in pools.items()}
+    for adapter in session.adapters.values():
+        manager = adapter.poolmanager  # type: ignore[attr-defined]
+        pools = manager.pool_classes_by_scheme
+        manager.pool_classes_by_scheme = {scheme: _guarded(pool, policy) for scheme, pool in pools.items()}
     return session
 
 

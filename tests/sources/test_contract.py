@@ -92,6 +92,14 @@ def test_a_source_gives_the_bytes_or_a_typed_error_and_no_file(tmp_path, request
             sources.check(there, FetchPolicy(allow_private=False))
 
 
+@pytest.mark.parametrize("address", ["169.254.169.254", "::ffff:169.254.170.2", "fd00:ec2::254"])
+def test_the_policy_allows_a_metadata_address_only_if_it_is_listed(address):
+    """Only the policy is asked; nothing connects."""
+    assert not FetchPolicy().allows("name", address)
+    assert FetchPolicy(private_hosts=("name",)).allows("name", address)
+    assert FetchPolicy().allows("name", "10.0.0.1")
+
+
 PARTS = [
     "git+",
     "https://",

@@ -112,13 +112,18 @@ def test_urls_in_a_config_and_its_sheet_are_staged_and_reproduce_with_the_source
 
 
 def test_what_is_not_packed_is_fetched_and_checked_again(lab, s3, tmp_path):
-    """Of the folder, only one file is too large to pack."""
+    """Of the folder, only one file is too large to pack. The sheet lies outside the launch folder."""
+    sheet = (lab.folder / "sheet.csv").rename(tmp_path / "far.csv")
+    write(lab.folder, {"config.yaml": f"sheet: {sheet}\nreference: {lab.s3}/ref\n"})
     s3.put(lab.bucket, {"ref/b": b"b" + b"\n" * 2000, "run/s 1.fq": b"s3" + b"\n" * 2000})
     succeed(
         "run", "Snakefile", "-o", tmp_path / "crate", cwd=lab.folder, env={"SAPPORO_EXT_MAX_PACKED_INPUT_BYTES": "1K"}
     )
     assert {path.name for path in walk_files(tmp_path / "crate/inputs")} == {"a", "2.fq", "3.fq"}
-    succeed("reproduce", "crate", cwd=tmp_path)
+    sheet.unlink()
+    s3.put(lab.bucket, {"ref/new": b"since then"})
+    assert json.loads(succeed("reproduce", "crate", "--json", "-o", "again", cwd=tmp_path).stdout)["differences"] == []
+    assert origins(tmp_path / "again") == origins(tmp_path / "crate")
     s3.put(lab.bucket, {"ref/b": b"B" + b"\n" * 2000})
     s3.client.delete_object(Bucket=lab.bucket, Key="run/s 1.fq")
     refused = sapporo_ext("reproduce", "crate", cwd=tmp_path)
@@ -155,6 +160,7 @@ def test_a_workflow_that_downloads_by_itself_keeps_its_url(lab, tmp_path):
     )
     assert result(tmp_path / "crate") == ["ftp"]
     assert "2.fq is left to the workflow, and the crate has no checksum of it" in done.stderr
+    assert origins(tmp_path / "crate") == {f"{lab.ftp}/vol1/2.fq": None}
 
 
 def test_the_commands_take_a_crate_in_s3(lab, s3, tmp_path):

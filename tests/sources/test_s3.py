@@ -8,6 +8,7 @@ import pytest
 from sapporo_ext import sources
 from sapporo_ext.base.errors import ForbiddenError, InputError, NotFoundError
 from sapporo_ext.base.urls import FetchPolicy
+from sapporo_ext.crate.upload import Upload
 from sapporo_ext.sources.contract import ChecksumError, DownloadError, RefusedError, SourceDownError
 from tests.sources.servers import answering, contents, fetched, reply
 from tests.sources.stores import KEY, SECRET
@@ -36,6 +37,14 @@ def test_a_prefix_gives_its_objects_and_not_its_neighbours(s3, tmp_path, slash):
     folder = fetched(f"s3://{bucket}/ref{slash}", tmp_path, "folder")
     assert (folder.name, contents(folder)) == ("ref", {"a": (b"1", False), "sub/b": (b"", False)})
     assert (folder / "empty").is_dir()
+
+
+def test_a_file_that_is_sent_in_parts_comes_back_whole(s3, tmp_path):
+    url, content = f"s3://{s3.bucket({})}/crate.zip", DATA * 4
+    (tmp_path / "crate.zip").write_bytes(content)
+    Upload(url).send(tmp_path / "crate.zip")
+    assert Upload(url).is_taken()
+    assert fetched(url, tmp_path).read_bytes() == content
 
 
 def test_a_listing_is_read_to_its_last_page(s3, tmp_path, monkeypatch):

@@ -44,7 +44,7 @@ class Relocation:
 
     def file(self, path: Path, original: Path) -> bool:
         """Relocate the paths in a text file of the view. If it had any, it is kept as it was at `original`."""
-        return bool(self._tops or self._urls) and _rewrite(path, self.text, original)
+        return bool(self._tops or self._urls) and rewrite_text(path, self.text, original)
 
     def _is_shown(self, text: str, start: int, word: str) -> bool:
         """`word` ends at the first space or wildcard, so it may be only the start of a path."""
@@ -61,11 +61,11 @@ class Relocation:
 
 def restore_paths(path: Path, view: Path) -> bool:
     """Turn the paths into a view that a text file holds back into the user's own, and say whether it had any."""
-    return _rewrite(path, lambda text: text.replace(f"{view}/", "/"), None)
+    return rewrite_text(path, lambda text: text.replace(f"{view}/", "/"), None)
 
 
-def _rewrite(path: Path, change: Callable[[str], str], original: Path | None) -> bool:
-    """Data such as a VCF is left."""
+def rewrite_text(path: Path, change: Callable[[str], str], original: Path | None = None) -> bool:
+    """Change a text file in its own encoding, and say whether that changed it. Data such as a VCF is left."""
     if path.is_symlink() or path.stat().st_size > MAX_TEXT_BYTES:
         return False
     with path.open("rb") as stream:

@@ -138,9 +138,9 @@ class FieldReader:
 
     def _url_copies(self) -> dict[str, Any]:
         copies = self.mapping("url_copies")
-        if all(is_file_object(file) and isinstance(file.get("location"), str) for file in copies.values()):
+        if all(remote(url) and is_file_object(file) for url, file in copies.items()):
             return copies
-        self.faults.append("url_copies must give, for each URL, a File or Directory object with a location")
+        self.faults.append("url_copies must give, for each URL, a File or Directory object")
         return {}
 
     def _remote(self, name: str) -> tuple[RemoteFile, ...]:

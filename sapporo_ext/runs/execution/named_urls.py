@@ -1,7 +1,8 @@
 """Staging the inputs that are named only by a URL in plain text: in a parameter, a sample sheet or a config."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -13,10 +14,11 @@ from sapporo_ext.base.documents import decode_any
 from sapporo_ext.base.errors import ForbiddenError, InputError, NotFoundError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.urls import credentials_in, is_url, without_credentials
-from sapporo_ext.base.values import FileObject, is_file_object, iter_files, map_files
+from sapporo_ext.base.values import FileObject, is_file_object
 from sapporo_ext.engines.named_paths import FOR_RESULTS
 from sapporo_ext.engines.path_values import FINAL_SLASH
 from sapporo_ext.engines.sheet_urls import SCHEME, urls_in, with_paths
+from sapporo_ext.engines.view.relocation import rewrite_text
 from sapporo_ext.runs.admission.input_locations import NOT_FETCHED
 from sapporo_ext.runs.execution.remote_inputs import download_either
 from sapporo_ext.runs.execution.sheets import Sheet, SheetFinder
@@ -45,17 +47,15 @@ _MAX_FAULTS = 20
 
 
 class UrlStager:
-    """`stage_file` finds a file object that the request gives. The result has the files in `urls`."""
+    """`copies` are the staged files of the request's `url_copies`."""
 
-    def __init__(
-        self, folder: RunFolder, entry: Entry, request: RunRequest, stage_file: Callable[[FileObject], FileObject]
-    ) -> None:
-        self._folder, self._entry, self._request, self._stage_file = folder, entry, request, stage_file
+    def __init__(self, folder: RunFolder, entry: Entry, request: RunRequest, copies: dict[str, FileObject]) -> None:
+        self._folder, self._entry, self._request = folder, entry, request
         self._settings = entry.settings
         self._language = Language.parse(request.workflow_type)
-        self._files = {url: map_files(copy, stage_file) for url, copy in request.url_copies.items()}
+        self._files = dict(copies)
         self._left: dict[str, str] = {}
-        self._notes: list[str] = []
+        self._notes = [f"For {len(copies):,} of its URLs, the request supplied a copy."] if copies else []
         self._faults: list[str] = []
         self._checked: set[str] = set()
 
@@ -80,8 +80,9 @@ class UrlStager:
         if self._faults:
             raise InputError(*self._faults)
         apart = [sheet for sheet in sheets if not sheet.in_view or self._language is Language.WDL]
-        staged = self._with_copies(replace(staged, urls=self._files), apart, finder)
-        return replace(staged, notes=(*staged.notes, *self._notes, *self._left_notes()))
+        staged = self._with_paths(staged, apart)
+        left = {url: why for url, why in self._left.items() if url not in self._files}
+        return replace(staged, unstaged=tuple(left), notes=(*self._notes, *_left_notes(left)))
 
     def _read(self, sheet: Sheet) -> None:
         for key, url in urls_in(sheet.text):
@@ -94,8 +95,8 @@ class UrlStager:
         shown, reference = without_credentials(url), sources.remote(url)
         if shown in self._files or len(self._faults) >= _MAX_FAULTS:
             return
-        if reference and not _NO_INPUT.search(key) and _is_data(reference, given, in_sheet):
-            if not (why := self._why_left(reference)):
+        if reference and not _NO_INPUT.search(key) and _is_data(reference, in_sheet):
+            if not (why := self._why_left(reference, given and in_sheet)):
                 self._download(reference, place, given)
                 return
             self._left[shown] = why
@@ -117,13 +118,17 @@ class UrlStager:
             with suppress(NotFoundError, DownloadError):
                 self._files[index.shown] = download_either(index, self._folder, self._settings, only_file=True)[0]
 
-    def _why_left(self, reference: Reference) -> str | None:
+    def _why_left(self, reference: Reference, in_given_sheet: bool) -> str | None:
         if self._settings.stage_urls == "never":
             return "stage_urls is never"
         if _PATTERN.search(reference.url):
             return "it is a pattern"
+        if self._settings.stage_urls == "always":
+            return None
+        if is_url(reference.url) and not in_given_sheet:
+            return "a web address in a parameter or config stays text, unless stage_urls is always"
         clients = sources.SOURCES[reference.scheme].clients
-        if self._settings.stage_urls == "auto" and clients and (found := re.search(clients, self._code)):
+        if clients and (found := re.search(clients, self._code)):
             return f"the workflow uses `{found[0]}`, and may fetch it itself; set stage_urls to always if it does not"
         return None
 
@@ -150,32 +155,30 @@ class UrlStager:
                 except InputError as error:
                     raise ForbiddenError(f"{place}: {error}") from None
 
-    def _with_copies(self, staged: Staged, sheets: Iterable[Sheet], finder: SheetFinder) -> Staged:
-        """The engine gets a copy, with paths for URLs, of each sheet that no view of its own can change."""
-        paths, copies = {url: str(self._folder.root / file["path"]) for url, file in self._files.items()}, {}
-        for at, sheet in enumerate(sheets):
-            text = decode_any(sheet.path.read_bytes())
-            if (changed := with_paths(text, paths)) != text:
-                copy = self._folder.work / "sheets" / str(at) / sheet.path.name
-                copy.parent.mkdir(parents=True)
-                copy.write_bytes(changed.encode())
-                copies[self._folder.relative(sheet.path)] = self._folder.relative(copy)
+    def _with_paths(self, staged: Staged, sheets: Iterable[Sheet]) -> Staged:
+        """A sheet that no view would change joins the view of the launch folder, or else the engine gets a copy."""
+        paths = {url: str(self._folder.root / file["path"]) for url, file in self._files.items()}
+        places, copies = {}, {}
+        for at, sheet in enumerate(sheets if paths else ()):
+            if with_paths(sheet.text, paths) == sheet.text:
+                continue
+            if staged.launch:
+                places[str(sheet.path)] = str(sheet.path)
+                continue
+            copy = self._folder.work / "sheets" / str(at) / sheet.path.name
+            copy.parent.mkdir(parents=True)
+            shutil.copyfile(sheet.path, copy)
+            rewrite_text(copy, lambda text: with_paths(text, paths))
+            copies[self._folder.relative(sheet.path)] = self._folder.relative(copy)
+        launch = staged.launch and replace(staged.launch, places=staged.launch.places | places)
+        return replace(staged, urls=self._files, sheets=copies, launch=launch)
 
-        def marked(value: Any) -> Any:
-            path = finder.locate(value) if isinstance(value, str) and self._language is not Language.WDL else None
-            return self._stage_file({"class": "File", "location": str(path)}) if str(path) in copies else value
 
-        params = {name: marked(value) for name, value in staged.params.items()}
-        for path in copies.keys() - {file.get("path") for file in iter_files(params)}:
-            self._notes.append(f"Warning: {path} is read where it lies, so the engine sees its URLs as they are.")
-        return replace(staged, params=params, sheets=copies)
-
-    def _left_notes(self) -> Iterator[str]:
-        left = [(url, why) for url, why in self._left.items() if url not in self._files]
-        for url, why in left[:_MAX_NOTES]:
-            yield f"Warning: {url} is left to the workflow, and the crate has no checksum of it: {why}."
-        if len(left) > _MAX_NOTES:
-            yield f"Warning: {len(left) - _MAX_NOTES:,} more URLs are left to the workflow."
+def _left_notes(left: dict[str, str]) -> Iterator[str]:
+    for url, why in list(left.items())[:_MAX_NOTES]:
+        yield f"Warning: {url} is left to the workflow, and the crate has no checksum of it: {why}."
+    if len(left) > _MAX_NOTES:
+        yield f"Warning: {len(left) - _MAX_NOTES:,} more URLs are left to the workflow."
 
 
 def with_staged_urls(value: Any, urls: dict[str, FileObject], language: str) -> Any:
@@ -202,13 +205,13 @@ def _named_urls(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
             yield from _named_urls(item, name)
 
 
-def _is_data(reference: Reference, given: bool, in_sheet: bool) -> bool:
+def _is_data(reference: Reference, in_sheet: bool) -> bool:
     """A table may also hold links that are no inputs, and a web address is more often one of those."""
     if is_url(reference.url):
         from sapporo_ext.features import formats
 
         known = formats.by_name(Path(reference.url.partition("?")[0]).name)
-        return given and in_sheet and bool(known and known.biological)
+        return bool(known and known.biological)
     return not in_sheet or reference.scheme != "ftp" or bool(_FILE_NAME.search(reference.url.partition("://")[2]))
 
 

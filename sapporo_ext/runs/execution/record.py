@@ -74,7 +74,7 @@ def _write_recipe(folder: RunFolder, entry: Entry) -> Recipe:
             for use in read_uses(folder)
             if use.specification and use.lock_file
         },
-        urls=map_files(staged.urls, packed) if staged else {},
+        urls=staged.urls if staged else {},
     )
     # A crate that is there already has this file's checksum.
     if not (folder.final() and folder.crate_metadata.exists()):
@@ -125,7 +125,10 @@ def _record(folder: RunFolder, entry: Entry, outcome: Status, recipe: Recipe, st
         about=entry.about,
         agent=Person(User(entry.owner).shown_name) if entry.owner else None,
         params=params,
-        downloads=tuple(_rooted(recipe.urls, folder.root).values()),
+        downloads=(
+            *_rooted(recipe.urls, folder.root).values(),
+            *({"class": "File", "location": url} for url in (staged.unstaged if staged else ())),
+        ),
         engine_parameters=settings.engine_parameters.get(request.workflow_engine, {})
         | request.workflow_engine_parameters,
         tags=request.tags,

@@ -1,4 +1,4 @@
-"""Finding the sample sheets and configs of a run before its engine starts."""
+"""Finding the sample sheets and configs that hold URLs, before a run's engine starts."""
 
 import os
 import re
@@ -29,7 +29,7 @@ class Sheet:
     in_view: bool
 
 
-def sheet_text(path: Path) -> str:
+def _text_of(path: Path) -> str:
     """Empty for a file that is no sheet or config, or is too large to be one."""
     try:
         readable = path.suffix.lower() in (*_TABLES, *_CONFIGS) and path.is_file()
@@ -52,19 +52,19 @@ class SheetFinder:
     def of_files(self, value: Any) -> Iterator[Sheet]:
         """The sheets among staged file objects."""
         paths = (self._folder.root / file["path"] for file in iter_files(value) if "path" in file)
-        return self._read(filter(None, paths), given=True, overridden=())
+        return self._read(paths, given=True, overridden=())
 
     def of_request(self, params: dict[str, Any], options: Mapping[str, str]) -> Iterator[Sheet]:
         words = {*iter_texts(params), *words_of("\n".join(options.values()))}
-        return self._read(filter(None, map(self.locate, sorted(words))), given=True, overridden=params)
+        return self._read(filter(None, map(self._locate, sorted(words))), given=True, overridden=params)
 
     def of_workflow(self, overridden: Collection[str]) -> Iterator[Sheet]:
         """A default that a parameter replaces is not read."""
         replaced = words_of("\n".join(_lines_of(overridden).findall(decode_any(self._workflow.read_bytes()))))
         words = sorted(quoted_words(self._workflow) - replaced)
-        return self._read(filter(None, map(self.locate, words)), given=False, overridden=overridden)
+        return self._read(filter(None, map(self._locate, words)), given=False, overridden=overridden)
 
-    def locate(self, word: str) -> Path | None:
+    def _locate(self, word: str) -> Path | None:
         """The file that has the content of the sheet that a word names."""
         if not word.lower().endswith((*_TABLES, *_CONFIGS)) or "\0" in word:
             return None
@@ -77,15 +77,16 @@ class SheetFinder:
 
     def _read(self, paths: Iterable[Path], given: bool, overridden: Collection[str]) -> Iterator[Sheet]:
         for path in paths:
-            if path in self._seen or not (text := sheet_text(path)) or (len(self._seen) > _MAX_SHEETS and not given):
+            if path in self._seen or not (text := _text_of(path)) or (len(self._seen) > _MAX_SHEETS and not given):
                 continue
             self._seen.add(path)
             is_config = path.suffix.lower() in _CONFIGS
             text = _lines_of(overridden).sub("", text) if is_config else text
             shown = str(path) in self._places.values() or any(map(path.is_relative_to, self._staged.live))
-            yield Sheet(path, text, given, self._is_own(path) or shown)
+            if "://" in text:
+                yield Sheet(path, text, given, self._is_own(path) or shown)
             if is_config:
-                yield from self._read(filter(None, map(self.locate, sorted(words_of(text)))), given, overridden)
+                yield from self._read(filter(None, map(self._locate, sorted(words_of(text)))), given, overridden)
 
     def _is_own(self, path: Path) -> bool:
         return path.is_relative_to(self._folder.files) or path.is_relative_to(self._folder.inputs)

@@ -13,7 +13,9 @@ from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.base.urls import without_credentials
 from sapporo_ext.base.values import FileObject, iter_files, iter_texts, map_files
+from sapporo_ext.engines.clone import clone_file
 from sapporo_ext.engines.contract import Engine, LaunchFolder, Plan
 from sapporo_ext.engines.named_paths import PathFinder, named_paths
 from sapporo_ext.environments.contract import RUN_LABEL, Runtimes
@@ -57,7 +59,8 @@ def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, 
         version = _version_of(workflow, request)
     names = folder.relative(workflow), folder.relative(base)
     staged = Staged(*names, version, params, inputs.packed, launch, entry.local.live, outside)
-    staged = UrlStager(folder, entry, request, inputs.staged).stage(staged)
+    copies = {without_credentials(url): inputs.copy_of(url, file) for url, file in request.url_copies.items()}
+    staged = UrlStager(folder, entry, request, copies).stage(staged)
     return replace(staged, notes=(*inputs.notes, *staged.notes))
 
 
@@ -108,7 +111,7 @@ def plan_for(folder: RunFolder, entry: Entry, request: RunRequest, staged: Stage
         resume_from=RunLayout(earlier.root) if earlier and earlier.can_be_resumed() else None,
         max_held_bytes=None if entry.settings.pack_intermediates else entry.settings.max_held_bytes,
         entry_point=entry.entry_point,
-        urls={url: folder.root / file["path"] for url, file in staged.urls.items() if "path" in file},
+        urls={url: folder.root / file["path"] for url, file in staged.urls.items()},
         launch=_launch_folder(entry, staged),
         places={Path(origin): folder.root / name for origin, name in staged.launch.places.items()}
         if staged.launch
@@ -126,7 +129,7 @@ def _launch_folder(entry: Entry, staged: Staged) -> LaunchFolder | None:
 
 def host_inputs(staged: Staged) -> tuple[Path, ...]:
     """The inputs that are read where they are, outside the run folder."""
-    named = (file["path"] for file in iter_files([staged.params, staged.urls]) if "path" in file)
+    named = (file["path"] for file in iter_files(staged.params) if "path" in file)
     places = staged.launch.places.values() if staged.launch else ()
     paths = map(Path, (*named, *places, *staged.live, *staged.outside))
     return tuple(dict.fromkeys(path for path in paths if path.is_absolute()))
@@ -170,6 +173,18 @@ class _Inputs:
         if downloaded := download_input(file, self._folder, self._settings, self.notes.append):
             return downloaded
         return _unplaced(file) | {"location": place} if place else file
+
+    def copy_of(self, url: str, file: FileObject) -> FileObject:
+        """A file that stands for a URL. One of the host is put where a download would be."""
+        if not (path := self._locator.locate(file)):
+            raise InputError(f"url_copies: the copy of {without_credentials(url)} must be an attachment or a path")
+        target = path if self._locator.is_own(path) else self._home(str(path.parent), path.name)
+        if target != path:
+            (target if path.is_dir() else target.parent).mkdir(parents=True, exist_ok=True)
+            for source in walk_files(path) if path.is_dir() else [path]:
+                check_readable(source, self._settings)
+                clone_file(source, target / source.relative_to(path))
+        return {"class": file["class"], "path": self._folder.relative(target), "location": without_credentials(url)}
 
     def _home(self, origin: str, name: str) -> Path:
         """Files from one folder stay together, as an index must with its data."""

@@ -70,6 +70,8 @@ class Staged:
     # The file object for each URL in plain text, and the copy, with paths for those, that the engine gets of a sheet.
     urls: dict[str, Any] = field(default_factory=dict)
     sheets: dict[str, str] = field(default_factory=dict)
+    # The URLs of data that were left to the workflow.
+    unstaged: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
 
