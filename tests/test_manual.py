@@ -28,6 +28,11 @@ def blocks(page, language):
         ("README.md", "", ["Fully reproduced: all 4"]),
         ("docs/getting-started.md", "", ["first diverge at step filter_variants", "caught, with exit status 1"]),
         ("docs/api.md", SERVE, ['"state":"COMPLETE"', '"total_runs":1', '"total_tasks":8']),
+        (
+            "docs/guides/why-runs-differ.md",
+            "",
+            ["at step filter_variants", "program changed: sort", "sort is different"],
+        ),
         ("docs/guides/testing-in-ci.md", "", ["Varies from step quantify", "at step quantify", "caught, with exit"]),
     ],
     ids=lambda value: Path(value).stem if isinstance(value, str) and value.endswith(".md") else "",
