@@ -23,7 +23,7 @@ from sapporo_ext.features.readers.tracks import Bounds, bounds, track_lines
 from sapporo_ext.features.readers.vcf_lines import without_padding
 
 # What a tool calls its results as it counts them. The number says nothing of the result.
-is_serial = re.compile(rb"(?i)(?:.*(?:peak|region|interval|junc)|m?strg|cuff|tcons|xloc)[-_.]?\d[\d.]*[a-z]?").fullmatch
+is_serial = re.compile(rb"(?i)(?:.*(?:peak|junc)|m?strg|cuff|tcons|xloc)[-_.]?\d[\d.]*[a-z]?").fullmatch
 _ANNOTATION_COLUMNS = {"source": 1, "score": 5, "strand": 6, "phase": 7}
 _Values = tuple[str, Numbers, Spans]
 

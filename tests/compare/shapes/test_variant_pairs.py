@@ -137,6 +137,7 @@ PAIRS = {
     "fractions halved": (somatic(lambda n: 0.4), somatic(lambda n: 0.2), OTHER),
     "small fractions": (somatic(lambda n: 0.04), somatic(lambda n: 0.004), OTHER),
     "allelic depths": (ONE, with_cell(ONE, 9, lambda n, row: row[9][:3] + ":38,2:40"), OTHER),
+    "deep allelic depths": (with_cell(ONE, 9, "0/1:900,100:1000"), with_cell(ONE, 9, "0/1:950,50:1000"), OTHER),
     "QUAL ruined": (ONE, with_cell(ONE, QUAL, 2), OTHER),
     "annotations changed": (ANNOTATED, vcf(ANNOTATED).replace("benign", "pathogenic"), OTHER),
     "annotations lost": (ANNOTATED, with_cell(ANNOTATED, INFO, "."), OTHER),

@@ -51,11 +51,11 @@ class Weigher:
         count, floor = self.counts.fields[name], min(CLASS_FLOOR, self.counts.records[PAIRED])
         mean = percent(weight / max(total, 1))
         if name == ENDS:
-            self.scales.add(f"the ends moved by {mean} of the length on average", weight / max(total, 1), name)
+            self.scales.add(f"the moves of the intervals' ends count for {mean}", weight / max(total, 1), name)
         elif weight == count:
             self.scales.count(count, total, f"values of {name} differ", name, floor=floor)
         elif weight:
-            text = f"{count:,} of {total:,} values of {name} differ, by {mean} on average over all"
+            text = f"{count:,} of {total:,} values of {name} differ, which counts for {mean}"
             self.scales.add(text, weight / max(total, floor), name)
         else:
             self.scales.count(count, total, f"values of {name} differ in their numbering or form", name, decides=False)

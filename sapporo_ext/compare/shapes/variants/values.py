@@ -14,6 +14,7 @@ from sapporo_ext.features.readers.spans import Numbers, Spans
 # In half octaves, so by a factor of about four.
 _FAR_BINS = 4
 _SURE_BIN = 9
+_FEW_READS = 4
 FAR_SHARE = 0.25
 
 
@@ -59,7 +60,11 @@ def _fractions_differ(expected: bytes, actual: bytes, threshold: float) -> bool:
 def _depths_differ(expected: bytes, actual: bytes, threshold: float) -> bool:
     """Allelic depths count by the share of the reads that do not show the reference."""
     x, y = _alternative_share(expected), _alternative_share(actual)
-    return x != y if x is None or y is None else abs(x - y) > FAR * threshold * math.sqrt(max(x, y))
+    if x is None or y is None:
+        return x != y
+    # At a low depth, a few reads more or less move the share by more than a fraction may move.
+    limit, depth = threshold * math.sqrt(max(x, y)), sum(abs(number(part) or 0) for part in expected.split(b","))
+    return abs(x - y) > max(limit, min(FAR * limit, _FEW_READS / max(depth, 1)))
 
 
 def _alternative_share(depths: bytes) -> float | None:
