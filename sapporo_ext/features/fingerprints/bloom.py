@@ -83,12 +83,22 @@ class BloomTable:
 
         With `moving`, a record whose key is on both sides is changed even if its place is another.
         """
-        if self._listed is not None and actual._listed is not None:
-            ours, theirs = Counter(self._listed), Counter(actual._listed)
-            return _classify([(*entry, 1) for entry in (ours - theirs).elements()]
-                             + [(*entry, -1) for entry in (theirs - ours).elements()], moving)  # fmt: skip
-        entries = _peel(self._sums - actual._sums)
+        entries = self.unshared(actual)
         return None if entries is None else _classify(entries, moving)
+
+    def unshared(self, actual: "BloomTable") -> list[tuple[int, int, int]] | None:
+        """The record and the place of each entry that only one table has, with 1 for this one and -1 for `actual`."""
+        if self._listed is None or actual._listed is None:
+            return _peel(self._sums - actual._sums)
+        ours, theirs = Counter(self._listed), Counter(actual._listed)
+        sides = ((ours - theirs, 1), (theirs - ours, -1))
+        return [(*entry, sign) for entries, sign in sides for entry in entries.elements()]
+
+    def less(self, other: "BloomTable") -> "BloomTable":
+        """A table in which the entries of `other` count against these."""
+        table = BloomTable()
+        table._sums, table._listed = self._sums - other._sums, None
+        return table
 
 
 def mix(values: Numbers) -> Numbers:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sapporo_ext.features import native, terms
 from sapporo_ext.features.fingerprints.digests import digest_of_text
+from sapporo_ext.features.fingerprints.edges import Edges
 from sapporo_ext.features.fingerprints.signal import SIZES, SignalPrint
 from sapporo_ext.features.readers.contract import Reading, Source
 from sapporo_ext.features.readers.lines import Lines, joined
@@ -69,11 +70,12 @@ def read_bigwig(source: Source) -> Reading:
 
 
 def _read(source: Source, track: Track) -> Reading:
-    oddities, fingerprint = Oddities(), SignalPrint()
+    oddities, fingerprint, edges = Oddities(), SignalPrint(), Edges()
 
-    def take(extra: tuple[Oddities, SignalPrint]) -> None:
+    def take(extra: tuple[Oddities, SignalPrint, Edges]) -> None:
         oddities.add(extra[0])
         fingerprint.merge(extra[1])
+        edges.merge(extra[2])
 
     tally = source.tally(_tally, signal_pieces(track), take_extra=take)
     sums, bases = tally.sums, tally.sums["bases"]
@@ -83,6 +85,7 @@ def _read(source: Source, track: Track) -> Reading:
         stats |= {"minValue": tally.lows["value"], "maxValue": tally.highs["value"]}
         stats |= {name: ratio(sums[name], math.sqrt(sums["square"])) for name in terms.PATTERNS}
     parts = fingerprint.to_part(*SIZES if source.content else ()) | {"rest": sums["rest"] % 2**64}
+    parts |= edges.to_parts() if source.content else {}
     parts["names"] = digest_of_text(track.titles[1:] and track.titles)
     return Reading("signal", tally, stats, warnings=oddities.warnings(), fingerprint=parts)
 
@@ -150,7 +153,8 @@ def _tally(piece: bytes) -> Tally:
     identities = fold(contigs, starts, ends)
     tally = Tally.of_arrays(identities, fold(identities, bits))
     rows, firsts, lasts = runs.valued()
-    tally.extra = oddities, SignalPrint.of(fold(contigs[rows]), firsts, lasts, singles[rows])
+    edges = Edges.of(lines.column(0)[rows], firsts, lasts, singles[rows])
+    tally.extra = oddities, SignalPrint.of(fold(contigs[rows]), firsts, lasts, singles[rows]), edges
     tally.sums["rest"] = runs.rest()
 
     finite = np.isfinite(singles)

@@ -118,9 +118,14 @@ def test_planted_changes_of_intervals_are_counted_and_placed(tmp_path, small_bat
 
 @seeds
 def test_planted_changes_of_signal_are_counted_in_bases(tmp_path, small_batches, seed):
-    *sides, lost, gained, changed = planted(random.Random(seed), bins(seed=seed), lambda row: [*row[:3], -1])
-    found = diff_files(*pair(tmp_path, "x.bedGraph", *map(lines, sides)))
-    assert counts(found) == (50 * len(lost), 50 * len(gained), 50 * len(changed))
+    *sides, lost, gained, changed = planted(
+        random.Random(seed), bins(4000 if seed % 2 else 200, seed), lambda row: [*row[:3], -1]
+    )
+    paths = pair(tmp_path, "x.bedGraph", *map(lines, sides))
+    exact, told = diff_files(*paths), from_fingerprints(paths)
+    assert counts(exact) == (50 * len(lost), 50 * len(gained), 50 * len(changed))
+    if len(lost + gained) + 2 * len(changed) <= 100 or told.exact:
+        assert (told.exact, counts(told), set(told.places)) == (True, counts(exact), set(exact.places))
 
 
 def test_intervals_find_partners_across_batches_and_in_piles(tmp_path, small_batches):

@@ -2,10 +2,17 @@
 
 import numpy as np
 
+from sapporo_ext.compare.shapes.contract import Example
 from sapporo_ext.features.readers.spans import Numbers
 
 # The name by which a policy sets the threshold of a signal's values.
 VALUE = "value"
+
+
+def example_of(stretch: str, expected: float, actual: float) -> Example:
+    """A side with no value has NaN."""
+    a, b = (None if np.isnan(value) else f"{value:.7g}" for value in (expected, actual))
+    return Example("changed", stretch, a, b, VALUE) if a and b else Example("lost" if a else "gained", stretch, a, b)
 
 
 def masses(expected: Numbers, actual: Numbers) -> tuple[Numbers, Numbers]:

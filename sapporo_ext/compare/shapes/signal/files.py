@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from sapporo_ext.compare.shapes import intervals
-from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, MAX_PLACES, DiffOptions, Example, RecordDiff, Side
+from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, MAX_PLACES, DiffOptions, RecordDiff, Side
 from sapporo_ext.compare.shapes.genome.bases import RUN, Overlay, Stretches
 from sapporo_ext.compare.shapes.genome.batches import POSITIONS, Placed, Records, batches
 from sapporo_ext.compare.shapes.genome.examples import Density, Firsts
 from sapporo_ext.compare.shapes.genome.files import blaming, text_blocks
 from sapporo_ext.compare.shapes.genome.scales import Scales, percent
-from sapporo_ext.compare.shapes.signal.distances import VALUE, masses, shares
+from sapporo_ext.compare.shapes.signal.distances import VALUE, example_of, masses, shares
 from sapporo_ext.features.fingerprints.signal import POSITION_BITS, run_digests
 from sapporo_ext.features.formats.intervals import BEDGRAPH
 from sapporo_ext.features.readers.columns import as_text
@@ -54,14 +54,10 @@ class _Total:
         starts = found.starts[found.starts != np.append(self._last_end, found.ends[:-1])[: len(found.starts)]]
         self._last_end = int(found.ends[-1]) if len(found.ends) else self._last_end
         self.density.add(starts)
-        examples = []
-        moved = masses(found.expected, found.actual)[0]
-        for start, end, *values in zip(*found.only(np.argsort(-moved, kind="stable")[:MAX_EXAMPLES]), strict=True):
-            a, b = (None if np.isnan(value) else f"{value:.7g}" for value in values)
-            record = f"{self._place(start)}-{end & POSITIONS}"
-            examples.append(
-                Example("changed", record, a, b, VALUE) if a and b else Example("lost" if a else "gained", record, a, b)
-            )
+        worst = found.only(np.argsort(-masses(found.expected, found.actual)[0], kind="stable")[:MAX_EXAMPLES])
+        examples = (
+            example_of(f"{self._place(start)}-{end & POSITIONS}", a, b) for start, end, a, b in zip(*worst, strict=True)
+        )
         self.firsts.add(map(self._place, starts[:MAX_PLACES].tolist()), examples)
 
     def _place(self, place: int) -> str:

@@ -1,6 +1,7 @@
 """What the fingerprints of two signals tell."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sapporo_ext.compare.shapes.contract import RecordDiff, Side, Tolerances
 from sapporo_ext.compare.shapes.genome.bases import sampled_bases
 from sapporo_ext.compare.shapes.genome.scales import Scales, percent
 from sapporo_ext.compare.shapes.signal.distances import VALUE, masses, shares
+from sapporo_ext.compare.shapes.signal.stretches import with_stretches
 
 
 def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -> RecordDiff | None:
@@ -34,8 +36,8 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
         scales.unweighed.append("lines with further columns or with no valid place differ")
     if not (same or scales.measures):
         scales.add("the values of a few bases differ, or of many by little", 1 / max(ours, 1), decides=False)
-    none = 0 if same else None
-    return scales.into(RecordDiff("bases", same, same, ours, theirs, none, none, none))
+    found = RecordDiff("bases", exact=same, same=same, expected=ours, actual=theirs)
+    return scales.into(replace(found, lost=0, gained=0, changed=0) if same else with_stretches(found, a, b))
 
 
 def _weigh_values(scales: Scales, a: Mapping[str, Any], b: Mapping[str, Any]) -> None:
