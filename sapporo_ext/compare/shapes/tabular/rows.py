@@ -138,7 +138,11 @@ def _in_order(table: CodedTable, columns: Sequence[int], rows: Rows) -> Rows:
 
 
 def _pair_near(matching: Matching, tables: Tables, columns: Sequence[ColumnPair], ours: Rows, theirs: Rows) -> Matching:
-    """Pair those of the proposed rows whose words are equal and whose numbers are within a quarter of each other."""
+    """Pair those of the proposed rows whose words are equal and whose numbers are within a quarter of each other.
+
+    If many of them are not, the rest are near by chance, and none is paired.
+    """
+    proposed = len(ours)
     for pair in columns:
         if len(ours):
             first, second = tables[0].column(pair.ours)[ours], tables[1].column(pair.theirs)[theirs]
@@ -146,4 +150,4 @@ def _pair_near(matching: Matching, tables: Tables, columns: Sequence[ColumnPair]
             floor = np.nan_to_num(np.abs(x)).mean() / 10
             near = (first == second) | (np.abs(x - y) <= np.maximum(np.abs(x), floor) / 4)
             ours, theirs = ours[near], theirs[near]
-    return matching.with_pairs(ours, theirs)
+    return matching.with_pairs(ours, theirs) if len(ours) >= 0.75 * proposed else matching
