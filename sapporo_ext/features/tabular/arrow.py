@@ -19,10 +19,13 @@ from sapporo_ext.features.fingerprints.bloom import Numbers
 from sapporo_ext.features.tabular import cells
 from sapporo_ext.features.tabular.dialect import SPACES
 from sapporo_ext.features.tabular.parts import BLOCK_CELLS, MAIN, Column, Parts, Table, distinct_names
+from sapporo_ext.features.tally import MalformedError
 
 # Its default pool keeps what is freed, which doubles the peak.
 pa.set_memory_pool(pa.system_memory_pool())
 
+# A Parquet file may have this many cells for each byte, or `MIN_ALLOWANCE` if that is more.
+MAX_CELLS_PER_BYTE, MIN_ALLOWANCE = 250, 2**27
 _NULLS = [text for text, code in cells.SPELLINGS.items() if code == cells.MISSING]
 _NOT_PLAIN_WORD = rf"^[0-9+.]|[{cells.MASK_SIGNS}]|^(?:{'|'.join(map(re.escape, cells.SPELLINGS))})$"
 
@@ -125,6 +128,10 @@ def open_parquet(path: Path) -> Parts:
     from pyarrow.parquet import ParquetFile
 
     file = ParquetFile(path, page_checksum_verification=True, pre_buffer=False, buffer_size=2**16)
+    if file.metadata.num_rows * file.metadata.num_columns > max(
+        MAX_CELLS_PER_BYTE * path.stat().st_size, MIN_ALLOWANCE
+    ):
+        raise MalformedError(f"it has more than the limit of {MAX_CELLS_PER_BYTE} cells for each of its bytes")
     # pandas stores an index that has no name under this one.
     names = distinct_names("" if name == "__index_level_0__" else name for name in file.schema_arrow.names)
 

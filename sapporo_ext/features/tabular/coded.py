@@ -51,7 +51,9 @@ def code_column(column: Column, coder: cells.Coder) -> Numbers:
         from sapporo_ext.features.tabular.arrow import code_strings
 
         return code_strings(column, coder)
-    values = column.astype(np.float64) + 0.0
+    # R's NA is a signalling NaN.
+    with np.errstate(invalid="ignore"):
+        values = column.astype(np.float64) + 0.0
     codes = np.where(np.isnan(values), MISSING, values.view(np.uint64))
     largest = cells.LARGEST if column.dtype.kind == "f" else cells.LARGEST_WHOLE
     if len(odd := np.flatnonzero((np.abs(values) >= largest) | cells.is_timed(coder.name))):

@@ -45,4 +45,6 @@ is_abundance = _Names(r"\b(counts?|reads|umis?|abundance|expression|base ?mean|d
 # What a quantifier estimates, which moves from run to run in a table of any length.
 is_estimate = _Names(r"\b(tpm|[fr]pkm|cpm|num reads|est counts|expected count)\b")
 is_component = _Names(r"^(pc|dim|mds|ev) \d+$")
-is_provenance = _Names(r"\b(call|cmd|command|command line|version|hostname|encoding type|column order)( \d+)?$")
+is_provenance = _Names(
+    r"^(call|cmd|command|command line|hostname|(?!.*(genome|assembly|ref|build)).*\bversion)( \d+)?$"
+)

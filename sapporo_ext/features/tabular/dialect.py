@@ -15,6 +15,7 @@ NO_VALUE = frozenset({"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 HEAD_ROWS = 50
 SPACES = " "
 
+_TITLE_ROWS = 3
 _NUMBER = re.compile(NUMBER)
 _WITH_COMMA = r"[-+]?[0-9]+(?:\.[0-9]{3})*,[0-9]+(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = re.compile(rf"(?:^|;){_WITH_COMMA}(?:;|$)", re.MULTILINE)
@@ -23,6 +24,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?")
 _ONLY_DECIMAL = re.compile(r"^-0,|,0[0-9]$|^0,0[0-9]|,[0-9]+[eE]|\.|^[0-9],[0-9]{4,}$")
 _COMMENTS = re.compile(r"(?>(?:#.*\n|[ \t,;]*\n|sep=.\n)*)")
 _QUOTED = re.compile(r'"[^"]*"')
+_QUOTED_NUMBER = re.compile(r'"([-+]?[0-9]+(?:,[0-9]+|(?:,[0-9]{3})+(?:\.[0-9]+)?))"')
 _SPACED_CELL = re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+')
 _has_digit = re.compile(r"[0-9]").search
 
@@ -122,7 +124,13 @@ def _dialect(head: str, usual: str) -> tuple[Dialect, tuple[str, ...]]:
         delimiter = ";" if ";" in head else delimiter
     if delimiter == "\t" and "," in head:
         return _tab_dialect(head.rpartition("\n")[0] or head)
+    if delimiter == "," and (found := _QUOTED_NUMBER.search(head)):
+        return Dialect(","), (_comma_doubt(found[1]),)
     return Dialect(delimiter, delimiter == ";" and bool(_DECIMAL_COMMA.search(head))), ()
+
+
+def _comma_doubt(cell: str) -> str:
+    return f"cells such as {cell!r} were read as text: the comma may mark decimals, thousands or a list"
 
 
 def _tab_dialect(head: str) -> tuple[Dialect, tuple[str, ...]]:
@@ -141,8 +149,7 @@ def _tab_dialect(head: str) -> tuple[Dialect, tuple[str, ...]]:
         or (decimals == {2} and _vary_in_size(commas))
     ):
         return Dialect("\t", decimal_comma=True), ()
-    doubt = f"cells such as {min(commas)!r} were read as text: the comma may mark decimals, thousands or a list"
-    return Dialect("\t"), (doubt,)
+    return Dialect("\t"), (_comma_doubt(min(commas)),)
 
 
 def _vary_in_size(cells: set[str]) -> bool:
@@ -166,7 +173,7 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
     )
     if not cleaned[titled:]:
         return Header([], likely=list(commented) if len(commented) > 1 else None)
-    title, (top, *below) = cleaned[0][0] if titled else "", cleaned[titled:]
+    title, (top, *below) = "\n".join(row[0] for row in cleaned[:titled]), cleaned[titled:]
     width = max(len(_trimmed(row)) for row in (top, *below))
 
     def is_word(cell: str) -> bool:
@@ -198,14 +205,19 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
 
 
 def _has_titles(top: Sequence[str], columns: Sequence[Sequence[str]], by_form: bool = True) -> bool:
-    """Whether a first row names its columns: by a usual title such as `gene`, or by having no digit where all do."""
+    """Whether a first row names its columns.
+
+    It does by a usual title such as `gene`, by having no digit where all do, or by being none of a column's few labels.
+    """
     pairs = list(zip(top, columns, strict=False))
     if any(cell in cells for cell, cells in pairs if cell):
         return False
     if any(cell and not _has_digit(cell) and (is_identifier(cell) or is_place(cell)) for cell in top):
         return True
-    return (
-        by_form
-        and len(columns) > 1
-        and any(not _has_digit(cell) and len(cells) > 2 and all(map(_has_digit, cells)) for cell, cells in pairs)
-    )
+    return by_form and len(columns) > 1 and any(_stands_out(cell, cells) for cell, cells in pairs)
+
+
+def _stands_out(title: str, cells: Sequence[str]) -> bool:
+    if len(cells) > 2 and not _has_digit(title) and all(map(_has_digit, cells)):
+        return True
+    return number(title) is None and 8 * len(set(cells)) <= len(cells)

@@ -10,8 +10,8 @@ from xxhash import xxh3_64_intdigest as xxh3
 from sapporo_ext.features.fingerprints.bloom import BloomTable, Numbers, mix
 from sapporo_ext.features.fingerprints.projections import Directions, Projection
 from sapporo_ext.features.fingerprints.sample import RecordSample
-from sapporo_ext.features.tabular.cells import LARGEST, plain_barcode
-from sapporo_ext.features.tabular.coded import MISSING, Floats, fold
+from sapporo_ext.features.tabular.cells import Coder, plain_barcode
+from sapporo_ext.features.tabular.coded import Floats, code_column, fold
 from sapporo_ext.features.tabular.parts import Axis, Entries, Matrix, distinct_names
 from sapporo_ext.features.tabular.table_summary import Tails, packed
 from sapporo_ext.features.tally import MalformedError
@@ -56,7 +56,7 @@ def entries_of(matrix: Matrix) -> Iterator[Entries]:
 
 
 def codes_of(values: Floats) -> Numbers:
-    return np.where(np.isnan(values), MISSING, np.clip(values, -LARGEST, LARGEST).view(np.uint64))
+    return code_column(values, Coder(""))
 
 
 @dataclass
@@ -84,7 +84,7 @@ class _AxisSums:
 def matrix_fingerprint(matrix: Matrix, content: bool) -> tuple[dict[str, Any], float]:
     """The fingerprint, and the sum of the sizes of the entries. Without `content` it has only counts and digests."""
     across, down = _AxisSums(matrix.rows, content), _AxisSums(matrix.columns, content)
-    count, digest, others, mass = 0, 0, 0, 0.0
+    count, digest, mass = 0, 0, 0.0
     projection, bloom, sample = Projection(64), BloomTable(), RecordSample(_SAMPLED_ENTRIES)
     samples = [Projection(16) for _ in range(matrix.rows.size if matrix.rows.size <= MAX_SAMPLES else 0)]
     for rows, columns, values in entries_of(matrix):
@@ -93,7 +93,6 @@ def matrix_fingerprint(matrix: Matrix, content: bool) -> tuple[dict[str, Any], f
         count, digest, mass = count + len(keys), digest + int(hashes.sum()), mass + float(np.abs(finite).sum())
         if not content:
             continue
-        others += int(hashes[codes == MISSING].sum())
         projection.add(Directions(keys, 64), finite)
         bloom.add(keys, hashes, across.places[rows].astype(np.uint64) << np.uint64(32) | down.places[columns])
         sample.add((int(keys[at]), packed(codes[at : at + 1])) for at in sample.candidates(keys))
@@ -105,7 +104,6 @@ def matrix_fingerprint(matrix: Matrix, content: bool) -> tuple[dict[str, Any], f
         names = distinct_names(name for some in names_of(matrix.rows) for name in some) if samples else ()
         part |= {
             "projection": projection.to_bytes(),
-            "others": others % 2**32,
             "bloom": bloom.to_bytes(),
             "sample": {"rows": count, **sample.to_part()},
             "samples": {name: each.to_bytes() for name, each in zip(names, samples, strict=True)},

@@ -1,5 +1,6 @@
 """What a file of tables or matrices is read as: named parts, each of which is read in blocks, as often as needed."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -71,7 +72,7 @@ class Parts:
 
     def add_values(self, values: dict[str, str]) -> None:
         """Gather single values in a table of one row. Those that only say how the file was made stay out."""
-        if kept := {path: value for path, value in values.items() if not is_provenance(path)}:
+        if kept := {path: value for path, value in values.items() if not is_provenance(re.split("[/@]", path)[-1])}:
             row: list[Column] = [[value] for value in kept.values()]
             self.add(VALUES, Table(distinct_names(kept), lambda: iter([row])))
 

@@ -116,7 +116,11 @@ def _column(node: RObject) -> Column:
     if "Date" in classes or "POSIXct" in classes:
         unit = "D" if "Date" in classes else "s"
         return [
-            text.replace("NaT", "NA") for text in np.floor(values).astype(f"datetime64[{unit}]").astype(str).tolist()
+            text.replace("NaT", "NA")
+            for text in np.floor(np.where(np.isnan(values), np.nan, values))
+            .astype(f"datetime64[{unit}]")
+            .astype(str)
+            .tolist()
         ]
     return as_column(values)
 

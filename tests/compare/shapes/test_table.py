@@ -27,6 +27,7 @@ WIDE = [
     ["sample", *(f"m{n}" for n in range(100))],
     *([f"s{s}", *(rng.uniform(1, 9) for _ in range(100))] for s in range(50)),
 ]
+CALLS = [["".join(rng.choices("abcdefgh", k=9)), *rng.choices(["het", "hom"], k=2)] for _ in range(200)]
 WORDS = [["read", "taxon"], *([f"r{n}", f"species {n % 40}"] for n in range(1500))]
 
 
@@ -75,7 +76,7 @@ PAIRS = {
     "noise in the ninth digit": (RESULTS, noisy(RESULTS, 1e-9), (SAME, NEAR)),
     "noise of a thousandth": (RESULTS, shuffled(noisy(RESULTS, 1e-3)), NEAR),
     "rounding": (RESULTS, edited(RESULTS, "log2FoldChange", lambda x: round(x, 2)), NEAR),
-    "rounding in a summary": (METRICS + [["error", 0.00449]], METRICS + [["error", 0.004]], NEAR),
+    "rounding in a summary": ([*METRICS, ["error", 0.00449]], [*METRICS, ["error", 0.004]], NEAR),
     "noise in a summary": (SUMMARY, noisy(SUMMARY, 0.01), NEAR),
     "noise in a wide summary": (WIDE, noisy(WIDE, 0.01), NEAR),
     "noise by sample and gene": (LONG, noisy(LONG, 1e-5), NEAR),
@@ -93,14 +94,14 @@ PAIRS = {
     "a sample renamed": (COUNTS, [["gene", "other", *SAMPLES[1:]], *COUNTS[1:]], OTHER),
     "one sample a fifth higher": (COUNTS, edited(COUNTS, "trt2", lambda x: round(1.2 * x)), OTHER),
     "other genes' counts": (COUNTS, [[a[0], *b[1:]] for a, b in zip(COUNTS, shuffled(COUNTS), strict=True)], OTHER),
-    "all but a giant changed": (COUNTS + [["giant"] + [10**9] * 4], counts(seed=9) + [["giant"] + [10**9] * 4], OTHER),
+    "all but a giant changed": ([*COUNTS, ["giant"] + [10**9] * 4], [*counts(seed=9), ["giant"] + [10**9] * 4], OTHER),
     "signs flipped": (RESULTS, edited(RESULTS, "log2FoldChange", lambda x: -x), OTHER),
     "numbers missing": (RESULTS, edited(RESULTS, "log2FoldChange", lambda x: "NA", 4), OTHER),
     "400 hits replaced": (only(MANY, "gene", "pvalue"), only(MOVED_HITS, "gene", "pvalue"), OTHER),
     "400 flags replaced": (only(MANY, "gene", "significant"), only(MOVED_HITS, "gene", "significant"), OTHER),
     "the rows of 400 hits lost": (MANY, [row for row in MANY if row[4] != "yes"], OTHER),
     "hits much weaker": (RESULTS, edited(RESULTS, "pvalue", lambda x: max(x, 1e-8)), OTHER),
-    "the one locus lost": (GWAS + [[5, 777, "T", 1e-12]], GWAS + [[5, 777, "T", 0.3]], OTHER),
+    "the one locus lost": ([*GWAS, [5, 777, "T", 1e-12]], [*GWAS, [5, 777, "T", 0.3]], OTHER),
     "positions off by one": (GWAS, edited(GWAS, "BP", lambda x: x + 1), OTHER),
     "gains elsewhere": (
         BINS,
@@ -116,6 +117,7 @@ PAIRS = {
     "one sample lost from a long table": (LONG, [row for row in LONG if row[0] != "s7"], (OTHER, UNJUDGED)),
     "clusters merged": (CELLS, edited(CELLS, "leiden", lambda x: min(x, 5)), OTHER),
     "other numbers with no key": (NO_KEY, edited(NO_KEY, "y", lambda x: 2 * x), OTHER),
+    "titles of words exchanged": ([["x", "tumour", "normal"], *CALLS], [["x", "normal", "tumour"], *CALLS], OTHER),
     "many words": (WORDS, edited(WORDS, "taxon", lambda x: "unknown", 4), OTHER),
 }
 

@@ -2,6 +2,8 @@
 
 import random
 
+import h5py
+import pandas as pd
 import pytest
 
 from sapporo_ext.features import scan_file
@@ -54,10 +56,21 @@ def test_salmon(lab):
     assert grades(first, other) == (OTHER, OTHER)
 
 
+def as_hdf5(folder):
+    """Debian's kallisto writes no HDF5, so its results are put in that layout here."""
+    table = pd.read_csv(folder / "abundance.tsv", sep="\t").sample(frac=1, random_state=len(folder.name))
+    with h5py.File(folder / "abundance.h5", "w") as file:
+        file.update({"est_counts": table.est_counts, "aux/ids": table.target_id.tolist(), "aux/lengths": table.length})
+        file["aux/call"] = [f"kallisto quant -o {folder}"]
+        file["aux/start_time"] = [f"Thu Jan  2 10:11:{10 + len(folder.name)} 2025"]
+
+
 def test_kallisto(lab):
     script = """kallisto index -i kallisto tx.fa
     for s in s again other; do kallisto quant -i kallisto --single -l 200 -s 20 -o kallisto-$s $s.fq; done"""
     shell(script, lab, "kallisto")
+    for sample in ("s", "again", "other"):
+        as_hdf5(lab / f"kallisto-{sample}")
     for name in ("abundance.tsv", "abundance.h5"):
         first, again, other = (lab / f"kallisto-{sample}" / name for sample in ("s", "again", "other"))
         assert alike(first, again)
@@ -101,12 +114,15 @@ saveRDS(d, "frame.rds"); saveRDS(d[sample(n), 5:1], "turned.rds", version = 2, c
 saveRDS(transform(d, kind = factor(kind, rev(levels(kind)))), "levels.rds", compress = FALSE)
 saveRDS(transform(d, lfc = -lfc), "flipped.rds")
 e <- d; levels(e$kind) <- rev(levels(e$kind)); saveRDS(e, "relabelled.rds")
-write.table(d, "spaces.txt"); write.table(d, "tabs.tsv", sep = "\\t"); write.table(d, "comma.tsv", sep = "\\t", dec = ",")
+write.table(d, "spaces.txt"); write.table(d, "tabs.tsv", sep = "\\t")
+write.table(d, "comma.tsv", sep = "\\t", dec = ",")
 write.csv(d, "frame.csv"); write.csv2(d, "frame2.csv")
 m <- matrix(rpois(4 * n, 20), n, dimnames = list(rownames(d), paste0("s", 1:4)))
-saveRDS(m, "counts.rds"); write.csv(m, "counts.csv"); colnames(m) <- colnames(m)[c(2, 1, 3, 4)]; saveRDS(m, "swapped.rds")
+saveRDS(m, "counts.rds"); write.csv(m, "counts.csv")
+colnames(m) <- colnames(m)[c(2, 1, 3, 4)]; saveRDS(m, "swapped.rds")
 setClass("Fit", representation(table = "data.frame", scores = "matrix", k = "numeric"))
-fit <- function(k = 3, s = 1, f = y ~ x) list(fit = new("Fit", table = d, scores = s * matrix(1:600, 20), k = k), design = f)
+fit <- function(k = 3, s = 1, f = y ~ x)
+  list(fit = new("Fit", table = d, scores = s * matrix(1:600, 20), k = k), design = f)
 saveRDS(fit(), "fit.rds"); saveRDS(fit(), "fit2.rds", compress = "bzip2"); saveRDS(fit(k = 4), "k.rds")
 saveRDS(fit(s = 2), "scores.rds"); saveRDS(fit(f = y ~ z), "design.rds")
 save(d, m, file = "a.RData"); d$n <- 2 * d$n; save(d, m, file = "b.RData")
