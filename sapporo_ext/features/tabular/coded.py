@@ -74,12 +74,13 @@ def texts(column: Column, rows: Rows) -> list[str]:
 
 @dataclass
 class Profile:
-    """What a column holds. `least` is its lowest number above 0, and `middling` counts those from 0.05 to 1."""
+    """What a column holds. `least` is its lowest number above 0, and two counts are of those from 0.05 and from 0.9."""
 
     numbers: int = 0
     words: int = 0
     incidental: int = 0
     middling: int = 0
+    near_one: int = 0
     low: float = np.inf
     high: float = -np.inf
     least: float = np.inf
@@ -98,6 +99,7 @@ class Profile:
             if self.low >= 0 and self.high <= 1:
                 self.least = min(self.least, float(values.min(where=values > 0, initial=np.inf)))
                 self.middling += int(np.count_nonzero(values >= 0.05))
+                self.near_one += int(np.count_nonzero(values >= 0.9))
 
 
 class CodedTable:

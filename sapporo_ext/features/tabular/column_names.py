@@ -32,6 +32,7 @@ is_feature = _Names(
     r"\b(gene|geneid|transcript|tx|feature|protein|probe|peak|taxon|otu|asv|snp|rsid|variant|marker|target|symbol"
     r"|contig|term|pathway|cell|read|pos|position|start|bp)s?\b|^id$"
 )
+is_metric = _Names(r"^(metric|statistic|stat|measure|parameter)s?( name)?$")
 is_sample = _Names(r"\b(sample|library|patient|donor|subject)( id| name| barcode)?$")
 is_place = _Names(
     r"^(chr|chrom|chromosome|seqnames?|ref|alt|strand|a [12]|bp|genpos)( [12ab])?$|\ballele( [12])?$"

@@ -48,9 +48,9 @@ def kind_of(name: str, profile: Profile, named: bool) -> Kind:
         return Kind.LOG_P_VALUE
     if profile.low >= 0 and column_names.is_p_value(name) and (profile.high <= 1 or "val" in name.lower()):
         return Kind.P_VALUE
-    unnamed_p = (
-        profile.low >= 0 and profile.high <= 1 and profile.least < 1e-8 and profile.middling > profile.numbers / 4
-    )
+    # P-values under another name are even from 0.05 to 1, and a few are far smaller.
+    even = profile.middling > profile.numbers / 4 and 0.05 < profile.near_one / profile.middling < 0.16
+    unnamed_p = profile.low >= 0 and profile.high <= 1 and profile.least < 1e-8 and even
     return Kind.P_VALUE if unnamed_p else Kind.NUMBER
 
 
@@ -136,4 +136,6 @@ def grouping_columns(table: CodedTable, columns: Sequence[int], key: Sequence[in
 
 def each_row_counts(rows: int, key: Sequence[str]) -> bool:
     """Whether a table is a summary, in which one changed cell is a change of the file. `key` names its key."""
-    return rows <= FEW_ROWS or (rows <= SHORT_ROWS and bool(key) and not any(map(column_names.is_feature, key)))
+    if rows <= FEW_ROWS or (len(key) == 1 and column_names.is_metric(key[0])):
+        return True
+    return rows <= SHORT_ROWS and bool(key) and not any(map(column_names.is_feature, key))

@@ -15,7 +15,7 @@ from sapporo_ext.features.content import open_blocks
 from sapporo_ext.features.formats.tables import CSV, DSV
 from sapporo_ext.features.model import Format
 from sapporo_ext.features.tabular.dialect import HEAD_ROWS, SPACES, Dialect, Header, find_header, read_start
-from sapporo_ext.features.tabular.parts import MAIN, Column, Parts, Table, distinct_names
+from sapporo_ext.features.tabular.parts import MAIN, Column, Parts, Table, by_position, distinct_names
 from sapporo_ext.features.tabular.table_fingerprint import table_fingerprint
 from sapporo_ext.features.tabular.tenx import is_name_list
 from sapporo_ext.features.tally import MalformedError
@@ -78,7 +78,8 @@ def open_delimited(
 
     # A file of nothing but comments has nothing else to go by.
     title = header.title if body.strip() else first.strip()
-    return Parts({MAIN: Table(names, batches, named, title=title)}, warnings=warnings)
+    table = Table(names, batches, named, title=title)
+    return Parts({MAIN: by_position(table) if header.bare else table}, warnings=warnings)
 
 
 def table_of_rows(rows: list[list[str]]) -> Table:

@@ -15,7 +15,6 @@ NO_VALUE = frozenset({"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 HEAD_ROWS = 50
 SPACES = " "
 
-_TITLE_ROWS = 3
 _NUMBER = re.compile(NUMBER)
 _WITH_COMMA = r"[-+]?[0-9]+(?:\.[0-9]{3})*,[0-9]+(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = re.compile(rf"(?:^|;){_WITH_COMMA}(?:;|$)", re.MULTILINE)
@@ -67,6 +66,7 @@ class Header:
     """The names of the columns, if they have any. `skip` counts the rows at the top that are not data.
 
     With no number in sight, `names` is empty and `likely` tells whether the first row is a header all the same.
+    A `bare` table has nothing but numbers, and starts with fractions, so only its place tells what a row is.
     """
 
     names: list[str]
@@ -75,6 +75,7 @@ class Header:
     likely: list[str] | None = None
     title: str = ""
     warnings: tuple[str, ...] = ()
+    bare: bool = False
 
 
 def number(cell: str) -> float | None:
@@ -173,7 +174,7 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
     )
     if not cleaned[titled:]:
         return Header([], likely=list(commented) if len(commented) > 1 else None)
-    title, (top, *below) = "\n".join(row[0] for row in cleaned[:titled]), cleaned[titled:]
+    title, (top, *below) = cleaned[0][0] if titled else "", cleaned[titled:]
     width = max(len(_trimmed(row)) for row in (top, *below))
 
     def is_word(cell: str) -> bool:
@@ -201,7 +202,9 @@ def find_header(rows: Sequence[Sequence[str]], dialect: Dialect, commented: Sequ
     ):
         return Header(_trimmed(top), 1 + titled, width, title=title)
     doubt = "the first row was read as data, but its rising numbers may be the names of the columns"
-    return Header([], titled, width, title=title, warnings=(doubt,) * (rising and len(numbers) > 3))
+    firsts = [dialect.number(row[0]) or 0.0 for row in (top, *below)]
+    bare = not any(is_word(cell) for row in (top, *below) for cell in row) and not all(map(float.is_integer, firsts))
+    return Header([], titled, width, None, title, (doubt,) * (rising and len(numbers) > 3), bare)
 
 
 def _has_titles(top: Sequence[str], columns: Sequence[Sequence[str]], by_form: bool = True) -> bool:

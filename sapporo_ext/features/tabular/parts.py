@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from xxhash import xxh3_64_intdigest as xxh3
@@ -108,6 +108,17 @@ def sliced_table(names: Sequence[str], size: int, readers: Sequence[Callable[[sl
             yield [read(slice(start, min(start + step, size))) for read in readers]
 
     return Table(distinct_names(names), batches, keyed=keyed)
+
+
+def by_position(table: Table) -> Table:
+    """A table with the number of each row before it, as its key."""
+
+    def batches() -> Iterator[list[Column]]:
+        start = 0
+        for batch in table.batches():
+            yield [positions(slice(start, start := start + len(batch[0]))), *batch]
+
+    return replace(table, names=("position", *table.names), batches=batches, keyed=True)
 
 
 def positions(rows: slice) -> Column:

@@ -137,7 +137,7 @@ def summarise(table: CodedTable) -> dict[str, Any]:
         "names": [table.names[each] for each in columns],
         "named": table.table.named,
         "key": None if key is None else [table.names[each] for each in key],
-        "groups": [table.names[columns[at]] for at in groups],
+        "groups": ["column " * (not table.table.named) + table.names[columns[at]] for at in groups],
         "least": int(group_rows.min(initial=table.size)),
         "columns": [column.to_part() for column in sums],
         "samples": [{"rows": count, **sample.to_part()} for count, sample in zip(counts, samples, strict=False)],

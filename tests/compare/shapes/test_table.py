@@ -28,6 +28,9 @@ WIDE = [
     *([f"s{s}", *(rng.uniform(1, 9) for _ in range(100))] for s in range(50)),
 ]
 CALLS = [["".join(rng.choices("abcdefgh", k=9)), *rng.choices(["het", "hom"], k=2)] for _ in range(200)]
+MANY_METRICS = [METRICS[0], *([f"m{n}", 1.1**n] for n in range(200))]
+METHYLATED = [["site", "beta"], ["cg", 1e-12], *([f"cg{n}", rng.betavariate(0.4, 0.4)] for n in range(2000))]
+UNTITLED = [["gene", "score"], *only(RESULTS, "gene", "pvalue")[1:]]
 WORDS = [["read", "taxon"], *([f"r{n}", f"species {n % 40}"] for n in range(1500))]
 
 
@@ -118,6 +121,12 @@ PAIRS = {
     "clusters merged": (CELLS, edited(CELLS, "leiden", lambda x: min(x, 5)), OTHER),
     "other numbers with no key": (NO_KEY, edited(NO_KEY, "y", lambda x: 2 * x), OTHER),
     "titles of words exchanged": ([["x", "tumour", "normal"], *CALLS], [["x", "normal", "tumour"], *CALLS], OTHER),
+    "bare numbers in another order": (NO_KEY[1:], shuffled(NO_KEY)[1:], OTHER),
+    "noise in bare numbers": (NO_KEY[1:], noisy(NO_KEY[1:], 0.01), NEAR),
+    "a row that is a run time": ([*METRICS, ["runtime", 12.5]], [*METRICS, ["runtime", 40]], SAME),
+    "one of many metrics": (MANY_METRICS, edited(MANY_METRICS, "value", lambda x: 3 * x, 300), OTHER),
+    "fractions near 0 and 1, rounded": (METHYLATED, edited(METHYLATED, "beta", lambda x: round(x, 3)), NEAR),
+    "p-values under another name": (UNTITLED, edited(UNTITLED, "score", lambda x: max(x, 0.001)), OTHER),
     "many words": (WORDS, edited(WORDS, "taxon", lambda x: "unknown", 4), OTHER),
 }
 

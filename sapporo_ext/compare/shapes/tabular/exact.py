@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from sapporo_ext.compare.shapes.tabular.listing import list_rows, write_rows
 from sapporo_ext.compare.shapes.tabular.rows import Matching, Tables, match_rows
 from sapporo_ext.compare.shapes.tabular.weights import Grouping, Totals, masked_kind
 from sapporo_ext.features.fingerprints.bloom import Numbers
+from sapporo_ext.features.masks import DURATIONS, Masks
 from sapporo_ext.features.tabular.coded import Flags, is_incidental
 from sapporo_ext.features.tabular.column_names import is_estimate
 from sapporo_ext.features.tabular.columns import (
@@ -127,6 +128,14 @@ class _Differences:
         paired = np.flatnonzero(self.matching.partners >= 0)
         self._probed = paired[:: len(paired) // _PROBES + 1].copy()
 
+    @cached_property
+    def _timers(self) -> list[int]:
+        """The rows of a summary whose names say that they hold a run time."""
+        if not self._each_counts or len(self.key) != 1:
+            return []
+        rows = self.tables[0].cells_at(np.arange(self.tables[0].size))
+        return [row for row, texts in rows if Masks().number(texts[self.key[0].ours], 1)]
+
     def _find_groupings(self) -> list[Grouping]:
         by_ours = {pair.ours: pair for pair in self.columns}
         found = grouping_columns(self.tables[0], list(by_ours), [pair.ours for pair in self.key])
@@ -227,7 +236,11 @@ class _Differences:
         return undo
 
     def _mask(self, pair: ColumnPair, ours: Numbers, theirs: Numbers) -> None:
-        """Give the actual column the expected one's bare dates and UUIDs."""
+        """Give the actual column the expected one's run times, bare dates and UUIDs."""
+        for row in self._timers:
+            if (partner := self.matching.partners[row]) >= 0 and theirs[partner] != ours[row]:
+                theirs[partner] = ours[row]
+                self.masked.append(DURATIONS)
         if not self.tables[0].profiles[pair.ours].incidental:
             return
         rows = np.flatnonzero(is_incidental(ours) & (self.matching.partners >= 0))
