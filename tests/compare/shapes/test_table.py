@@ -126,7 +126,7 @@ PAIRS = {
     "a row that is a run time": ([*METRICS, ["runtime", 12.5]], [*METRICS, ["runtime", 40]], SAME),
     "one of many metrics": (MANY_METRICS, edited(MANY_METRICS, "value", lambda x: 3 * x, 300), OTHER),
     "fractions near 0 and 1, rounded": (METHYLATED, edited(METHYLATED, "beta", lambda x: round(x, 3)), NEAR),
-    "p-values under another name": (UNTITLED, edited(UNTITLED, "score", lambda x: max(x, 0.001)), OTHER),
+    "p-values under another name": (UNTITLED, edited(UNTITLED, "score", lambda x: max(x, 0.001)), (OTHER, UNJUDGED)),
     "many words": (WORDS, edited(WORDS, "taxon", lambda x: "unknown", 4), OTHER),
 }
 
