@@ -31,6 +31,7 @@ class WorkingCopy:
     def __init__(self, layout: RunLayout, plan: Plan | None = None) -> None:
         self._layout = layout
         self._launch = plan.launch if plan else None
+        self._keeps_namespace = bool(plan and plan.runtimes.chosen and plan.runtimes.chosen.own_user_namespace)
         self._base = plan.base if plan else layout.files
         self._places = plan.places if plan else {}
         self._urls = plan.urls if plan else {}
@@ -126,7 +127,7 @@ class WorkingCopy:
         return copied
 
     def _guards(self) -> bool:
-        return bool(self._launch and self._launch.guard) and can_guard()
+        return bool(self._launch and self._launch.guard) and not self._keeps_namespace and can_guard()
 
     def _show_attachment(self, view: Path, source: Path) -> None:
         if not source.is_relative_to(self._layout.root):

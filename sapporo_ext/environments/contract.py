@@ -46,6 +46,8 @@ class Runtime:
     registry: str = ""
     # Engines, pipelines and operators' launchers take this one for granted, so enabling it is not a choice.
     assumed: bool = False
+    # Whether it has to make a user namespace of its own, which it cannot do inside another.
+    own_user_namespace: bool = False
     # The values of the environment's `variables`, for the engines that start it with none.
     variables: Mapping[str, str] = field(default_factory=dict)
 

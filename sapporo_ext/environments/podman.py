@@ -36,6 +36,7 @@ class Podman(Host):
             options=OPTIONS | {"gpu": "--device=nvidia.com/gpu=all"},
             # Podman would ask which registry is meant, and no one is there to answer.
             registry="docker.io/",
+            own_user_namespace=bool(mapping),
         )
 
     def obstacle(self, search_path: str) -> str | None:

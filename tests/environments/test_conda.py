@@ -12,6 +12,7 @@ from tests.environments.helpers import runtime_path
 from tests.support import needs
 from tests.support.command import sapporo_ext
 
+CONDA_SETTINGS = "offline: true\nregister_envs: false\nnumber_channel_notices: 0\nnotify_outdated_conda: false\n"
 WORKFLOWS = {
     "Snakefile": 'rule say:\n    output: "said.txt"\n    conda: "env.yaml"\n    shell: "greet > said.txt"\n',
     "main.nf": """process SAY {
@@ -58,8 +59,8 @@ def test_an_environment_is_built_once_and_reproduced_from_its_lock_file(entry, t
     channel, project = tmp_path / "channel", tmp_path / "project"
     project.mkdir()
     (project / entry).write_text(WORKFLOWS[entry])
-    (project / "env.yaml").write_text(f"channels: ['{channel.as_uri()}', nodefaults]\ndependencies: [greet]\n")
-    (tmp_path / "condarc").write_text(f"channels: ['{channel.as_uri()}']\nregister_envs: false\n")
+    (project / "env.yaml").write_text(f"channels: ['{channel.as_uri()}']\ndependencies: [greet]\n")
+    (tmp_path / "condarc").write_text(f"channels: ['{channel.as_uri()}']\n{CONDA_SETTINGS}")
 
     def command(machine, *arguments):
         """Each machine has caches of its own."""

@@ -10,6 +10,7 @@ from sapporo_ext.environments.contract import RUN_LABEL
 from tests.backends.helpers import TASK_IMAGE, image_id, need_slurm, output_of
 from tests.backends.workflows import crate_entities, example, said, script, start_sleeping, system_logs, variants
 from tests.environments.helpers import TOOLS_IMAGE, base_sif, runtime_folder, runtimes_of, server_with, sha256_of
+from tests.support import needs
 from tests.support.processes import sleepers
 
 # What each runtime leaves in its containers.
@@ -48,8 +49,10 @@ def test_runs_that_start_together_share_one_conversion(servers, shared):
     assert not list(shared.glob("images/making-*"))
 
 
-@pytest.mark.parametrize("language", ["CWL", "WDL", "SMK", "NFL"])
-@pytest.mark.parametrize("name", ["podman", "apptainer"])
+# The example, below, has the other four pairs.
+@pytest.mark.parametrize(
+    ("name", "language"), [("podman", "CWL"), ("podman", "NFL"), ("apptainer", "WDL"), ("apptainer", "SMK")]
+)
 def test_a_task_runs_under_the_runtime_and_the_crate_says_so(servers, name, language):
     server = servers(name)
     log = server.run(**script(WHERE, language, TASK_IMAGE))
@@ -73,7 +76,16 @@ def test_cancelling_leaves_nothing_running(servers, name, language):
     server.post(f"/runs/{run_id}/cancel")
     log = server.wait(run_id)
     assert (log["state"], sleepers(pause), output_of(*listing)) == ("CANCELED", [], "")
-    assert runtimes_of(server, log) == [name]
+    [image] = crate_entities(server, log, "ContainerImage")
+    assert (runtimes_of(server, log), f"sha256:{image['imageId']}") == ([name], image_id(TASK_IMAGE))
+
+
+def test_cromwells_tasks_run_under_the_runtime_too(servers):
+    needs.program("cromwell")
+    server, request = servers("apptainer"), script(WHERE, "WDL", TASK_IMAGE)
+    request["files"]["main.wdl"] = request["files"]["main.wdl"].replace("version 1.1", "version 1.0")
+    log = server.run(**request, workflow_engine="cromwell")
+    assert (where(server, log), runtimes_of(server, log)) == (MARKS["apptainer"], ["apptainer"])
 
 
 @pytest.mark.parametrize("language", ["WDL", "SMK"])
@@ -121,7 +133,8 @@ def test_a_pipelines_own_choice_of_runtime_is_respected(servers, language, files
 def example_in_image(language):
     request = example(language)
     if language == "SMK":
-        request["files"]["snakemake/Snakefile"] += f'\ncontainer: "docker://{TOOLS_IMAGE}"\n'.encode()
+        files, entry = request["files"], request["workflow_url"]
+        files[entry] = f'container: "docker://{TOOLS_IMAGE}"\n'.encode() + files[entry]
     parameters = {
         "CWL": {"--default-container": TOOLS_IMAGE},
         "WDL": {"--runtime-defaults": json.dumps({"docker": TOOLS_IMAGE})},
