@@ -7,6 +7,11 @@
 # drop: --jobStore --jobstore --workDir --tmpdir-prefix --tmp-outdir-prefix
 # Toil then finds its worker in its own environment, activated or not, and keeps no record outside the run.
 export TOIL_CHECK_ENV=True TOIL_HISTORY=False
-[ "$SAPPORO_EXT_TASK_CONTAINERS" = true ] || set -- --no-container "$@"
+case $SAPPORO_EXT_TASK_RUNTIME in
+docker) ;;
+podman) set -- --podman "$@" ;;
+apptainer | singularity) set -- --singularity "$@" ;;
+*) set -- --no-container "$@" ;;
+esac
 exec toil-cwl-runner --outdir "$SAPPORO_EXT_OUTPUTS" --jobStore "$SAPPORO_EXT_WORK/jobs" --workDir "$TMPDIR" \
     --relax-path-checks "$@" "$SAPPORO_EXT_WORKFLOW" "$SAPPORO_EXT_PARAMS" >"$SAPPORO_EXT_RESULT"

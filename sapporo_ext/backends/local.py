@@ -9,7 +9,7 @@ from sapporo_ext.backends.processes import HostLauncher, end_processes
 from sapporo_ext.backends.variables import engine_environment, search_path
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.engines.contract import Engine
+from sapporo_ext.engines.contract import Engine, EngineInfo
 from sapporo_ext.engines.runtime_log import read_uses
 from sapporo_ext.environments import (
     allowed_environments,
@@ -18,7 +18,7 @@ from sapporo_ext.environments import (
     requested_environment,
     runtimes_for,
 )
-from sapporo_ext.environments.contract import Kind
+from sapporo_ext.environments.contract import Kind, Runtime
 
 
 class HostEngines:
@@ -33,12 +33,8 @@ class HostEngines:
     def place(self, engine: Engine, preferred: str = "") -> Platform:
         environment, obstacle = choose_environment(self._settings, search_path(), preferred)
         runtimes, system = runtimes_for(environment, self._settings, search_path()), os.uname()
-        chosen, name = runtimes.chosen, engine.info.name
-        if chosen and not (engine.info.any_runtime or chosen.assumed or requested_environment(self._settings)):
-            obstacle = f"the launcher of {name} is told of {environment.title} only if task_environment names it"
-            runtimes = replace(runtimes, chosen=None)
-        elif chosen and engine.info.any_runtime and not (runtimes.containers or runtimes.name_in(name)):
-            obstacle = f"the task environment is {environment.title}, which {name} cannot use"
+        if runtimes.chosen and not self._can_use(engine.info, runtimes.chosen):
+            obstacle = f"the task environment is {environment.title}, which {engine.info.name} cannot use"
             runtimes = replace(runtimes, chosen=None)
         note = f"Task containers were not used, because {obstacle}. Tasks ran on the host."
         notes = () if runtimes.chosen else (note,)
@@ -59,6 +55,11 @@ class HostEngines:
             if (each is chosen or each.kind is Kind.IMAGE_FILES) and (digest := each.image_digest(name, search_path())):
                 return key, digest
         return None
+
+    def _can_use(self, engine: EngineInfo, runtime: Runtime) -> bool:
+        if engine.runtimes == "assumed":
+            return runtime.assumed or requested_environment(self._settings) is not None
+        return engine.name in runtime.engine_names or (engine.runtimes == "containers" and runtime.kind.containers)
 
     def _clean_up(self, layout: RunLayout) -> None:
         """A pipeline may have chosen a runtime that the settings would not."""

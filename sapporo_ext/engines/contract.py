@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Pins, Task
@@ -25,8 +25,9 @@ class EngineInfo:
     # The engine parameters that cannot bring in code: the only ones accepted under an allow-list.
     safe_parameters: frozenset[str] = frozenset()
     resumable: bool = False
-    # Whether it can use whichever runtime `Plan.runtimes` describes. If not, `auto` gives it only the assumed one.
-    any_runtime: bool = True
+    # The runtimes that it can use: those that have a name for it; also any for containers, which its hook starts;
+    # or, for an operator's launcher, the assumed one and one that the settings ask for.
+    runtimes: Literal["named", "containers", "assumed"] = "containers"
     # Takes apart the words that the engine's own users would type after the workflow, given its entry file.
     read_arguments: Callable[[Sequence[str], Path | None], Arguments] = read_plain_arguments
 

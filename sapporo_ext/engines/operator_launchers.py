@@ -61,7 +61,7 @@ class LauncherEngine:
             launcher=path,
             url=next(iter(header.get("url", ())), None),
             install_hint=" ".join(header.get("install", ())) or f"`{shlex.join(self._version_command)}` must work",
-            any_runtime=False,
+            runtimes="assumed",
         )
 
     def version(self) -> str | None:

@@ -12,7 +12,7 @@ from tests.environments.helpers import runtime_path
 from tests.support import needs
 from tests.support.command import sapporo_ext
 
-CONDA_SETTINGS = "offline: true\nregister_envs: false\nnumber_channel_notices: 0\nnotify_outdated_conda: false\n"
+CONDA_SETTINGS = "register_envs: false\nnumber_channel_notices: 0\nnotify_outdated_conda: false\n"
 WORKFLOWS = {
     "Snakefile": 'rule say:\n    output: "said.txt"\n    conda: "env.yaml"\n    shell: "greet > said.txt"\n',
     "main.nf": """process SAY {

@@ -60,6 +60,7 @@ class Cwltool:
         hooks=hooks("cwltool_hook.py", "cwltool_containers.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        runtimes="named",
         read_arguments=read_cwltool_arguments,
     )
 

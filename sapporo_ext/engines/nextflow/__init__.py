@@ -68,6 +68,7 @@ class Nextflow:
         ),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        runtimes="named",
         read_arguments=read_nextflow_arguments,
     )
 

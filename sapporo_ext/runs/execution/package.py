@@ -27,7 +27,7 @@ from sapporo_ext.engines.view.manifest import read_manifest
 from sapporo_ext.environments.contract import Runtimes
 from sapporo_ext.runs.execution.failures import CANCELED, Results, Verdict
 from sapporo_ext.runs.execution.stage import plan_for
-from sapporo_ext.runs.execution.task_software import departures, with_images, write_locks
+from sapporo_ext.runs.execution.task_software import departures, own_choices, with_images, write_locks
 from sapporo_ext.runs.execution.used_inputs import keep_inputs
 from sapporo_ext.runs.storage.cache import UserCache
 from sapporo_ext.runs.storage.folder import RunFolder, Status
@@ -185,7 +185,7 @@ class Packager:
             tasks.append(task)
         earlier = RunFolder(plan.resume_from.root).ended_tasks() if plan.resume_from else None
         tasks = with_images(tasks, plan.layout, earlier or (), self._find_image)
-        fallbacks = tuple(departures(plan.pins, tasks, write_locks(plan.layout)))
+        fallbacks = (*own_choices(plan), *departures(plan.pins, tasks, write_locks(plan.layout)))
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
         notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks, self._is_stopped))

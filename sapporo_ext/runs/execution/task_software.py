@@ -7,7 +7,8 @@ from pathlib import Path
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image, Pins, Software, Task, TaskState
-from sapporo_ext.engines.runtime_log import Use, add_use, read_uses
+from sapporo_ext.engines.contract import Plan
+from sapporo_ext.engines.runtime_log import Use, add_use, read_uses, runtimes_used
 from sapporo_ext.engines.software import write_conda_lock
 from sapporo_ext.engines.task_tools import software
 
@@ -70,6 +71,15 @@ def departures(pins: Pins, tasks: Sequence[Task], locks: dict[str, Path]) -> Ite
             yield f"A conda environment came from a new solve, not from its recorded lock file, and differs in {names}."
     if unused := len(pins.lock_files.keys() - locks.keys()):
         yield f"{unused} of {len(pins.lock_files)} recorded conda environments were not built from their lock files."
+
+
+def own_choices(plan: Plan) -> Iterator[str]:
+    """A sentence for each runtime that tasks got though the service had not chosen it."""
+    chosen = plan.runtimes.chosen
+    # A plan that was made again after its job died does not know what was chosen.
+    for runtime in runtimes_used(plan.layout) if plan.runtimes.installed else ():
+        if not chosen or runtime.name != chosen.name:
+            yield f"The workflow, its engine parameters or the site chose {runtime.name} for tasks instead."
 
 
 def _packages(lock: str) -> set[str]:
