@@ -524,6 +524,7 @@ components:
         workflow_about: {type: string, description: 'A JSON object with the workflow''s `name`, `version`, `license` and `authors`, for the crate.', example: '{}'}
         run_name: {type: string, description: The name under which the run is listed., example: ''}
         folder_name: {type: string, description: 'The name of the workflow''s folder, which names the run if nothing else does.', example: ''}
+        task_pins: {type: string, description: 'A JSON object with the `environment`, `images` and `lock_files` of an earlier run, to use again.', example: '{}'}
         resume_from: {type: string, description: The id of a run whose cache to reuse., example: ''}
     RunForm:
       allOf:

@@ -72,13 +72,13 @@ def with_packages(runtime: Runtime, words: list[str]) -> list[str]:
     file = _value_at(create, "--file")
     is_local = file and Path(create[file]).is_file()
     specification = Path(create[file]).read_bytes() if file and is_local else shlex.join(create[1:]).encode()
-    prefix = None
+    pinned = None
     if lock := task_runtimes.pinned_lock(specification):
         with suppress(ProvisionError):
-            prefix = _build(lock.read_bytes(), [words[0], "create", "--yes", "--quiet", "--file", str(lock)])
-    prefix = prefix or _build(specification, create)
+            pinned = _build(lock.read_bytes(), [words[0], "create", "--yes", "--quiet", "--file", str(lock)])
+    prefix = pinned or _build(specification, create)
     link.symlink_to(prefix)
-    log_use(runtime, specification=key_of(specification), prefix=str(prefix))
+    log_use(runtime, specification=key_of(specification), prefix=str(prefix), from_lock_file=bool(pinned))
     return _DONE
 
 
@@ -90,7 +90,8 @@ def _build(specification: bytes, create: list[str]) -> Path:
         if not (whole.exists() and prefix.is_dir()):
             whole.unlink(missing_ok=True)
             shutil.rmtree(prefix, ignore_errors=True)
-            ask(*create, "--prefix", prefix)
+            with task_runtimes.one_build():
+                ask(*create, "--prefix", prefix)
             whole.touch()
     return prefix
 

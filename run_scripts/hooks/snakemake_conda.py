@@ -1,14 +1,17 @@
 """Snakemake's own conda environments, built once in the cache that runs share, and from a lock file when reproduced."""
 
+import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import task_journal as journal
 import task_runtimes
 from patches import wraps
-from snakemake.deployment.conda import Env
+from snakemake.deployment.conda import Env, get_env_setup_done_flag_file
 from snakemake.exceptions import WorkflowError
 from snakemake.sourcecache import infer_source_file
-from task_runtimes import key_of, locked, log_use, pinned_lock
+from task_runtimes import key_of, log_use, pinned_lock
 
 _METHOD = "conda"
 _RUNTIME = task_runtimes.called("snakemake", _METHOD)
@@ -23,7 +26,7 @@ def configure(options: Any) -> None:
     # Beside a container, the environment is built in it, and must be where that can see it.
     if _RUNTIME and methods == {_METHOD} and not options.conda_prefix:
         try:
-            options.conda_prefix = task_runtimes.shared_folder("snakemake")
+            options.conda_prefix = task_runtimes.shared_folder("snakemake").resolve()
         except task_runtimes.ProvisionError as error:
             raise WorkflowError(str(error)) from None
 
@@ -39,7 +42,12 @@ def create_once(original: Any, env: Any, dryrun: bool = False) -> Any:
     """Snakemake takes an environment that another run is building for a broken one, and removes it."""
     if dryrun or env.is_containerized:
         return original(env, dryrun)
-    with locked(Path(env.address).parent, env.hash):
-        prefix = original(env, dryrun)
-    log_use(_RUNTIME or _METHOD, specification=key_of(env.content), prefix=str(prefix))
-    return prefix
+    prefix = Path(env.address)
+    # Elsewhere the folder is the run's own, or a site's, in which we may not be able to write.
+    shared = prefix.is_relative_to(Path(journal.SETTINGS["runtimes"]["cache"] or os.devnull).resolve())
+    with task_runtimes.one_build() if shared and not get_env_setup_done_flag_file(prefix).exists() else nullcontext():
+        original(env, dryrun)
+    # Snakemake falls back on a solve by itself, and then leaves the specification beside the environment.
+    pinned = bool(pinned_lock(env.content)) and not Path(f"{prefix}.yaml").exists()
+    log_use(_RUNTIME or _METHOD, specification=key_of(env.content), prefix=str(prefix), from_lock_file=pinned)
+    return str(prefix)

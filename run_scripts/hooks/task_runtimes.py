@@ -10,7 +10,7 @@ import json
 import re
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +81,11 @@ def locked(folder: Path, key: str) -> Iterator[bool]:
         else:
             held = True
         yield held
+
+
+def one_build() -> AbstractContextManager[bool]:
+    """Conda's own cache of packages is not safe from two builds at once, even of different environments."""
+    return locked(shared_folder(""), "packages")
 
 
 def log_use(runtime: Runtime | str, **fields: Any) -> None:

@@ -28,6 +28,7 @@ class Use:
     alias: str | None = None
     specification: str | None = None
     prefix: str | None = None
+    from_lock_file: bool = False
     # The name of the environment's lock file, in a line that is added when the run has ended.
     lock_file: str | None = None
 

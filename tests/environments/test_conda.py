@@ -1,9 +1,13 @@
 """Snakemake's and Nextflow's environments, built by the real conda from a channel that the test makes."""
 
+import hashlib
 import io
 import json
 import tarfile
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -28,6 +32,21 @@ workflow { SAY() }
 }
 
 
+@pytest.fixture
+def channel(tmp_path):
+    """A folder, and the URL at which it is served."""
+
+    class Quiet(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    folder = tmp_path / "channel"
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield folder, f"http://127.0.0.1:{server.server_port}/channel"
+        server.shutdown()
+
+
 def publish(channel, *versions):
     """Make these the channel's releases of the package `greet`, whose program prints its version."""
     folder, listed = channel / "noarch", {}
@@ -46,6 +65,8 @@ def publish(channel, *versions):
                 member = tarfile.TarInfo(path)
                 member.size, member.mode = len(text), 0o755
                 archive.addfile(member, io.BytesIO(text.encode()))
+        content = (folder / name).read_bytes()
+        index |= {"size": len(content), "md5": hashlib.md5(content, usedforsecurity=False).hexdigest()}
     for old in folder.glob("*.bz2"):
         if old.name not in listed:
             old.unlink()
@@ -53,14 +74,14 @@ def publish(channel, *versions):
 
 
 @pytest.mark.parametrize("entry", WORKFLOWS)
-def test_an_environment_is_built_once_and_reproduced_from_its_lock_file(entry, tmp_path):
+def test_an_environment_is_built_once_and_reproduced_from_its_lock_file(entry, channel, tmp_path):
     if entry == "main.nf":
         needs.program("nextflow")
-    channel, project = tmp_path / "channel", tmp_path / "project"
+    (channel, url), project = channel, tmp_path / "project"
     project.mkdir()
     (project / entry).write_text(WORKFLOWS[entry])
-    (project / "env.yaml").write_text(f"channels: ['{channel.as_uri()}']\ndependencies: [greet]\n")
-    (tmp_path / "condarc").write_text(f"channels: ['{channel.as_uri()}']\n{CONDA_SETTINGS}")
+    (project / "env.yaml").write_text(f"channels: ['{url}']\ndependencies: [greet]\n")
+    (tmp_path / "condarc").write_text(f"channels: ['{url}']\n{CONDA_SETTINGS}")
 
     def command(machine, *arguments):
         """Each machine has caches of its own."""

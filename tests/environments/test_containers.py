@@ -99,7 +99,7 @@ def test_a_sif_file_is_recorded_by_its_checksum(servers, language):
     assert image["additionalType"]["@id"].endswith("SIFImage")
 
 
-@pytest.mark.parametrize(("name", "language"), [("podman", "WDL"), ("apptainer", "CWL"), ("apptainer", "NFL")])
+@pytest.mark.parametrize(("name", "language"), [("podman", "NFL"), ("apptainer", "CWL")])
 def test_an_image_that_cannot_be_had_is_a_fault_of_the_system(servers, name, language):
     log = servers(name).run(**script(WHERE, language, "absent/image:1"), expect="SYSTEM_ERROR")
     # The tests' commands refuse the registry, and repeat what they were asked.

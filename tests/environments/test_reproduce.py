@@ -1,14 +1,15 @@
 """`reproduce` asks for the recorded images, under any runtime, and says when it does not get them."""
 
 import json
+import os
 import uuid
 
 import pytest
 
 from sapporo_ext.base.records import Image
 from tests.backends.helpers import TASK_IMAGE, image_id, need_docker, output_of
-from tests.backends.workflows import script
-from tests.environments.helpers import TOOLS_IMAGE, runtime_path
+from tests.backends.workflows import crate_entities, script, system_logs
+from tests.environments.helpers import TOOLS_IMAGE, base_sif, runtime_folder, runtime_path, sha256_of
 from tests.support.command import sapporo_ext
 from tests.support.server import Server
 
@@ -69,6 +70,25 @@ def test_a_fall_back_on_the_tag_is_said_and_is_a_difference(command, tmp_path, t
     done = command("reproduce", "first", "--json")
     assert f"The image {tag} was taken by its tag or path, which gave {image_id(TOOLS_IMAGE)}" in done.stderr
     assert (done.returncode, [each["topic"] for each in json.loads(done.stdout)["differences"]]) == (1, ["image"])
+
+
+def test_apptainer_downloads_a_recorded_digest_once(tmp_path):
+    """No registry is at hand, so a stand-in answers `pull` with the base image and leaves the rest to Apptainer."""
+    real, asked = runtime_folder("apptainer") / "bin" / "apptainer", tmp_path / "asked"
+    (tmp_path / "apptainer").write_text(
+        f'#!/bin/sh\n[ "$1" = pull ] || exec {real} "$@"\necho "$3" >>{asked}\ncp {base_sif()} "$2"\n'
+    )
+    (tmp_path / "apptainer").chmod(0o755)
+    name, settings = (
+        "example.invalid:5000/lab/tool:1",
+        ("--task-environment", "apptainer", "--environment-cache", tmp_path),
+    )
+    with Server(tmp_path, *settings, env={"PATH": f"{tmp_path}:{os.environ['PATH']}"}) as server:
+        for _ in range(2):
+            log = server.run(**script(WHICH, "WDL", name), task_pins={"images": [{"name": name, "digest": A}]})
+        [image] = crate_entities(server, log, "ContainerImage")
+    assert asked.read_text() == f"docker://example.invalid:5000/lab/tool@{A}\n"
+    assert (f"sha256:{image['sha256']}", image["sifSha256"], system_logs(log)) == (A, sha256_of(base_sif()), "")
 
 
 def test_pins_are_checked_when_a_run_is_submitted(tmp_path):

@@ -36,7 +36,8 @@ class RuntimeChoice:
         """For the run's configuration."""
         found: dict[str, str | bool] = {} if self._scope == _ASSUMED else {f"{_ASSUMED}.enabled": False}
         # The dropped option may have named the image of all tasks.
-        found |= {"process.container": image for image in self._options.words(*self.dropped_options) if self._scope}
+        if self._scope and (image := self._options.words(*self.dropped_options)):
+            found["process.container"] = image[-1]
         if self._enables:
             found[f"{self._scope}.enabled"] = True
             # The default only from Nextflow 23.10 on. Without it a container sees none of the run's files.

@@ -185,7 +185,7 @@ class Packager:
             tasks.append(task)
         earlier = RunFolder(plan.resume_from.root).ended_tasks() if plan.resume_from else None
         tasks = with_images(tasks, plan.layout, earlier or (), self._find_image)
-        fallbacks = (*own_choices(plan), *departures(plan.pins, tasks, write_locks(plan.layout)))
+        fallbacks = (*own_choices(plan), *departures(plan, tasks, write_locks(plan.layout)))
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
         notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks, self._is_stopped))

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from sapporo_ext.base.layout import RunLayout
-from sapporo_ext.base.records import Image, Pins, Software, Task, TaskState
+from sapporo_ext.base.records import Image, Software, Task, TaskState
 from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.runtime_log import Use, add_use, read_uses, runtimes_used
 from sapporo_ext.engines.software import write_conda_lock
@@ -55,8 +55,9 @@ def write_locks(layout: RunLayout) -> dict[str, Path]:
     return locks
 
 
-def departures(pins: Pins, tasks: Sequence[Task], locks: dict[str, Path]) -> Iterator[str]:
+def departures(plan: Plan, tasks: Sequence[Task], locks: dict[str, Path]) -> Iterator[str]:
     """A sentence for each recorded image or environment that the run did not get."""
+    pins = plan.pins
     used = {task.image.name: task.image for task in tasks if task.image}
     for pin in pins.images:
         image = used.get(pin.name)
@@ -64,11 +65,14 @@ def departures(pins: Pins, tasks: Sequence[Task], locks: dict[str, Path]) -> Ite
             got = f"which gave {image.digest}" if image.digest else "and what that gave is not known"
             why = f"its recorded digest, {pin.digest}, was not to be had" if pin.digest else "no digest is on record"
             yield f"The image {pin.name} was taken by its tag or path, {got}: {why}."
-    for specification, text in pins.lock_files.items():
-        lock = locks.get(specification)
-        if lock and (missing := sorted(_packages(text) ^ _packages(lock.read_text(encoding="utf-8")))):
-            names = ", ".join(list(dict.fromkeys(package.partition("=")[0] for package in missing))[:10])
-            yield f"A conda environment came from a new solve, not from its recorded lock file, and differs in {names}."
+    rebuilt = {use.specification for use in read_uses(plan.layout) if use.from_lock_file}
+    for specification in sorted((pins.lock_files.keys() & locks.keys()) - rebuilt):
+        changed = _packages(pins.lock_files[specification]) ^ _packages(
+            locks[specification].read_text(encoding="utf-8")
+        )
+        names = ", ".join(sorted({package.partition("=")[0] for package in changed})[:10])
+        outcome = f"differs in {names}" if names else "has the same conda packages"
+        yield f"A conda environment came from a new solve, not from its recorded lock file, and {outcome}."
     if unused := len(pins.lock_files.keys() - locks.keys()):
         yield f"{unused} of {len(pins.lock_files)} recorded conda environments were not built from their lock files."
 
