@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -90,8 +90,23 @@ class ScanMemory:
             else:
                 unknown.append(reading)
         outwait(reading.stamp for reading in unknown)
-        by_source: dict[Path, list[_Reading]] = {}
+        # Of the files that may be copies of each other, one is scanned first, as a twin for the others.
+        first: dict[tuple[str, int], Path] = {}
+        now: list[_Reading] = []
+        later: list[_Reading] = []
         for reading in unknown:
+            leader = first.setdefault((reading.path.name, reading.extent.size), reading.source)
+            (now if leader == reading.source or reading.extent.size < _WORTH_KEEPING else later).append(reading)
+        yield from self._read(now, plain, options, progress)
+        if later:
+            yield from self._read(later, {}, options, progress)
+
+    def _read(
+        self, readings: list[_Reading], plain: dict[Path, Extent], options: ScanOptions, progress: Progress | None
+    ) -> Iterator[Scanned]:
+        """Nothing is kept of the `plain` files."""
+        by_source: dict[Path, list[_Reading]] = {}
+        for reading in readings:
             if facts := self._known(reading, options) or self._of_twin(reading, options, progress):
                 yield reading.path, facts
             else:
@@ -99,15 +114,15 @@ class ScanMemory:
         wanted = plain | {source: _widest(one.extent for one in group) for source, group in by_source.items()}
         with closing(scan_each(wanted, options, progress)) as results:
             for source, result in results:
-                if group := by_source.get(source):
-                    kept = self._keep(group[0], result, wanted[source], options)
-                    for reading in group:
-                        if reading.path != source and isinstance(kept, FileFacts) and _needs_neighbours(kept):
-                            yield from scan_each({reading.path: reading.extent}, options, progress)
-                        else:
-                            yield reading.path, kept
                 if source in plain:
                     yield source, result
+                group = by_source.get(source, ())
+                kept = self._keep(group[0], result, wanted[source], options) if group else result
+                for reading in group:
+                    if reading.path != source and isinstance(kept, FileFacts) and _needs_neighbours(kept):
+                        yield from scan_each({reading.path: reading.extent}, options, progress)
+                    else:
+                        yield reading.path, kept
 
     def _is_worth_a_look(self, path: Path, extent: Extent) -> bool:
         thorough = self.thorough or self._ended is not None

@@ -104,6 +104,13 @@ def test_an_output_is_not_read_again_when_it_is_linked_after_the_engine_has_ende
     assert (scanned(memory, output).sha256, read) == (first.sha256, [path])
 
 
+def test_a_copy_is_known_by_its_checksum_and_a_namesake_is_not_taken_for_one(tmp_path, read):
+    paths = [write(tmp_path / f"run/work/{at}/a.fasta", base) for at, base in enumerate("AAC")]
+    found = dict(memory_of(tmp_path).scan_each(dict.fromkeys(paths, Extent(15)), ScanOptions()))
+    assert read == [paths[0], paths[2]]
+    assert [found[path].sha256 for path in paths] == [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
+
+
 def test_genotypes_are_read_again_since_the_files_beside_them_may_have_changed(tmp_path):
     (bed := tmp_path / "a.bed").write_bytes(b"\x6c\x1b\x01\x02")
     (tmp_path / "a.fam").write_text("f s 0 0 0 -9\n")

@@ -1,7 +1,7 @@
 """Scanning each task's files when it ends, while the engine goes on: `python -m` this module with the run's folder.
 
-That is a process of its own, since a priority that has been lowered cannot be raised again for the crate. A byte on
-its standard input tells it to end after the files that it is reading. When that pipe closes, it ends at once.
+That is a process of its own, so that the job keeps its priority for the crate. A byte on its standard input
+tells it to end after the files that it is reading. When that pipe closes, it ends at once.
 """
 
 import os
@@ -26,7 +26,9 @@ from sapporo_ext.runs.storage.store import remove_tree
 
 T = TypeVar("T")
 
-_NICENESS = 10
+_NICENESS, _NICEST = 10, 19
+# The load for each core above which a low priority gets little time.
+_BUSY = 1.5
 _POLL_SECONDS = 0.1
 _ENDING_SECONDS = 2.0
 # Less than this is scanned sooner than a process starts.
@@ -164,27 +166,33 @@ def _take(waiting: list[tuple[T, int]]) -> list[T]:
     return taken
 
 
-def _lower_priority() -> None:
-    os.nice(_NICENESS)
+def _set_niceness(value: int) -> bool:
+    """Of this process and its workers. Only a privileged user can lower it again."""
     # Linux may share the cores between sessions first, and the engine has one of its own.
     with suppress(OSError):
-        Path("/proc/self/autogroup").write_text(str(_NICENESS))
+        Path("/proc/self/autogroup").write_text(str(value))
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PGRP, 0, value)
+        return True
+    return False
 
 
-def _obey(finishing: threading.Event) -> None:
-    while os.read(0, 1):
+def _obey(finishing: threading.Event, usual: int) -> None:
+    """On a busy machine, the job is sooner done if it starts a file anew than if it waits for a low priority."""
+    while os.read(0, 1) and (_set_niceness(usual) or os.getloadavg()[0] < _BUSY * (os.cpu_count() or 1)):
         finishing.set()
     os.killpg(0, signal.SIGKILL)
 
 
 def main() -> None:
-    _lower_priority()
+    usual = os.nice(0)
+    _set_niceness(min(usual + _NICENESS, _NICEST))
     from sapporo_ext.crate.scan_memory import ScanMemory
     from sapporo_ext.runs.execution.task_scan import TaskScanner
     from sapporo_ext.runs.storage.cache import UserCache
 
     folder, finishing, state = RunFolder(Path(sys.argv[1])), threading.Event(), _IDLE
-    threading.Thread(target=_obey, args=(finishing,), daemon=True).start()
+    threading.Thread(target=_obey, args=(finishing, usual), daemon=True).start()
     entry, shown = folder.entry(), PackagingProgress(folder)
     queue = _Queue(folder, find_engines(entry.settings.engine_dir)[entry.request.workflow_engine])
     cache = UserCache(folder)
