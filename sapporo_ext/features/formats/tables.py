@@ -84,11 +84,22 @@ def _is_parquet(head: bytes, path: Path) -> bool:
     return head[4:5] in (b"\x15", b"\x19", b"\x26", b"\x16") or b"\0" in head[:4096]
 
 
+def _is_r(head: bytes, path: Path) -> bool:
+    """A column of numbers may have the title A. R's version, which follows, has six digits."""
+    return not head.startswith(b"A") or bool(re.match(rb"A\n.\n[1-3]\d{5}\n[12]\d{5}\n", head))
+
+
 _TERMS = (
     Term("rowCount", "Rows", "Rows of a table, without its header, comments and blank lines."),
     Term("columnCount", "Columns", "Cells in the widest row."),
 )
-_R_MAGIC = tuple(start + b"X\n\0\0\0" + version for start in (b"", b"RDX2\n", b"RDX3\n") for version in (b"\2", b"\3"))
+# R writes numbers big-endian (X), little-endian (B) or as text (A). An RData file has a line before that.
+_R_MAGIC = tuple(
+    start + form + b"\n" + spelled
+    for version in (2, 3)
+    for form, spelled in ((b"X", version.to_bytes(4)), (b"B", version.to_bytes(4, "little")), (b"A", b"%d\n" % version))
+    for start in (b"", b"RD%b%d\n" % (form, version))
+)
 
 _text = partial(Declaration, shape=Shape.TABLE, reader="table:read", terms=_TERMS)
 _binary = partial(Declaration, shape=Shape.TABLE, reader="tabular:read", terms=_TERMS)
@@ -100,5 +111,5 @@ DECLARATIONS = (
     _text(DSV, detect=_detect_spaced),
     _binary(PARQUET, "parquet pq", magic=(b"PAR1",), confirm=_is_parquet),
     _binary(XLSX, "xlsx", magic=(b"PK\x03\x04",), confirm=_is_workbook),
-    _binary(RDS, "rds rdata rda", magic=_R_MAGIC),
+    _binary(RDS, "rds rdata rda", magic=_R_MAGIC, confirm=_is_r),
 )

@@ -52,12 +52,21 @@ def open_rds(path: Path, advance: Callable[[int], None]) -> Parts:
         return parts
 
 
+def _add_end_marker(data: bytearray) -> bool:
+    """The parser takes binary data that ends within its last vector as whole, so put the object before a marker."""
+    start = 7 if data.startswith(b"RD") else 2
+    if not (order := {b"X": ">", b"B": "<"}.get(bytes(data[start - 2 : start - 1]))):
+        return False
+    version, _, _, encoding_size = struct.unpack_from(f"{order}4i", data, start)
+    body = start + (16 + encoding_size if version == 3 else 12)
+    # A list of two, whose second member is the whole number 0.
+    data[body:body] = struct.pack(f"{order}2i", 19, 2)
+    data += struct.pack(f"{order}3i", 13, 1, 0)
+    return True
+
+
 def _parse(data: bytearray) -> RObject:
-    """The parser takes a file that ends within its last vector as whole, so the object is put before a marker."""
-    start = data.index(b"X\n", 2 if data.startswith(b"RDX") else 0) + 2
-    body = start + 12 + (4 + int.from_bytes(data[start + 12 : start + 16]) if data[start + 3] == 3 else 0)
-    data[body:body] = struct.pack(">ii", 19, 2)
-    data += struct.pack(">iii", 13, 1, 0)
+    marked = _add_end_marker(data)
     room = _MAX_SEQUENCE
 
     def bounded(name: bytes) -> Any:
@@ -76,7 +85,7 @@ def _parse(data: bytearray) -> RObject:
         raise NotImplementedError from error
     except (IndexError, ValueError, AssertionError):
         raise MalformedError("truncated or corrupt") from None
-    first: RObject = parsed.object.value[0]
+    first: RObject = parsed.object.value[0] if marked else parsed.object
     return first
 
 

@@ -118,6 +118,7 @@ write.table(d, "spaces.txt"); write.table(d, "tabs.tsv", sep = "\\t")
 write.table(d, "comma.tsv", sep = "\\t", dec = ",")
 write.csv(d, "frame.csv"); write.csv2(d, "frame2.csv")
 m <- matrix(rpois(4 * n, 20), n, dimnames = list(rownames(d), paste0("s", 1:4)))
+saveRDS(m, "text.rds", ascii = TRUE); writeBin(serialize(m, NULL, xdr = FALSE), "native.rds")
 saveRDS(m, "counts.rds"); write.csv(m, "counts.csv")
 colnames(m) <- colnames(m)[c(2, 1, 3, 4)]; saveRDS(m, "swapped.rds")
 setClass("Fit", representation(table = "data.frame", scores = "matrix", k = "numeric"))
@@ -154,6 +155,7 @@ def from_r(tmp_path_factory):
         ("frame.csv", "comma.tsv", SAME),
         ("frame.csv", "frame2.csv", SAME),
         ("counts.rds", "counts.csv", SAME),
+        ("text.rds", "native.rds", SAME),
         ("counts.rds", "swapped.rds", OTHER),
         ("fit.rds", "fit2.rds", SAME),
         ("fit.rds", "k.rds", OTHER),
