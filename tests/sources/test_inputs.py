@@ -154,13 +154,15 @@ def test_wdl_reads_files_from_a_sheet_whose_password_stays_out_of_the_crate(lab,
 
 def test_a_workflow_that_downloads_by_itself_keeps_its_url(lab, tmp_path):
     needs.program("curl")
+    secret = ["--param", f"other={lab.s3}/x.bam", "--secret", "other"]
     write(lab.folder, {"Snakefile": 'rule a:\n  output: "all.txt"\n  shell: "curl -s {config[reads]} > {output}"\n'})
     done = succeed(
-        "run", "Snakefile", "--param", f"reads={lab.ftp}/vol1/2.fq", "-o", tmp_path / "crate", cwd=lab.folder
+        "run", "Snakefile", "--param", f"reads={lab.ftp}/vol1/2.fq", *secret, "-o", tmp_path / "crate", cwd=lab.folder
     )
     assert result(tmp_path / "crate") == ["ftp"]
     assert "2.fq is left to the workflow, and the crate has no checksum of it" in done.stderr
     assert origins(tmp_path / "crate") == {f"{lab.ftp}/vol1/2.fq": None}
+    assert_absent(tmp_path / "crate", "x.bam")
 
 
 def test_the_commands_take_a_crate_in_s3(lab, s3, tmp_path):

@@ -14,7 +14,7 @@ from sapporo_ext.base.documents import decode_any
 from sapporo_ext.base.errors import ForbiddenError, InputError, NotFoundError
 from sapporo_ext.base.records import Language
 from sapporo_ext.base.urls import credentials_in, is_url, without_credentials
-from sapporo_ext.base.values import FileObject, is_file_object
+from sapporo_ext.base.values import FileObject, is_file_object, iter_texts
 from sapporo_ext.engines.named_paths import FOR_RESULTS
 from sapporo_ext.engines.path_values import FINAL_SLASH
 from sapporo_ext.engines.sheet_urls import SCHEME, urls_in, with_paths
@@ -54,6 +54,8 @@ class UrlStager:
         self._settings = entry.settings
         self._language = Language.parse(request.workflow_type)
         self._files = dict(copies)
+        # The crate names each URL that is staged or left, so a secret one must be neither.
+        self._secrets = set(iter_texts([request.workflow_params.get(name) for name in request.secret_params]))
         self._left: dict[str, str] = {}
         self._notes = [f"For {len(copies):,} of its URLs, the request supplied a copy."] if copies else []
         self._faults: list[str] = []
@@ -95,7 +97,7 @@ class UrlStager:
         shown, reference = without_credentials(url), sources.remote(url)
         if shown in self._files or len(self._faults) >= _MAX_FAULTS:
             return
-        if reference and not _NO_INPUT.search(key) and _is_data(reference, in_sheet):
+        if reference and url not in self._secrets and not _NO_INPUT.search(key) and _is_data(reference, in_sheet):
             if not (why := self._why_left(reference, given and in_sheet)):
                 self._download(reference, place, given)
                 return
