@@ -166,7 +166,7 @@ class WorkingCopy:
         links = [Path(known.source) for known in files.values() if known.linked]
         guarded = self._guarded(links, unlisted)
         watched = {*(view.parent for view in self._sources), *(link.parent for link in links)}
-        watched.update(_outside_folders(self._launch))
+        watched.update(_outside_files(self._launch))
         layers = {str(folder): str(self._layout.work / "guard" / str(at)) for at, folder in enumerate(guarded)}
         folders = frozenset(parent for parent, *_ in os.walk(self.host))
         too_large = tuple(str(self.shown(one)) for one in unlisted)
@@ -202,9 +202,10 @@ def watched_command(layout: RunLayout, command: tuple[str, ...]) -> tuple[str, .
     return ("/bin/sh", "-c", script, str(program), *command)
 
 
-def _outside_folders(launch: LaunchFolder | None) -> set[Path]:
+def _outside_files(launch: LaunchFolder | None) -> set[Path]:
+    """Each is watched by itself: a container may have it without its folder."""
     listing = mirror.list_tree(launch.outside if launch else (), limit=mirror.MAX_ENTRIES // 5)
-    return {path.resolve().parent for path in listing.sizes}
+    return {path.resolve() for path in listing.sizes}
 
 
 def _is_program(path: Path) -> bool:

@@ -85,10 +85,10 @@ class Observed:
             self._events[path] = self._events.get(path, b"") + record[:1]
 
     def was_opened(self, path: str) -> bool | None:
-        """Whether the file that was there at the start was opened; None if its folder was not watched."""
+        """Whether the file that was there at the start was opened; None if it was not watched."""
         if self._events.get(path, b"").startswith((watch.OPENED, watch.OPENED_AMONG_TASKS, watch.READ)):
             return True
-        return False if path.rpartition("/")[0] in self._watched else None
+        return None if self._watched.isdisjoint((path, path.rpartition("/")[0])) else False
 
     def was_read_first(self, path: str) -> bool:
         """Whether it was read before it was written or replaced."""

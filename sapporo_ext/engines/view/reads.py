@@ -51,8 +51,8 @@ class Reads:
         # Folders that are named, and so may have to exist, though nothing in them was read.
         self.folders: set[Path] = set()
 
-    def find(self, sources: Iterable[Path]) -> None:
-        """`sources` are the workflow's own files in the run folder."""
+    def find(self, sources: Iterable[Path], *, other_machines: bool) -> None:
+        """`sources` are the workflow's own files in the run folder. What tasks open on `other_machines` is not seen."""
         self._add(map(self._copy.of, sources))
         self._add(Path(path) for path in self._manifest.files if self._was_read(path))
         self._add(path for path in self._outside() if self.observed.was_opened(os.path.realpath(path)))
@@ -61,10 +61,11 @@ class Reads:
         self._add(self._expanded(declared | self._made.intersection(map(Path, self._manifest.files))))
         given = [*iter_texts(self._copy.relocation.values(self._plan.params)), *self._plan.engine_parameters.values()]
         commands = words_of("\n".join(word for task in self._tasks for word in task.command))
-        self._add_unwatched(PathFinder(self._allowed).find(commands, self._bases[:1]))
-        if not self.observed.is_complete:
-            self._add_unwatched(named_paths(given, texts, self._bases, self._allowed))
-        self._add_tested(given, texts)
+        blind = not self.observed.is_complete
+        self._add_unwatched(PathFinder(self._allowed).find(commands, self._bases[:1]), blind=blind or other_machines)
+        if blind:
+            self._add_unwatched(named_paths(given, texts, self._bases, self._allowed), blind=True)
+        self._add_tested(given, texts, commands)
 
     def _outside(self) -> list[Path]:
         return [file for path in self._launch.outside for file in files_below(path)]
@@ -84,13 +85,13 @@ class Reads:
             if (self._copy.on_host(path) or not ours) and self._allowed(path):
                 yield from files_below(path) if path.is_dir() and not is_shared(path) else [path]
 
-    def _add_unwatched(self, paths: Iterable[Path]) -> None:
+    def _add_unwatched(self, paths: Iterable[Path], *, blind: bool) -> None:
         """Where opening cannot be seen, to be named must count as being read."""
-        for path in self._expanded(path for path in paths if not self.observed.is_complete or not path.is_dir()):
-            if self.observed.was_opened(os.path.realpath(path)) is not False:
+        for path in self._expanded(path for path in paths if blind or not path.is_dir()):
+            if blind or self.observed.was_opened(os.path.realpath(path)) is not False:
                 self._add([path], untouched=True)
 
-    def _add_tested(self, given: list[str], texts: list[Path]) -> None:
+    def _add_tested(self, given: list[str], texts: list[Path], commands: set[str]) -> None:
         """To ask whether a file exists does not open it. Nextflow pipelines ask that of every path that they name."""
         words = [(word, self._bases) for word in {*given, *words_of("\n".join(given))}]
         for file in texts:
@@ -98,7 +99,6 @@ class Reads:
             tests = "\n".join(found[0] for found in _EXISTENCE_TEST.finditer(text))
             tested = words_of(text if self._plan.language == Language.NFL else tests)
             words += [(word.removeprefix("*/"), [*self._bases, file.parent]) for word in tested]
-        commands = words_of("\n".join(word for task in self._tasks for word in task.command))
         for word, bases in words:
             self._add((Path(os.path.normpath(base / word)) for base in bases if len(word) < 1024), untouched=True)
         for word, bases in (*words, *((word, self._bases[:1]) for word in commands)):

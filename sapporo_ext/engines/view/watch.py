@@ -39,7 +39,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class Watcher:
-    """Writes down how each file of some folders is first opened, written and replaced, as inotify reports it."""
+    """Writes down how some files, and those of some folders, are first opened, written and replaced, as inotify reports it."""
 
     def __init__(self, folders: list[str], log: BinaryIO, journal: Path) -> None:
         """`journal` is the file that appears when the first task starts."""
@@ -66,7 +66,7 @@ class Watcher:
                 if mask & _IN_Q_OVERFLOW:
                     self._note(BLIND)
                 elif not mask & _IN_ISDIR and watch in self._folders:
-                    path = self._folders[watch] + b"/" + data[at - length : at].rstrip(b"\0")
+                    path = (self._folders[watch] + b"/" + data[at - length : at]).rstrip(b"\0/")
                     for kind in (kind for bits, kind in _KINDS.items() if mask & bits):
                         self._note((opened if kind == OPENED else kind) + path)
         self._log.flush()

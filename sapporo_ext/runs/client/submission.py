@@ -96,6 +96,8 @@ def read_overrides(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def gather(wanted: Wanted) -> Submission:
+    if "-revision" in wanted.arguments or "-r" in wanted.arguments[:-1]:
+        raise InputError("give the revision before the dashes, as in `run SOURCE -r REVISION -- ARGUMENTS`")
     return _Gathering(wanted, _open(wanted)).submission()
 
 

@@ -143,7 +143,7 @@ class _Keeper:
 
     def keep_reads(self, launch: LaunchFolder, tasks: Sequence[Task]) -> UsedInputs:
         reads, own = Reads(self._plan, launch, tasks, self._may_read), self._sources()
-        reads.find(own)
+        reads.find(own, other_machines=self._entry.settings.backend == "slurm")
         configs = {path.name for path in reads.files if _CONFIG.search(str(path))}
         manifest, names, warnings = read_manifest(self._folder), {}, {}
         for origin, read in sorted(reads.files.items()):
