@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from sapporo_ext.base.files import walk_files
+from sapporo_ext.base.files import is_inside, walk_files
 from sapporo_ext.engines.view import watch
 from sapporo_ext.engines.view.manifest import Manifest
 from sapporo_ext.engines.view.mirror import link_entries
@@ -28,13 +28,14 @@ def take_in_writes(manifest: Manifest) -> None:
     links = {known.source: Path(path) for path, known in manifest.files.items() if known.linked}
     folders = {Path(os.path.realpath(path)): Path(path) for path in manifest.unlisted}
     for guarded, layers in manifest.guarded.items():
-        upper = Path(layers, "upper")
-        for file in walk_files(upper):
+        upper, work = Path(layers, "upper"), Path(layers).parents[1]
+        # The workflow may have left links in `work/`, and none is followed out of it.
+        for file in (file for file in walk_files(upper) if is_inside(file, work)):
             real = Path(guarded, file.relative_to(upper))
-            if (link := links.get(str(real))) and link.is_symlink():
+            if (link := links.get(str(real))) and link.is_symlink() and is_inside(link.parent, work):
                 link.unlink()
                 shutil.move(file, link)
-            elif top := next((folder for folder in real.parents if folder in folders), None):
+            elif (top := next(filter(folders.get, real.parents), None)) and is_inside(folders[top].parent, work):
                 _put_below(folders[top], real.relative_to(top), file)
 
 

@@ -99,8 +99,10 @@ class Reads:
             tests = "\n".join(found[0] for found in _EXISTENCE_TEST.finditer(text))
             tested = words_of(text if self._plan.language == Language.NFL else tests)
             words += [(word.removeprefix("*/"), [*self._bases, file.parent]) for word in tested]
-        for word, bases in words:
-            self._add((Path(os.path.normpath(base / word)) for base in bases if len(word) < 1024), untouched=True)
+        named = {(os.path.normpath(f"{base}/{word}"), word) for word, bases in words for base in bases}
+        self._add((Path(path) for path, _ in named if path in self._manifest.files), untouched=True)
+        far = {word if word[:1] == "/" else path for path, word in named if word.startswith(("/", "../"))}
+        self._add((Path(os.path.normpath(path)) for path in far if len(path) < 4096), untouched=True)
         for word, bases in (*words, *((word, self._bases[:1]) for word in commands)):
             paths = (os.path.normpath(base / name) for base in bases for name in (word, word.rpartition("/")[0]))
             shown = (self._copy.on_host(Path(path)) for path in paths if path in self._manifest.folders)
@@ -137,6 +139,8 @@ class Reads:
 
 def _was_appended_to(old: Path, new: Path) -> bool:
     try:
+        if not (old.is_file() and new.is_file()):
+            return False
         with old.open("rb") as before, new.open("rb") as after:
             start = before.read(2**20)
             return bool(start) and new.stat().st_size > old.stat().st_size and after.read(len(start)) == start

@@ -39,7 +39,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class Watcher:
-    """Writes down how some files, and those of some folders, are first opened, written and replaced, as inotify reports it."""
+    """Writes down how some files, and those of some folders, are opened, written and replaced, by inotify."""
 
     def __init__(self, folders: list[str], log: BinaryIO, journal: Path) -> None:
         """`journal` is the file that appears when the first task starts."""

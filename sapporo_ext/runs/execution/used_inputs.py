@@ -1,5 +1,6 @@
 """The inputs that a run really read: kept for its crate, checked for changes, and checksummed for a resumption."""
 
+import errno
 import json
 import os
 import re
@@ -158,9 +159,8 @@ class _Keeper:
                 names[str(origin)] = self._folder.relative(target)
         seen = {origin: str(reads.files[Path(origin)].seen) for origin in names}
         folders = tuple(sorted(map(str, reads.folders.difference(*(path.parents for path in reads.files)))))
-        return UsedInputs(
-            names, seen, folders, warnings, _undeclared(reads, tasks, {path.name for path in own} | configs)
-        )
+        undeclared = _undeclared(reads, tasks, {path.name for path in own} | configs)
+        return UsedInputs(names, seen, folders, warnings, undeclared)
 
     def _may_read(self, path: Path) -> bool:
         """A workflow can name any path. Only for a user of this machine may the crate follow it everywhere."""
@@ -197,6 +197,9 @@ class _Keeper:
         try:
             if os.path.lexists(target):
                 return True
+            # The workflow can leave a link in the place of a file of `work/`.
+            if read.content.is_relative_to(self._folder.root) and not is_inside(read.content, self._folder.root):
+                raise PermissionError(errno.EACCES, "it was replaced by a link")
             target.parent.mkdir(parents=True, exist_ok=True)
             if (size := _size(read.content)) > self._entry.settings.max_packed_input_bytes:
                 target.symlink_to(read.content)
