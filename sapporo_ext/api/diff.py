@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import flask
+
 from sapporo_ext.api.downloads import zip_reply
 from sapporo_ext.base.files import walk_files
 from sapporo_ext.runs.output_diff import diff_outputs_of
@@ -16,4 +18,4 @@ def diff_outputs(a: str, b: str, path: str, download: bool, path_b: str = "") ->
     diff = call.service.heavy.run(diff_outputs_of, sides[0], sides[1], records)
     if records:
         return call.send(zip_reply([(file.name, file) for file in walk_files(records)], f"{Path(path).name}.diff"))
-    return diff
+    return flask.jsonify(diff)

@@ -145,12 +145,13 @@ def spliced(data, splices):
 def test_any_damage_gives_features_or_a_warning(converted, tmp_path_factory, suffix, splices):
     if suffix == "bam":
         data = gzip.decompress((converted / "a.bam").read_bytes())
-        # The magic number stays, or the file might become a valid one of another format.
-        splices = [(max(share, 5 / len(data)), len(added), added) for share, _, added in splices]
+        splices = [(share, len(added), added) for share, _, added in splices]
     elif suffix == "wig":
         data = b"fixedStep chrom=a start=1 step=2\n1\n2\nvariableStep chrom=b span=2\n3 4\n"
     else:
         data = (made.text("tsv", 5).replace("\t", ",") if suffix == "csv" else made.text(suffix, 5)).encode()
+    # The first bytes stay, or the file might become a valid one of another format.
+    splices = [(max(share, 5 / len(data)), *rest) for share, *rest in splices]
     facts = scan(tmp_path_factory.getbasetemp() / f"damaged.{suffix}", spliced(data, splices))
     assert bool(facts.stats) == bool(facts.digest)
     assert facts.stats or facts.warnings

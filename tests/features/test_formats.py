@@ -29,12 +29,15 @@ def test_every_edam_id_is_current_and_names_our_format():
 
 
 def test_the_table_in_the_manual_is_true():
-    rows = re.findall(r"^\| (\w+) \| `(format_\d+)` \| (.*?) \|", MANUAL, re.MULTILINE)
-    assert {(name, edam) for name, edam, _ in rows} == {
-        (f.name, f.edam) for f in formats.FORMATS if f.biological and f.edam
-    }
-    for name, _, suffixes in rows:
-        assert {formats.by_name(f"A{suffix.strip('`')}.GZ").name for suffix in suffixes.split()} == {name}
+    table, shape, listed = MANUAL.partition("| Shape | Format |")[2].partition("\n\n")[0], None, set()
+    for first, _, ids, names in (row.split("|")[1:-1] for row in table.splitlines()[2:]):
+        shape = next(iter(re.findall(r"shapes/(\w+)", first)), shape)
+        by_id = {formats.by_edam(edam) for edam in re.findall(r"format_\d+", ids)}
+        by_name = {formats.by_name(f"A{suffix}.GZ") for suffix in re.findall(r"`(\.\w+)`", names)} - {None}
+        assert {formats.declaration_of(known).shape for known in by_id} <= {shape}
+        assert not by_id or by_name <= by_id
+        listed |= by_id
+    assert listed == {declared.format for declared in formats.DECLARATIONS if declared.shape and declared.format.edam}
 
 
 def test_the_content_tells_the_format_whatever_the_name(converted, tmp_path):

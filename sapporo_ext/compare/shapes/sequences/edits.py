@@ -1,4 +1,4 @@
-"""Where two versions of a sequence differ: each substituted base, or else the first place at which they part."""
+"""Where two versions of a sequence differ: each substituted base, or else the first place at which they differ."""
 
 from dataclasses import dataclass, field
 
