@@ -2,13 +2,13 @@ import csv
 import gzip
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 from sapporo_ext.features import formats, scan_files
 from tests.features import made
 from tests.features.made import scan
-from tests.features.test_digest import MANUAL
 from tests.features.usual_tools import output
 
 NAMES = {
@@ -29,7 +29,8 @@ def test_every_edam_id_is_current_and_names_our_format():
 
 
 def test_the_table_in_the_manual_is_true():
-    table, shape, listed = MANUAL.partition("| Shape | Format |")[2].partition("\n\n")[0], None, set()
+    manual = (Path(__file__).parents[2] / "docs/features.md").read_text()
+    table, shape, listed = manual.partition("| Shape | Format |")[2].partition("\n\n")[0], None, set()
     for first, _, ids, names in (row.split("|")[1:-1] for row in table.splitlines()[2:]):
         shape = next(iter(re.findall(r"shapes/(\w+)", first)), shape)
         by_id = {formats.by_edam(edam) for edam in re.findall(r"format_\d+", ids)}
