@@ -1,6 +1,7 @@
 """The server while it is kept busy: light requests beside ten heavy ones, and cancelling 500 queued runs."""
 
 import argparse
+import json
 import statistics
 import sys
 import tempfile
@@ -14,14 +15,14 @@ import requests
 from harness import markdown_table
 from servers import Server
 
-_HEAVY, _QUEUED = 10, 500
+_HEAVY = 10
 _VARIANTS = """\
 rule calls:
     output: "calls.vcf"
     run:
         with open("calls.vcf", "w") as vcf:
             vcf.write("##fileformat=VCFv4.2\\n#CHROM\\tPOS\\tID\\tREF\\tALT\\tQUAL\\tFILTER\\tINFO\\n")
-            for at in range(1, 1_000_000):
+            for at in range(1, config["variants"]):
                 vcf.write(f"chr1\\t{at * 9}\\t.\\tA\\t{'CG'[at % config['every'] == 0]}\\t50\\tPASS\\tDP={at % 60}\\n")
 """
 
@@ -33,10 +34,10 @@ def _submit(server: Server, snakefile: str, params: str = "{}") -> str:
     return str(reply.json()["run_id"])
 
 
-def _latencies(server: Server, paths: dict[str, str]) -> dict[str, float]:
+def _latencies(server: Server, paths: dict[str, str], scale: float) -> dict[str, float]:
     """The median milliseconds of each request, asked in turn for some seconds."""
     taken: dict[str, list[float]] = {name: [] for name in paths}
-    for _ in range(200):
+    for _ in range(max(20, int(200 * scale))):
         for name, path in paths.items():
             began = time.perf_counter()
             server.session.get(server.url + path).raise_for_status()
@@ -45,13 +46,14 @@ def _latencies(server: Server, paths: dict[str, str]) -> dict[str, float]:
     return {name: statistics.median(times) for name, times in taken.items()}
 
 
-def beside_comparisons(server: Server) -> list[tuple[object, ...]]:
+def beside_comparisons(server: Server, scale: float) -> list[tuple[object, ...]]:
     """Ten clients each ask for a comparison of a million variants, and ask again a second after any answer."""
-    runs = [_submit(server, _VARIANTS, f'{{"every": {every}}}') for every in (100, 101)]
+    params = ({"every": every, "variants": int(1e6 * scale)} for every in (100, 101))
+    runs = [_submit(server, _VARIANTS, json.dumps(one)) for one in params]
     for run_id in runs:
         server.wait(run_id)
     paths = {"Health": "/health", "Status": f"/runs/{runs[0]}/status", "List": "/runs"}
-    idle, done, answers = _latencies(server, paths), threading.Event(), Counter[int]()
+    idle, done, answers = _latencies(server, paths, scale), threading.Event(), Counter[int]()
 
     def ask(number: int) -> None:
         while not done.wait(1):
@@ -62,7 +64,7 @@ def beside_comparisons(server: Server) -> list[tuple[object, ...]]:
     with ThreadPoolExecutor(_HEAVY) as pool:
         asking = pool.map(ask, range(_HEAVY))
         time.sleep(2)
-        busy = _latencies(server, paths)
+        busy = _latencies(server, paths, scale)
         done.set()
         list(asking)
     if set(answers) != {200, 429}:
@@ -70,24 +72,26 @@ def beside_comparisons(server: Server) -> list[tuple[object, ...]]:
     return [(f"{name}, ms", busy[name], idle[name], busy[name] / idle[name], "5") for name in paths]
 
 
-def cancelling(server: Server) -> list[tuple[object, ...]]:
+def cancelling(server: Server, count: int) -> list[tuple[object, ...]]:
     """Until each of the queued runs is CANCELED, which means that it has its crate."""
     blocker = _submit(server, 'rule wait:\n    shell: "sleep 3600"')
-    queued = [server.submit() for _ in range(_QUEUED)]
+    queued = [server.submit() for _ in range(count)]
     began = time.perf_counter()
     for run_id in queued:
         server.session.post(f"{server.url}/runs/{run_id}/cancel").raise_for_status()
-    while server.session.get(f"{server.url}/runs?state=CANCELED&page_size=1").json()["total_runs"] < _QUEUED:
+    while server.session.get(f"{server.url}/runs?state=CANCELED&page_size=1").json()["total_runs"] < count:
         time.sleep(0.1)
     seconds = time.perf_counter() - began
     server.session.delete(f"{server.url}/runs/{blocker}").raise_for_status()
-    return [(f"Cancelling {_QUEUED} queued runs, s", seconds, "", "", "seconds")]
+    return [(f"Cancelling {count} queued runs, s", seconds, "", "", "seconds")]
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the variants, the requests and the runs")
+    scale = parser.parse_args().scale
     with tempfile.TemporaryDirectory() as scratch, Server(Path(scratch), "--max-concurrent-runs", "1") as server:
-        rows = [*beside_comparisons(server), *cancelling(server)]
+        rows = [*beside_comparisons(server, scale), *cancelling(server, int(500 * scale))]
     print(markdown_table(("Measure", "Busy", "Idle", "Ratio", "Target"), rows))
 
 
