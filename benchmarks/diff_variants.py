@@ -8,7 +8,8 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import SAPPORO_EXT, markdown_table, measure, time_process
+from diff_alignments import diff
+from harness import markdown_table, measure, time_process
 from scan_data import vcf_text
 
 BCFTOOLS = """set -e
@@ -35,7 +36,7 @@ def sorted_text(records: int, rich: bool, second: bool) -> Iterator[str]:
         yield text
 
 
-def pair(folder: Path, records: int, rich: bool) -> list[Path]:
+def pair(folder: Path, records: int, rich: bool) -> tuple[Path, Path]:
     paths = [folder / f"{side}-{'rich' if rich else 'lean'}-{records}.vcf.gz" for side in "ab"]
     for second, path in enumerate(paths):
         if not path.exists():
@@ -46,11 +47,7 @@ def pair(folder: Path, records: int, rich: bool) -> list[Path]:
             ):
                 tool.stdin.writelines(sorted_text(records, rich, bool(second)))
             draft.rename(path)
-    return paths
-
-
-def diff(files: list[Path]) -> tuple[str | Path, ...]:
-    return "sh", "-c", '"$@"; test $? = 1', "sh", *SAPPORO_EXT, "diff", *files
+    return paths[0], paths[1]
 
 
 def main() -> None:
