@@ -1,4 +1,4 @@
-version 1.1
+version 1.0
 
 # The steps use the samtools and bcftools inside pysam, so nothing else has to be installed.
 workflow variants {
@@ -20,10 +20,10 @@ workflow variants {
 
   scatter (sample_reads in reads) {
     String sample = sub(basename(sample_reads), "\\.[^.]*$", "")
-    call sort_reads { input: sample, reads = sample_reads }
-    call mark_duplicates { input: sample, sorted = sort_reads.sorted }
-    call call_variants { input: sample, reference, marked = mark_duplicates.marked }
-    call filter_variants { input: sample, min_quality, calls = call_variants.calls }
+    call sort_reads { input: sample = sample, reads = sample_reads }
+    call mark_duplicates { input: sample = sample, sorted = sort_reads.sorted }
+    call call_variants { input: sample = sample, reference = reference, marked = mark_duplicates.marked }
+    call filter_variants { input: sample = sample, min_quality = min_quality, calls = call_variants.calls }
   }
 
   output {
