@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from sapporo_ext.cli.settings import FIELDS, load_settings
+from tests.backends.helpers import need_slurm, output_of
 from tests.support import needs
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -45,11 +46,36 @@ def test_the_commands_of_a_page_work(tmp_path, page, before, said):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
     script = "trap 'jobs -p | xargs -r kill; wait' EXIT\n" + before + "".join(blocks(page, "sh"))
-    env = os.environ | {"SAPPORO_EXT_PORT": port, "PATH": f"{sysconfig.get_path('scripts')}:{os.environ['PATH']}"}
-    command = ["timeout", "280", "bash", "-euo", "pipefail", "-c", script.replace(":1122", f":{port}")]
-    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    printed = run_script(script.replace(":1122", f":{port}"), tmp_path, SAPPORO_EXT_PORT=port)
+    assert [text for text in said if text not in printed] == []
+
+
+def test_the_commands_of_the_cluster_guide_work(tmp_path):
+    """The example, in a local repository, stands in for the public pipeline."""
+    need_slurm()
+    needs.program("nextflow")
+    pipeline, folder = tmp_path / "demo.git", tmp_path / "work"
+    shutil.copytree(ROOT / "examples/variants/data", pipeline)
+    shutil.copy(ROOT / "examples/variants/nextflow/main.nf", pipeline)
+    inputs = 'params.reference = "$projectDir/reference.fa"\nparams.reads = "$projectDir/alpha.sam"'
+    (pipeline / "nextflow.config").write_text(f"profiles {{ test {{\n{inputs}\n}} }}\n")
+    run_script(
+        "git init; git add .; git -c user.name=a -c user.email=a@example.org commit -m a; git tag 1.0.1", pipeline
+    )
+    folder.mkdir()
+    script = "".join(blocks("docs/guides/running-on-a-cluster.md", "sh"))
+    printed = run_script(script.replace("nf-core/demo", pipeline.as_uri()).replace(": batch", ": main"), folder)
+    assert "Fully reproduced" in printed
+    jobs = output_of("squeue", "--noheader", "--states=all", "--format=%Z %j").splitlines()
+    assert len([job for job in jobs if job.startswith(f"{folder}/runs/") and " nf-" in job]) == 4
+
+
+def run_script(script, folder, **variables):
+    env = os.environ | variables | {"PATH": f"{sysconfig.get_path('scripts')}:{os.environ['PATH']}"}
+    command = ["timeout", "280", "bash", "-euo", "pipefail", "-c", script]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
-    assert [text for text in said if text not in done.stdout] == []
+    return done.stdout
 
 
 def test_every_setting_is_documented_with_its_meaning():

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -15,7 +16,9 @@ import task_journal as journal
 _LEAVING_OPTIONS = ("final_workflow_outputs_dir", "final_workflow_log_dir", "final_call_logs_dir")
 # Cromwell mostly waits, so Java's quick compiler and simplest collector halve its CPU time.
 _JAVA_OPTIONS = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-Dfile.encoding=UTF-8")
-_JAVA_NOTE = b"NOTE: Picked up JDK_JAVA_OPTIONS"
+_NOISE = re.compile(rb"NOTE: Picked up JDK_JAVA_OPTIONS|.*received unexpected message: QueueWeight")
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")
+_INVALID_ATTRIBUTE = re.compile(rb"\tTask \w+ has an invalid runtime attribute")
 
 
 def program() -> list[str]:
@@ -38,12 +41,13 @@ def environment() -> dict[str, str]:
     docker.parent.mkdir(exist_ok=True)
     docker.write_text("#!/bin/sh\necho 'images are not looked up' >&2\nexit 1\n")
     docker.chmod(0o755)
+    cluster = journal.SETTINGS["cluster"]
     properties = {
-        "config.file": journal.ENGINE / "cromwell.conf",
+        "config.file": journal.ENGINE / ("cromwell_slurm.conf" if cluster else "cromwell.conf"),
         "java.io.tmpdir": os.environ["TMPDIR"],
         # Java then asks no name server.
         "jdk.net.hosts.file": hosts,
-        "backend.providers.Local.config.concurrent-job-limit": os.cpu_count() or 1,
+        "backend.providers.Local.config.concurrent-job-limit": cluster["max_jobs"] if cluster else os.cpu_count() or 1,
     }
     options = [*_JAVA_OPTIONS, *(f"-D{name}={value}" for name, value in properties.items()), *journal.SETTINGS["java"]]
     listed = journal.WORK / "java-options"
@@ -85,11 +89,15 @@ def repeat_failures() -> None:
 
 def main() -> int:
     command = [*program(), *sys.argv[1:], *workflow_options()]
-    with subprocess.Popen(command, env=environment(), stderr=subprocess.PIPE) as cromwell:
-        for line in cromwell.stderr or ():
-            if not line.startswith(_JAVA_NOTE):
-                os.write(sys.stderr.fileno(), line)
-    if cromwell.returncode:
+    cromwell = subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    for line in cromwell.stdout or ():
+        if not _NOISE.match(line):
+            os.write(sys.stdout.fileno(), _COLOUR.sub(b"", line))
+        if _INVALID_ATTRIBUTE.match(line):
+            # Cromwell would try again for a quarter of an hour. The service ends what is left of it.
+            cromwell.terminate()
+            sys.exit(line.decode(errors="replace").strip())
+    if cromwell.wait():
         repeat_failures()
     return journal.shell_status(cromwell.returncode)
 

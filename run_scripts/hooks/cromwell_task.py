@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import task_journal as journal
@@ -15,6 +16,7 @@ from call_names import name_of_folder, task_id
 from cromwell_cache import CALLS, CallCache
 from task_container import Container, ImageError, Mount
 from task_inputs import stage_input
+from task_slurm import CLUSTER, BatchJob, JobError, Needs, file_names
 from task_tools import first_program, software
 
 # The task's own command, between the lines that Cromwell's script has around it.
@@ -25,6 +27,8 @@ class Call:
     def __init__(self, folder: Path, attributes: dict[str, str]) -> None:
         self.folder, self.execution = folder, folder / "execution"
         self.image = attributes["docker"] or None if journal.SETTINGS["task_containers"] else None
+        cpus, memory_mb, minutes = (float(attributes.get(name) or 0) for name in ("cpu", "memory_mb", "time_minutes"))
+        self.needs = Needs(cpus, memory_mb if memory_mb > 1 else None, minutes)
         self.step, self.name, self.attempt = name_of_folder(str(folder.relative_to(CALLS)))
         self.id = task_id(self.name, self.attempt)
         self.script = (self.execution / "script").read_text(encoding="utf-8", errors="surrogateescape")
@@ -52,7 +56,7 @@ class Call:
             if not reused:
                 self._run()
             code = int((self.execution / "rc").read_text())
-        except (ImageError, OSError, ValueError) as error:
+        except (ImageError, JobError, OSError, ValueError) as error:
             journal.complain(self.execution / "stderr", error)
             journal.end(self.id, "FAILED")
             return 1
@@ -64,18 +68,23 @@ class Call:
         for link, source in self.inputs.items():
             link.unlink()
             mounts.update(stage_input(source, link))
-        command = ["/bin/bash", str(self.execution / "script")]
+        command, container = ["/bin/bash", str(self.execution / "script")], None
         if self.image:
             inputs = (Mount(real, target, writable=False) for target, real in mounts.items())
             own = Mount(self.folder, self.folder, writable=True)
-            command = Container(self.image, self.execution, [own, *inputs]).command(*command)
+            container = Container(self.image, self.execution, [own, *inputs])
         else:
             journal.started(self.id, self.command, folder=self.execution)
         # The script writes the task's logs itself. This one gets what a container's runtime says, too.
         said = self.folder / "launch.log"
-        with said.open("wb") as stderr:
-            code = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=stderr)
-        if not (self.execution / "rc").exists():
+        if CLUSTER:
+            job = BatchJob(self.name, command, self.execution, (os.devnull, said), container)
+            code = job.run(self.needs, lambda: journal.update(self.id, start_time=time.time()))
+        else:
+            command = container.command(*command) if container else command
+            with said.open("wb") as stderr:
+                code = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=stderr)
+        if "rc" not in file_names(self.execution):
             journal.echo_log(said)
             raise OSError(f"The task's script was ended or could not start (exit code {code}). {last_line(said)}")
 

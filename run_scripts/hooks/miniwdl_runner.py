@@ -17,7 +17,8 @@ import psutil
 import task_journal as journal
 from task_container import Container, ImageError, Mount
 from task_inputs import stage_input
-from WDL import Error
+from task_slurm import CLUSTER, BatchJob, JobError, Needs
+from WDL import Error, Type
 from WDL.runtime.backend.cli_subprocess import SubprocessBase, _SubprocessScheduler
 from WDL.runtime.error import Terminated
 from WDL.runtime.task_container import TaskContainer
@@ -35,7 +36,13 @@ class Runner(TaskContainer):
 
     @classmethod
     def detect_resource_limits(cls, cfg: Any, logger: Any) -> dict[str, int]:
-        return SubprocessBase.detect_resource_limits(cfg, logger)
+        # miniwdl lowers what a task asks for to these. What the other nodes have is for Slurm to say.
+        return {"cpu": 2**20, "mem_bytes": 2**60} if CLUSTER else SubprocessBase.detect_resource_limits(cfg, logger)
+
+    def process_runtime(self, logger: Any, runtime_eval: dict[str, Any]) -> None:
+        super().process_runtime(logger, runtime_eval)
+        if CLUSTER and "time_minutes" in runtime_eval:
+            self.runtime_values["time_minutes"] = runtime_eval["time_minutes"].coerce(Type.Int()).value
 
     def __init__(self, cfg: Any, run_id: str, host_dir: str) -> None:
         super().__init__(cfg, run_id, host_dir)
@@ -73,30 +80,46 @@ class Runner(TaskContainer):
                 mounts.update(stage_input(Path(source), Path(place)))
         return [Mount(real, target, writable=False) for target, real in mounts.items()]
 
-    def _invocation(self, script: Path) -> tuple[list[str], Container | None]:
+    def _invocation(self, command: str) -> tuple[list[str], Container | None]:
+        """The call of the task's script, and the container that it is for."""
+        values, script = self.runtime_values, Path(self.host_dir, "command")
+        exports = "".join(f"export {key}={shlex.quote(value)}\n" for key, value in values.get("env", {}).items())
+        script.write_text(exports + command, encoding="utf-8")
         mounts = [Mount(self.host_dir, self.host_dir, writable=True), *self._stage_inputs()]
         shell = [*shlex.split(self.cfg.get("task_runtime", "command_shell")), str(script)]
         if not self.image:
             return shell, None
-        limit, gpu = self.runtime_values.get("memory_limit"), bool(self.runtime_values.get("gpu"))
-        container = Container(self.image, self.host_work_dir(), mounts, memory=limit, gpu=gpu)
-        try:
-            return container.command(*shell), container
-        except ImageError as error:
-            raise Error.RuntimeError(str(error)) from None
+        limit, gpu = values.get("memory_limit"), bool(values.get("gpu"))
+        return shell, Container(self.image, self.host_work_dir(), mounts, memory=limit, gpu=gpu)
 
     def _run(self, logger: Any, terminating: Callable[[], bool], command: str) -> int:
+        try:
+            return self._run_as_job(terminating, command) if CLUSTER else self._run_here(logger, terminating, command)
+        except (ImageError, JobError) as error:
+            raise Error.RuntimeError(str(error)) from None
+
+    def _run_as_job(self, terminating: Callable[[], bool], command: str) -> int:
+        values, logs = self.runtime_values, (self.host_stdout_txt(), self.host_stderr_txt())
+        for log in logs:
+            Path(log).touch()
+        memory_mb = values.get("memory_reservation", 0) / 2**20
+        needs = Needs(values.get("cpu"), memory_mb, values.get("time_minutes"), int(values.get("gpu", 0)))
+        shell, container = self._invocation(command)
+        job = BatchJob(self.run_id.removeprefix("call-"), shell, self.host_work_dir(), logs, container)
+        if (code := job.run(needs, self.on_start, terminating)) is None:
+            raise Terminated()
+        return code
+
+    def _run_here(self, logger: Any, terminating: Callable[[], bool], command: str) -> int:
         values = self.runtime_values
-        script = Path(self.host_dir, "command")
-        exports = "".join(f"export {key}={shlex.quote(value)}\n" for key, value in values.get("env", {}).items())
-        script.write_text(exports + command, encoding="utf-8")
         with (
             _SubprocessScheduler(values.get("cpu", 0), values.get("memory_reservation", 0)),
             Path(self.host_stdout_txt()).open("wb") as stdout,
             Path(self.host_stderr_txt()).open("wb") as stderr,
             self.poll_stderr_context(logger) as show_stderr,
         ):
-            invocation, container = self._invocation(script)
+            shell, container = self._invocation(command)
+            invocation = container.command(*shell) if container else shell
             if terminating():
                 raise Terminated(quiet=True)
             self.on_start()

@@ -1,7 +1,7 @@
 """Snakemake, with a record of each job. It wraps methods that are not public, so Snakemake's version is pinned.
 
-Snakemake starts a second process for a rule with `run:` or `shadow:`. That one comes through here too, and
-reports to the task whose id it finds in its environment.
+Snakemake starts a second process for a rule with `run:` or `shadow:`, and for a batch job. That one comes through here
+too, and reports to the task whose id it finds in its environment.
 """
 
 import inspect
@@ -27,6 +27,7 @@ require("snakemake")
 import snakemake_conda  # noqa: E402
 import snakemake_containers  # noqa: E402
 import snakemake_records  # noqa: E402, F401
+import snakemake_slurm  # noqa: E402
 import snakemake_temp  # noqa: E402
 from snakemake import cli  # noqa: E402
 from snakemake.dag import DAG  # noqa: E402
@@ -36,8 +37,11 @@ from snakemake.io import is_flagged  # noqa: E402
 from snakemake.scheduling.job_scheduler import JobScheduler  # noqa: E402
 from snakemake.utils import available_cpu_count  # noqa: E402
 from snakemake.workflow import Workflow  # noqa: E402
+from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor  # noqa: E402
 
 _PARENT_TASK = os.environ.pop("SAPPORO_EXT_TASK", None)
+# Stands for a task's id where one process has several tasks. Its lines in the journal match none.
+_GROUP = "group"
 _tasks: dict[str, "Recorder"] = {}
 _recorded_unneeded: set[str] = set()
 _current = threading.local()
@@ -204,10 +208,11 @@ class LoggedProcess(subprocess.Popen[Any]):
     def __init__(self, command: Any, **options: Any) -> None:
         task = getattr(_current, "task", None)
         self.task_id = task.id if task else _PARENT_TASK
-        if not task:
+        if self.task_id in (None, _GROUP) or not getattr(_current, "job", None):
             super().__init__(command, **options)
             return
-        with task.stdout.open("ab") as stdout, task.stderr.open("ab") as stderr:
+        logs = journal.new_logs(self.task_id)
+        with logs[0].open("ab") as stdout, logs[1].open("ab") as stderr:
             piped = options.get("stdout") == subprocess.PIPE
             super().__init__(command, **options | {"stdout": subprocess.PIPE if piped else stdout, "stderr": stderr})
 
@@ -241,11 +246,27 @@ journal.watch_processes(current_task, with_source_script)
 @wraps(local.Executor, "spawn_job")
 def spawn_job(_: Any, executor: Any, job: Any) -> None:
     task = _current.task
-    command = executor.format_job_exec(job).replace(" -m snakemake ", f" {shlex.quote(__file__)} ", 1)
-    with task.stdout.open("ab") as stdout, task.stderr.open("ab") as stderr:
-        env = os.environ | {"SAPPORO_EXT_TASK": task.id}
-        if subprocess.call(command, shell=True, env=env, stdout=stdout, stderr=stderr):
-            raise SpawnedJobError
+    # In a group's batch job there is no record at hand, and the logs are that job's.
+    command = through_this_hook(executor.format_job_exec(job), task.id if task else _GROUP)
+    if task:
+        command += f" >>{shlex.quote(str(task.stdout))} 2>>{shlex.quote(str(task.stderr))}"
+    if subprocess.call(command, shell=True):
+        raise SpawnedJobError
+
+
+def through_this_hook(command: str, task_id: str) -> str:
+    return f"export SAPPORO_EXT_TASK={task_id}; " + command.replace(" -m snakemake ", f" {shlex.quote(__file__)} ", 1)
+
+
+@wraps(RemoteExecutor, "format_job_exec")
+def format_batch_job(original: Any, executor: Any, job: Any) -> str:
+    if not snakemake_slurm.submits_for(executor):
+        return original(executor, job)
+    tasks = running(job)
+    logs = (tasks[0].stdout, tasks[0].stderr) if tasks else (os.devnull, os.devnull)
+    name = job.name if job.is_group() else job_name(job)
+    snakemake_slurm.describe(job, executor.get_jobscript(job), name, [task.id for task in tasks], logs)
+    return through_this_hook(original(executor, job), tasks[0].id if len(tasks) == 1 else _GROUP)
 
 
 @wraps(Workflow, "workdir")
@@ -284,6 +305,7 @@ def write_outputs(dag: Any) -> None:
 @wraps(cli, "args_to_api")
 def complete_options(original: Any, options: Any, parser: Any) -> Any:
     """Set here and not on the command line, where it would override the workflow's profile."""
+    snakemake_slurm.configure(options)
     if options.cores is None and options.jobs is None:
         options.cores = available_cpu_count()
     snakemake_conda.configure(options)

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import image_files
@@ -14,6 +15,9 @@ import image_stores
 import task_journal as journal
 from image_stores import Found
 from task_runtimes import IMAGE_FILES, ProvisionError, Runtime, ask, for_containers, key_of, locked, log_use, uses
+
+# Names a file in which each container of a batch job is listed, for `remove_listed`.
+NAMES_VARIABLE = "SAPPORO_EXT_CONTAINER_NAMES"
 
 
 class ImageError(ProvisionError):
@@ -101,6 +105,9 @@ class Container:
         runtime = for_containers()
         assert runtime
         image = provide(runtime, self.image)
+        if names := os.environ.get(NAMES_VARIABLE):
+            with Path(names).open("a") as stream:
+                print(self.name, file=stream)
         values = {
             "name": [self.name],
             "workdir": [self.folder],
@@ -121,3 +128,8 @@ class Container:
         for action in (("kill",), ("rm", "--force")) if runtime and "name" in runtime["options"] else ():
             with suppress(ProvisionError):
                 ask(runtime and runtime["program"], *action, self.name)
+
+
+def remove_listed(names: Path) -> None:
+    for name in names.read_text().split():
+        Container("", "", name=name).remove()

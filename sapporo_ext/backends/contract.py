@@ -8,6 +8,7 @@ from typing import BinaryIO, Protocol
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Image
+from sapporo_ext.engines.cluster import Cluster
 from sapporo_ext.engines.contract import Engine
 from sapporo_ext.environments.contract import Runtimes
 
@@ -63,6 +64,7 @@ class Platform:
     runtimes: Runtimes
     image: Image | None = None
     notes: tuple[str, ...] = ()
+    cluster: Cluster | None = None
 
 
 class Running(Protocol):

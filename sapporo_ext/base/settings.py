@@ -115,6 +115,7 @@ class Settings:
     slurm_cpus: int = setting(1, "CPUs of a run's batch job.", minimum=1)
     slurm_memory: str = setting("", "Memory of a run's batch job, such as `8G`.")
     slurm_time: str = setting("", "Time limit of a run's batch job, such as `12:00:00`.")
+    slurm_spread_tasks: bool = setting(False, "Make each task of a Nextflow, Snakemake or WDL run a batch job.")
 
     # The values that were given for the settings which plug-ins declare.
     plugins: dict[str, Any] = field(default_factory=dict)

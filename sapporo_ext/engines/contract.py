@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Pins, Task
 from sapporo_ext.engines.arguments import Arguments, read_plain_arguments
+from sapporo_ext.engines.cluster import Cluster
 from sapporo_ext.environments.contract import Runtimes
 
 
@@ -28,6 +29,8 @@ class EngineInfo:
     # The runtimes that it can use: those that have a name for it; also any for containers, which its hook starts;
     # or, for an operator's launcher, the assumed one and one that the settings ask for.
     runtimes: Literal["named", "containers", "assumed"] = "containers"
+    # Whether it makes each task a batch job when `Plan.cluster` is set.
+    spreads_tasks: bool = False
     # Takes apart the words that the engine's own users would type after the workflow, given its entry file.
     read_arguments: Callable[[Sequence[str], Path | None], Arguments] = read_plain_arguments
 
@@ -79,6 +82,7 @@ class Plan:
     # The staged file or folder for each URL that a sample sheet, a config or an engine parameter names.
     urls: Mapping[str, Path] = field(default_factory=dict)
     engine_version: str | None = None
+    cluster: Cluster | None = None
     # How many bytes of removed temporary files may wait in `layout.held`. With None, the engine removes none.
     max_held_bytes: int | None = None
 

@@ -105,6 +105,7 @@ def prepare_hook(plan: Plan, **settings: Any) -> dict[str, str]:
         "task_containers": plan.task_containers,
         "runtimes": asdict(plan.runtimes),
         "pins": asdict(plan.pins),
+        "cluster": plan.cluster and asdict(plan.cluster),
         "labels": dict(plan.container_labels),
     }
     write_engine_file(plan, "hook.json", shared | settings)

@@ -94,7 +94,7 @@ class Job:
             place = self._backend.place(engine, self._entry.pins.environment)
             plan = plan_for(self._folder, self._entry, self._request, staged, place.runtimes)
             launcher = _install_launcher(engine, self._folder.engine)
-            invocation = engine.prepare(replace(plan, engine_version=place.engine_version))
+            invocation = engine.prepare(replace(plan, engine_version=place.engine_version, cluster=place.cluster))
             note_inputs(self._folder, staged)
         self._plan = plan
         early_scan = EarlyScan(self._folder, engine)

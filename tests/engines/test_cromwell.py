@@ -126,14 +126,25 @@ def test_no_image_is_looked_up_though_it_has_a_digest(runs):
     assert not (runs.folder / "asked").exists()
 
 
-def test_yevis_gets_the_cromwell_that_the_settings_name_and_is_told_what_it_refuses(tmp_path):
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("version 1.1\nworkflow a {}", "miniwdl reads them all"),
+        (
+            'version 1.0\ntask t { command {} runtime { maxRetries: "often" } }\nworkflow a { call t }',
+            "Task t has an invalid runtime attribute maxRetries",
+        ),
+    ],
+    ids=["version", "attribute"],
+)
+def test_yevis_gets_the_cromwell_that_the_settings_name_and_is_told_what_it_refuses(tmp_path, source, words):
     jar = Path(needs.program("cromwell")).resolve().parents[1] / "share/cromwell/cromwell.jar"
     needs.program("java")
-    files = {"a.wdl": "version 1.0\nworkflow a { input { Int depth } }"}
+    files = {"a.wdl": source}
     with Server(tmp_path, "--no-task-containers", "--cromwell-jar", jar) as server:
         log = server.run(files, workflow_type="WDL", workflow_engine_name="cromwell", expect="EXECUTOR_ERROR")
     assert log["request"]["workflow_engine"] == "cromwell"
-    assert "Required workflow input 'a.depth' not specified" in "\n".join(log["run_log"]["system_logs"])
+    assert words in "\n".join(log["run_log"]["system_logs"])
 
 
 def test_the_version_is_read_from_the_jar(tmp_path):

@@ -1,5 +1,6 @@
 """The Slurm back end: each run's job, from staging to the crate, is one batch job on a shared file system."""
 
+import json
 import os
 import re
 import shlex
@@ -12,17 +13,19 @@ from pathlib import Path
 from sapporo_ext.backends.contract import Job, JobStatus, Phase, Platform
 from sapporo_ext.backends.local import HostEngines
 from sapporo_ext.backends.slurm.commands import RefusedError, call, patiently, queued_jobs
-from sapporo_ext.backends.slurm.resources import resource_faults, sbatch_options
+from sapporo_ext.backends.slurm.resources import resource_faults, resource_values, sbatch_options
 from sapporo_ext.backends.slurm.states import announced_ending, status_of
 from sapporo_ext.backends.variables import job_environment
 from sapporo_ext.base.errors import BusyError, InputError, UnavailableError
 from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.settings import Settings
+from sapporo_ext.engines.cluster import Cluster
 from sapporo_ext.engines.contract import Engine
 from sapporo_ext.environments import requested_environment
 
 _ROOT_VARIABLE = "_SAPPORO_EXT_JOB_ROOT"
+_RESOURCES_VARIABLE = "_SAPPORO_EXT_JOB_RESOURCES"
 # The controller serves a whole cluster, and a run that ends by itself says so in its folder.
 _POLL_SECONDS = 3
 # A controller that is down takes many seconds to say so, which is not to be spent on each waiting run.
@@ -66,7 +69,7 @@ class SlurmBackend(HostEngines):
             job.resources,
             *(f"--job-name={_job_name(layout)}", f"--chdir={layout.root}", f"--output={_literal(layout.job_log)}"),
             script=f"exec {shlex.join(job.command)}",
-            env={**job.env, _ROOT_VARIABLE: str(layout.root)},
+            env={**job.env, _ROOT_VARIABLE: str(layout.root), _RESOURCES_VARIABLE: json.dumps(dict(job.resources))},
         )
         # A site's wrapper may print before the id, and a federation adds `;cluster` to it.
         job_ids = re.findall(r"^(\d+)(?:;.*)?$", printed, flags=re.MULTILINE)
@@ -101,7 +104,15 @@ class SlurmBackend(HostEngines):
     def place(self, engine: Engine, preferred: str = "") -> Platform:
         place = super().place(engine, preferred)
         where = f"The run is Slurm job {os.environ['SLURM_JOB_ID']}, on {os.environ['SLURMD_NODENAME']}."
-        return replace(place, notes=(where, *place.notes))
+        if not self._settings.slurm_spread_tasks:
+            return replace(place, notes=(where, *place.notes))
+        if not engine.info.spreads_tasks:
+            note = f"Its tasks ran in that job: {engine.info.name} cannot spread them over the cluster."
+            return replace(place, notes=(where, note, *place.notes))
+        asked = resource_values(self._settings, json.loads(os.environ[_RESOURCES_VARIABLE]))
+        cluster = Cluster(asked.get("slurm_partition", ""), asked.get("slurm_account", ""))
+        note = "Its tasks are batch jobs of their own. Programs outside containers were examined on that node only."
+        return replace(place, notes=(where, note, *place.notes), cluster=cluster)
 
     def interruption(self) -> JobStatus:
         job_id, layout = _parse(self.own_handle())

@@ -30,7 +30,7 @@ _RESOURCES = {
 def resource_faults(settings: Settings, requested: Mapping[str, str]) -> list[str]:
     """The values that cannot be handed to sbatch, each with what is expected."""
     faults = []
-    for name, value in _values(settings, requested).items():
+    for name, value in resource_values(settings, requested).items():
         if name not in _RESOURCES:
             faults.append(f"{name} is not known: use {', '.join(_RESOURCES)}.")
         elif not re.fullmatch(_RESOURCES[name].pattern, value, flags=re.ASCII | re.IGNORECASE):
@@ -40,9 +40,10 @@ def resource_faults(settings: Settings, requested: Mapping[str, str]) -> list[st
 
 def sbatch_options(settings: Settings, requested: Mapping[str, str]) -> list[str]:
     """The options for values that have no faults."""
-    return [f"{_RESOURCES[name].option}={value}" for name, value in _values(settings, requested).items()]
+    return [f"{_RESOURCES[name].option}={value}" for name, value in resource_values(settings, requested).items()]
 
 
-def _values(settings: Settings, requested: Mapping[str, str]) -> dict[str, str]:
+def resource_values(settings: Settings, requested: Mapping[str, str]) -> dict[str, str]:
+    """The values that are set, by their names as settings."""
     defaults = {name: text for name in _RESOURCES if (text := str(getattr(settings, name)))}
     return {name: value.strip() for name, value in {**defaults, **requested}.items()}

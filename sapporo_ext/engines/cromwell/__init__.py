@@ -49,10 +49,11 @@ class Cromwell:
         install_hint="put `cromwell` on PATH (conda-forge has it), or install Java and set cromwell_jar to its jar",
         hooks=(
             *hooks("cromwell_hook.py", "cromwell_task.py", "cromwell_cache.py", "cromwell.conf"),
-            *hooks("task_inputs.py"),
+            *hooks("cromwell_slurm.conf", "task_inputs.py", "task_slurm.py"),
             Path(__file__).with_name("call_names.py"),
         ),
         resumable=True,
+        spreads_tasks=True,
     )
 
     def version(self) -> str | None:
@@ -103,6 +104,8 @@ class Cromwell:
             elif told.state is TaskState.FAILED:
                 # It failed before its script could start, as for a missing input.
                 tasks[told.id] = replace(told, image=None, stdout=None, stderr=None)
+        if not run.calls and "version 1." in str(run.failures):
+            folder.notes.append("This Cromwell does not read the document's version of WDL. miniwdl reads them all.")
         write_tasks(plan.layout, list(tasks.values()))
         types = Document(plan.workflow).output_types() if run.outputs else {}
         outputs = {

@@ -49,9 +49,10 @@ class Miniwdl:
         launcher=launcher("miniwdl"),
         url="https://github.com/chanzuckerberg/miniwdl",
         install_hint=REINSTALL,
-        hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_inputs.py"),
+        hooks=hooks("miniwdl_hook.py", "miniwdl_runner.py", "task_inputs.py", "task_slurm.py"),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        spreads_tasks=True,
         read_arguments=read_miniwdl_arguments,
     )
 
@@ -67,6 +68,8 @@ class Miniwdl:
         env = (
             prepare_hook(plan, listed=[f"{path}{'/' * path.is_dir()}" for path in plan.urls.values()]) | _CONFIGURATION
         )
+        if plan.cluster:
+            env["MINIWDL__SCHEDULER__TASK_CONCURRENCY"] = str(plan.cluster.max_jobs)
         inputs = write_engine_file(plan, "params.json", to_strings(plan.params))
         arguments = [str(plan.workflow), "--input", str(inputs), "--dir", f"{plan.layout.work}/calls/.", "--no-color"]
         if plan.entry_point:

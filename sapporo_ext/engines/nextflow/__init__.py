@@ -9,6 +9,7 @@ from typing import Any
 from sapporo_ext.base.files import read_tail
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task, TaskState
+from sapporo_ext.engines.cluster import Cluster
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
 from sapporo_ext.engines.journal import JOURNAL, read_tasks, write_tasks
 from sapporo_ext.engines.launchers import (
@@ -69,6 +70,7 @@ class Nextflow:
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
         runtimes="named",
+        spreads_tasks=True,
         read_arguments=read_nextflow_arguments,
     )
 
@@ -158,12 +160,29 @@ def _configuration(plan: Plan, runtime: RuntimeChoice, outdir: Any) -> str:
         "outputDir": str(plan.layout.outputs),
         "cleanup": False,
         **runtime.settings,
+        **(_executor_settings(plan.cluster) if plan.cluster else {}),
     }
     return "".join(f"{name} = {_literal(value)}\n" for name, value in settings.items())
 
 
-def _literal(value: str | bool) -> str:
-    if isinstance(value, bool):
+def _executor_settings(cluster: Cluster) -> dict[str, Any]:
+    """What a process or a selector of the pipeline says of its executor or queue still holds."""
+    settings = {
+        "process.executor": "slurm",
+        "process.queue": cluster.partition,
+        "executor.account": cluster.account,
+        "executor.queueSize": cluster.max_jobs,
+        "executor.pollInterval": "1 sec",
+        "executor.retry.maxAttempts": 10_000,
+        # Nextflow 25.10 renamed the first of these to the second.
+        "executor.submit.retry.reason": cluster.busy,
+        "executor.retry.reason": cluster.busy,
+    }
+    return {name: value for name, value in settings.items() if value}
+
+
+def _literal(value: str | int) -> str:
+    if isinstance(value, int):
         return str(value).lower()
     return "'" + re.sub(r"['\\\x00-\x1f]", lambda found: f"\\{ord(found[0]):03o}", value) + "'"
 

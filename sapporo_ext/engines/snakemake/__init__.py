@@ -63,9 +63,14 @@ class Snakemake:
         launcher=launcher("snakemake"),
         url="https://github.com/snakemake/snakemake",
         install_hint=REINSTALL,
-        hooks=hooks(*(f"snakemake_{name}.py" for name in ("hook", "conda", "containers", "records", "temp"))),
+        hooks=hooks(
+            "snakemake_slurm.py",
+            "task_slurm.py",
+            *(f"snakemake_{name}.py" for name in ("hook", "conda", "containers", "records", "temp")),
+        ),
         safe_parameters=_SAFE_SWITCHES | _SAFE_VALUES,
         resumable=True,
+        spreads_tasks=True,
         read_arguments=read_snakemake_arguments,
     )
 
