@@ -31,6 +31,8 @@ _LOGS = _any_of(
     cmd_info.json multiqc_sources.* multiqc_citations.* multiqc_software_versions.*
     execution_report*.html execution_timeline*.html pipeline_dag*.* timeline.html timeline-[0-9]*.html"""
 )
+# What salmon samples of its own models, for diagnosis. Its estimates are in quant.sf.
+_SALMON_MODELS = _any_of("fld.gz *ed_bias*.gz obs*_gc.gz obs[35]_*.gz exp*_gc.gz exp[35]_*.gz")
 # The first words of Nextflow's trace and of Snakemake's benchmarks, which go by any name.
 _TIMINGS = ("task_id\thash\t", "s\th:m:s\t")
 _TRACES = _any_of("trace.txt trace[-_][0-9]*.txt execution_trace*.txt")
@@ -58,7 +60,7 @@ def role_of(
         return Role.LOG
     if _LOGS.match(base) and not _holds_sequencing_data(known):
         return Role.LOG
-    if _describes_another(name, base, others):
+    if _describes_another(name, base, others) or (folders[-1:] == ["aux_info"] and _SALMON_MODELS.match(f"{base}.gz")):
         return Role.LOG
     if known and known.biological:
         return Role.RESULT

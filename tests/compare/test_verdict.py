@@ -156,6 +156,7 @@ def test_a_policy_sets_roles_fields_and_regions(tmp_path, rule, pairs, verdict):
         (Role.RESULT, "cells.h5ad model.bin summary.txt catalog/x.json alone.bam.bai"),
         (Role.REPORT, "multiqc_report.html plots/QUALS.SVG figure.pdf"),
         (Role.LOG, "logs/bwa.txt star.Log.final.out pipeline_info/report.html versions.yml a.bam.bai a.bam.md5"),
+        (Role.LOG, "quant/aux_info/fld.gz quant/aux_info/observed_bias_3p.gz"),
     ],
 )
 def test_roles_by_name(role, names):
