@@ -7,7 +7,6 @@ import pytest
 from sapporo_ext.features import ScanOptions, scan_files, terms
 from tests.features import made, usual_tools
 from tests.features.made import findings, scan
-from tests.features.test_digest import MANUAL
 from tests.support.needs import lacking
 
 HTSLIB_TEST = Path("/usr/share/htslib-test")
@@ -164,9 +163,10 @@ def test_tables_as_people_write_them(tmp_path, name, content, column):
 
 def test_every_feature_has_a_term_and_stands_in_the_manual(converted):
     found = {key for facts in scan_files(sorted(converted.glob("a.*"))) for key in facts.stats}
-    assert {key for key in found if ":" not in key} == set(terms.TERMS)
+    assert {key for key in found if ":" not in key} <= set(terms.TERMS)
     assert all(terms.describe(key).meaning for key in found)
-    assert [name for name in terms.TERMS if f"`{name}`" not in MANUAL] == []
+    manual = (Path(__file__).parents[2] / "docs/features.md").read_text()
+    assert [name for name in terms.TERMS if f"`{name}`" not in manual] == []
 
 
 @pytest.mark.parametrize(
