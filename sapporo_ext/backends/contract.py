@@ -119,8 +119,8 @@ class JobRuntime(Protocol):
     def interruption(self) -> JobStatus:
         """Why the job got SIGTERM."""
 
-    def find_image(self, name: str) -> tuple[str, str] | None:
-        """The task environment that has an image now, and its digest there; for a task that no hook has seen."""
+    def image_digest(self, name: str) -> str | None:
+        """The digest that an image has now, for a task that no hook has seen."""
 
 
 class Backend(JobControl, JobRuntime, Protocol):

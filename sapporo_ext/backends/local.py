@@ -48,13 +48,11 @@ class HostEngines:
         end_processes(layout.root, grace=0)
         self._clean_up(layout)
 
-    def find_image(self, name: str) -> tuple[str, str] | None:
+    def image_digest(self, name: str) -> str | None:
         chosen = choose_environment(self._settings, search_path())[0]
         # A file is the same for all, but a name means another image in each store.
-        for key, each in find_environments().items():
-            if (each is chosen or each.kind is Kind.IMAGE_FILES) and (digest := each.image_digest(name, search_path())):
-                return key, digest
-        return None
+        asked = (each for each in find_environments().values() if each is chosen or each.kind is Kind.IMAGE_FILES)
+        return next(filter(None, (each.image_digest(name, search_path()) for each in asked)), None)
 
     def _can_use(self, engine: EngineInfo, runtime: Runtime) -> bool:
         if engine.runtimes == "assumed":

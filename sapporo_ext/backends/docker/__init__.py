@@ -105,9 +105,8 @@ class DockerBackend(HostJobs):
         (launch.layout.work / "home").mkdir(exist_ok=True)
         return ContainerLauncher(self._daemon, launch, container_config(self._settings, launch, image, rootless))
 
-    def find_image(self, name: str) -> tuple[str, str] | None:
-        digest = self._daemon.image_digest(name) if handed_socket(self._settings) else None
-        return ("docker", digest) if digest else None
+    def image_digest(self, name: str) -> str | None:
+        return self._daemon.image_digest(name) if handed_socket(self._settings) else None
 
     def _image_name(self, engine: str) -> str:
         return self._settings.docker_images.get(engine) or f"sapporo-ext-{engine.lower()}:latest"

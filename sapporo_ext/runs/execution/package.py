@@ -184,16 +184,16 @@ class Packager:
                 task = replace(task, state=TaskState.CANCELED)
             tasks.append(task)
         earlier = RunFolder(plan.resume_from.root).ended_tasks() if plan.resume_from else None
-        tasks = with_images(tasks, plan.layout, earlier or (), self._find_image)
+        tasks = with_images(tasks, plan, earlier or (), self._digest)
         fallbacks = (*own_choices(plan), *departures(plan, tasks, write_locks(plan.layout)))
         # An engine in a container sees other programs than the job does, and the image's digest stands for them.
         tasks = with_programs(tasks, plan.layout, search_path(), here=not (self._folder.status().image))
         notes = (*collected.notes, *fallbacks, *keep_inputs(self._folder, plan, tasks, self._is_stopped))
         return Results(collected.outputs, tuple(tasks), notes, collected.system_fault)
 
-    def _find_image(self, image: str) -> tuple[str, str] | None:
+    def _digest(self, image: str) -> str | None:
         try:
-            return self._backend.find_image(image)
+            return self._backend.image_digest(image)
         except SapporoError:
             return None
 

@@ -11,14 +11,15 @@ from sapporo_ext.engines.contract import Plan
 from sapporo_ext.engines.runtime_log import Use, add_use, read_uses, runtimes_used
 from sapporo_ext.engines.software import write_conda_lock
 from sapporo_ext.engines.task_tools import software
-
-Lookup = Callable[[str], tuple[str, str] | None]
-"""Gives the runtime that has an image now, and its digest there."""
+from sapporo_ext.environments.contract import Kind
 
 
-def with_images(tasks: Sequence[Task], layout: RunLayout, earlier: Sequence[Task], look_up: Lookup) -> list[Task]:
+def with_images(
+    tasks: Sequence[Task], plan: Plan, earlier: Sequence[Task], digest_now: Callable[[str], str | None]
+) -> list[Task]:
     """Give each task's image its digests. A cached task has those of the `earlier` run, in which it was executed."""
-    uses = read_uses(layout)
+    uses = read_uses(plan.layout)
+    for_files = next((runtime for runtime in plan.runtimes.installed if runtime.kind is Kind.IMAGE_FILES), None)
     names = {use.alias: use.image for use in uses if use.alias and use.image}
 
     @cache
@@ -27,9 +28,10 @@ def with_images(tasks: Sequence[Task], layout: RunLayout, earlier: Sequence[Task
             found = {task.image for task in earlier if task.image and task.image.name == name}
         else:
             found = {use.as_image() for use in uses if use.image == name and not use.alias}
-            if not found and (now := look_up(name)):
-                add_use(layout, Use(now[0], image=name, digest=now[1]))
-                return Image(name, now[1])
+            if not found and (digest := digest_now(name)):
+                if runtime := for_files if name.startswith("/") else plan.runtimes.chosen:
+                    add_use(plan.layout, Use(runtime.name, image=name, digest=digest))
+                return Image(name, digest, sif_digest=digest if name.startswith("/") else None)
         # The nodes of a cluster may have had different images under one name.
         first = min(found, key=repr, default=Image(name))
         return first if all(first.is_same(other) for other in found) else Image(name)
