@@ -66,8 +66,9 @@ def test_the_commands_of_the_cluster_guide_work(tmp_path):
     script = "".join(blocks("docs/guides/running-on-a-cluster.md", "sh"))
     printed = run_script(script.replace("nf-core/demo", pipeline.as_uri()).replace(": batch", ": main"), folder)
     assert "Fully reproduced" in printed
-    jobs = output_of("squeue", "--noheader", "--states=all", "--format=%Z %j").splitlines()
-    assert len([job for job in jobs if job.startswith(f"{folder}/runs/") and " nf-" in job]) == 4
+    jobs = output_of("squeue", "--noheader", "--states=all", "--format=%Z").splitlines()
+    (run,) = folder.glob("runs/runs/*/*/")
+    assert len([job for job in jobs if job.startswith(f"{run}/work/")]) == 4
 
 
 def run_script(script, folder, **variables):

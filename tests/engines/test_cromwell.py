@@ -147,6 +147,12 @@ def test_yevis_gets_the_cromwell_that_the_settings_name_and_is_told_what_it_refu
     assert words in "\n".join(log["run_log"]["system_logs"])
 
 
+def test_cromwells_own_command_line_is_understood():
+    arguments = CROMWELL.info.read_arguments(["-Xmx4g", "-i", "inputs.json", "-Da.b=1", "-o", "options.json"], None)
+    assert arguments.params_file == Path("inputs.json")
+    assert arguments.engine_parameters == {"-Xmx4g": "", "-Da.b": "1", "-o": "options.json"}
+
+
 def test_the_version_is_read_from_the_jar(tmp_path):
     with zipfile.ZipFile(tmp_path / "good.jar", "w") as jar:
         jar.writestr("cromwell-version.conf", 'cromwell.version: "87"\n')

@@ -11,6 +11,7 @@ from sapporo_ext.base.records import Task, TaskState
 from sapporo_ext.base.settings import Settings
 from sapporo_ext.base.values import iter_files, map_files
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
+from sapporo_ext.engines.cromwell.arguments import read_cromwell_arguments
 from sapporo_ext.engines.cromwell.document import Document
 from sapporo_ext.engines.cromwell.installation import installed_cromwell
 from sapporo_ext.engines.journal import read_tasks, write_tasks
@@ -54,6 +55,7 @@ class Cromwell:
         ),
         resumable=True,
         spreads_tasks=True,
+        read_arguments=read_cromwell_arguments,
     )
 
     def version(self) -> str | None:

@@ -89,11 +89,12 @@ class Nextflow:
         copy.make()
         notes += copy.notes
         params = to_strings(plan.params, lambda file: f"{copy.of(file['path'])}{final_slash(file)}")
+        # Before outdir is set: the run's folder may lie inside the launch folder.
+        params = copy.relocation.values(params)
         outdir = params.get("outdir")
         if not outdir or leads_away(str(outdir)):
             params["outdir"] = str(layout.outputs)
             notes += [f"The parameter outdir was replaced: {LEAVES_RUN}."] if outdir else []
-        params = copy.relocation.values(params)
         config = layout.engine / "run.config"
         runtime = RuntimeChoice(plan, options, copy)
         config.write_text(_configuration(plan, runtime, params["outdir"]), encoding="utf-8")
