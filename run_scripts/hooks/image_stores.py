@@ -48,8 +48,7 @@ def find(store: Runtime, name: str) -> Found | None:
 def find_pinned(store: Runtime, name: str, pin: Found) -> Found | None:
     """A recorded image, under whatever name the store has it now."""
     names = (by_digest(name, pin), pin.image_id or pin.digest)
-    found = next(filter(None, (find(store, each) for each in names if each)), None)
-    return found and found._replace(digest=pin.digest if by_digest(name, pin) else found.digest)
+    return next(filter(None, (find(store, each) for each in names if each)), None)
 
 
 def pull(store: Runtime, name: str) -> Found:

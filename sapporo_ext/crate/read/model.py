@@ -141,7 +141,6 @@ class Crate:
     architecture: str | None = None
     backend: str | None = None
     task_containers: bool | None = None
-    runtimes: tuple[Software, ...] = ()
     images: tuple[Image, ...] = ()
 
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -161,6 +160,8 @@ class Crate:
     unrecorded: tuple[str, ...] = ()
     # Why the crate describes less of its run than it was to.
     partial: str | None = None
+    # The container runtimes, and conda, as far as they gave tasks their tools.
+    runtimes: tuple[Software, ...] = ()
 
     @property
     def failed(self) -> bool:
