@@ -27,6 +27,7 @@ from sapporo_ext.engines.path_values import mark_existing
 from sapporo_ext.runs.client.gatherer import Gatherer
 from sapporo_ext.runs.client.launch_folder import Launch, choose_launch_folder, first_that_has
 from sapporo_ext.runs.request import LocalFiles, Submission
+from sapporo_ext.runs.storage.label import MAX_NAME
 from sapporo_ext.runs.workflow_source import open_workflow, server_url
 from sapporo_ext.structure import sources
 from sapporo_ext.structure.source_text import absolute
@@ -170,6 +171,7 @@ class _Gathering:
         optional = {
             "workflow_engine": self._wanted.engine,
             "workflow_engine_parameters": self._options,
+            "folder_name": self._wanted.reach is not Reach.NAMED and self._project and self._project.name[:MAX_NAME],
             "workflow_about": workflow.about != About() and msgspec.to_builtins(workflow.about),
         }
         attachments = files.attachments()
