@@ -36,10 +36,9 @@ _SALMON_MODELS = _any_of("fld.gz *ed_bias*.gz obs*_gc.gz obs[35]_*.gz exp*_gc.gz
 # The first words of Nextflow's trace and of Snakemake's benchmarks, which go by any name.
 _TIMINGS = ("task_id\thash\t", "s\th:m:s\t")
 _TRACES = _any_of("trace.txt trace[-_][0-9]*.txt execution_trace*.txt")
-_REPORTS = _any_of(
-    """*.html *.htm *.xhtml *.pdf *.svg *.svgz *.png *.jpg *.jpeg *.gif *.bmp *.webp *.eps *.ps
-    multiqc_data.json multiqc.parquet"""
-)
+_REPORTS = _any_of("*.html *.htm *.xhtml *.pdf *.svg *.svgz *.png *.jpg *.jpeg *.gif *.bmp *.webp *.eps *.ps")
+# MultiQC's whole report again as data, with its settings and paths.
+_MULTIQC_DUMPS = _any_of("multiqc_data.json *multiqc.parquet llms-full.txt")
 _REPORT_FORMATS = frozenset({"HTML", "PDF", "SVG", "PNG", "JPEG"})
 _INDEXES = _any_of("*.bai *.csi *.tbi *.crai *.fai *.gzi *.dict *.idx *.pbi")
 _INDEXED = ("", ".bam", ".cram", ".fa", ".fasta", ".fna", ".fa.gz", ".fasta.gz")
@@ -62,6 +61,8 @@ def role_of(
         return Role.LOG
     if _describes_another(name, base, others) or (folders[-1:] == ["aux_info"] and _SALMON_MODELS.match(f"{base}.gz")):
         return Role.LOG
+    if _MULTIQC_DUMPS.match(base):
+        return Role.REPORT
     if known and known.biological:
         return Role.RESULT
     if _TRACES.match(base):

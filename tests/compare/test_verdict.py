@@ -13,6 +13,7 @@ from sapporo_ext.compare.reports.headline import title
 from sapporo_ext.compare.reports.page import as_html
 from sapporo_ext.compare.roles import role_of
 from sapporo_ext.crate import pack_folder, write_run_crate
+from sapporo_ext.features.formats import by_name
 from tests.compare.made_crates import of_format_1, run
 from tests.compare.made_files import edited, shuffled, variants, vcf, write_pairs
 from tests.crate.made_runs import bare_record, file, hard_link, put, task
@@ -154,10 +155,10 @@ def test_a_policy_sets_roles_fields_and_regions(tmp_path, rule, pairs, verdict):
     ("role", "names"),
     [
         (Role.RESULT, "cells.h5ad model.bin summary.txt catalog/x.json alone.bam.bai"),
-        (Role.REPORT, "multiqc_report.html plots/QUALS.SVG figure.pdf"),
+        (Role.REPORT, "multiqc_report.html plots/QUALS.SVG figure.pdf multiqc_data/multiqc.parquet"),
         (Role.LOG, "logs/bwa.txt star.Log.final.out pipeline_info/report.html versions.yml a.bam.bai a.bam.md5"),
         (Role.LOG, "quant/aux_info/fld.gz quant/aux_info/observed_bias_3p.gz"),
     ],
 )
 def test_roles_by_name(role, names):
-    assert {role_of(name, others={name, "a.bam"}) for name in names.split()} == {role}
+    assert {role_of(name, by_name(name), others={name, "a.bam"}) for name in names.split()} == {role}
