@@ -78,7 +78,7 @@ def runs(tmp_path_factory):
 
     def run(name, edited, digit, **plan):
         options = json.dumps({"final_workflow_outputs_dir": str(folder / "elsewhere")})
-        files = {"main.wdl": MAIN, "lib/tasks.wdl": TASKS, "same": "s\n", "edited": edited, "options.json": options}
+        files = {"main.wdl": MAIN, "lib/tasks.wdl": TASKS, "same": "s\n", "edited": edited, "lib/options.json": options}
         params = {"main.same": "same", "edited": "edited", "token": f"{digit * 8}-0000-0000-0000-{digit * 12}"}
         parameters = {"-o": "options.json", "-Dbackend.providers.Local.config.concurrent-job-limit": "20"}
         done = driver.run(CROMWELL, folder / name, files, "main.wdl", params, engine_parameters=parameters, **plan)

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from sapporo_ext.base.errors import UnavailableError
+from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task, TaskState
 from sapporo_ext.base.settings import Settings
@@ -77,7 +78,7 @@ class Cromwell:
             plan,
             jar=self.jar,
             java=list(java.values()),
-            options=next(iter(options.words(*_OPTIONS)), None),
+            options=next((_attachment(plan, name) for name in options.words(*_OPTIONS)), None),
             reusable=_reusable(plan.resume_from, document) if plan.resume_from else [],
         )
         inputs = write_engine_file(plan, "params.json", document.qualified(to_strings(plan.params), plan.entry_point))
@@ -119,6 +120,12 @@ class Cromwell:
             return {"class": file["class"], "path": str(plan.base / (file.get("path") or file["location"]))}
 
         return folder.done(folder.place(map_files(outputs, located)))
+
+
+def _attachment(plan: Plan, name: str) -> str:
+    """`run` puts folders in front of the attachments' names when a parameter leads above the current one."""
+    found = [path for path in walk_files(plan.layout.files) if str(path).endswith(f"/{PurePath(name)}")]
+    return str(found[0]) if len(found) == 1 and not (plan.base / name).is_file() else name
 
 
 def _reusable(earlier: RunLayout, document: Document) -> list[str]:
