@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from sapporo_ext.compare.phrases import exact_percent, listing, percent, shorten
+from sapporo_ext.compare.phrases import exact_percent, excerpts, listing, percent, shorten
 from sapporo_ext.compare.shapes.contract import Example, Measure, RecordDiff
 
 _MAX_NAMES = 12
@@ -77,9 +77,8 @@ def diff_details(diff: RecordDiff) -> Iterator[tuple[str, list[str]]]:
 def example_as_text(example: Example) -> str:
     """`changed chr1:1234 A>G, GT of TUMOR: 0/1 → 1/1`."""
     where = " of ".join(filter(None, (example.field, example.sample)))
-    sides = (example.expected, example.actual)
-    if example.change == "changed" and any(sides):
-        values = " → ".join(shorten(value) if value else "nothing" for value in sides)
+    if example.change == "changed" and (example.expected or example.actual):
+        values = " → ".join(excerpts(example.expected or "nothing", example.actual or "nothing", 100))
     else:
         values = shorten(example.expected or example.actual or "", 160)
     return f"{example.change} {shorten(example.record)}{where and f', {where}'}{values and f': {values}'}"

@@ -1,6 +1,7 @@
 """Numbers and lists in words, the same in every reason and report."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from sapporo_ext.compare.model import Feature
 from sapporo_ext.features.terms import TERMS
@@ -39,6 +40,17 @@ def listing(items: Sequence[str], most: int = 3) -> str:
 def shorten(text: str, most: int = 80) -> str:
     """Text with its middle left out if it is long."""
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def excerpts(before: str | None, after: str | None, most: int = 60) -> tuple[str, str]:
+    """Two values, cut down to the part where they first differ."""
+    before, after = ("absent" if each is None else each for each in (before, after))
+    if max(len(before), len(after)) <= most:
+        return before, after
+    first = next((at for at, (x, y) in enumerate(zip_longest(before, after)) if x != y), 0)
+    start = max(0, first - most // 4)
+    ours, theirs = ("…" * (start > 0) + x[start:][:most] + "…" * (len(x) > start + most) for x in (before, after))
+    return ours, theirs
 
 
 def is_rate(feature: Feature) -> bool:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sapporo_ext.compare.model import Comparison, FileGrade, Finding, Level, ValueGrade, Verdict
-from sapporo_ext.compare.phrases import count, listing, shorten
+from sapporo_ext.compare.phrases import count, excerpts, listing, shorten
 from sapporo_ext.compare.roles import Role
 from sapporo_ext.features.report import printable
 
@@ -145,5 +145,5 @@ def _changed_words(file: FileGrade) -> str:
     now = next((example.actual for example in examples if example.actual), None)
     if changed := next((example for example in examples if example.expected and example.actual), None):
         was, now = changed.expected, changed.actual
-    words = (f'"{shorten(text, 60)}"' if text else "nothing" for text in (was, now))
+    words = (f'"{text}"' if text else "nothing" for text in excerpts(was or "", now or ""))
     return f" ({' → '.join(words)})" if was or now else ""

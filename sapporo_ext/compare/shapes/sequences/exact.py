@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sapporo_ext.compare.phrases import excerpts
 from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, MAX_PLACES, DiffOptions, Example, RecordDiff, Side
 from sapporo_ext.compare.shapes.sequences import bases
 from sapporo_ext.compare.shapes.sequences.bases import ARRANGEMENT, BASES, DESCRIPTION, NAME
 from sapporo_ext.compare.shapes.sequences.edits import Edits, find_edits
 from sapporo_ext.compare.shapes.sequences.files import Sequences
 from sapporo_ext.compare.shapes.sequencing.join import Rows, Spill, pair, select, without
-from sapporo_ext.compare.shapes.sequencing.ledger import excerpts
 from sapporo_ext.compare.shapes.sequencing.weighing import Range, Scales
 from sapporo_ext.features.fingerprints.landmarks import Landmarks
 from sapporo_ext.features.fingerprints.sequences import SERIAL

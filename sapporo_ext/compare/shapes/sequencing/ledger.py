@@ -11,12 +11,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from sapporo_ext.compare.phrases import excerpts
 from sapporo_ext.compare.shapes.contract import MAX_EXAMPLES, MAX_PLACES, Example, RecordDiff, Side, UnreadableError
 from sapporo_ext.features.readers.spans import Numbers, Spans
 from sapporo_ext.features.tally import MalformedError, WorkerLostError
 
 _FILES = (("lost", "changed.expected"), ("gained", "changed.actual"))
-_SHOWN = 60
 _BGZF_BLOCK = 0xFF00
 
 
@@ -130,17 +130,6 @@ def example_of(change: str, field: str, before: Record | None, after: Record | N
         return Example("changed", before.label, *excerpts(before.values.get(field), after.values.get(field)), field)
     record = before or after
     return Example("lost" if change == "lost" else "gained", record.label if record else "")
-
-
-def excerpts(before: str | None, after: str | None) -> tuple[str, str]:
-    """Two values, cut down to the part where they first differ."""
-    before, after = ("absent" if each is None else each for each in (before, after))
-    if max(len(before), len(after)) <= _SHOWN:
-        return before, after
-    first = next((at for at, (x, y) in enumerate(zip_longest(before, after)) if x != y), 0)
-    start = max(0, first - _SHOWN // 4)
-    ours, theirs = ("…" * (start > 0) + x[start:][:_SHOWN] + "…" * (len(x) > start + _SHOWN) for x in (before, after))
-    return ours, theirs
 
 
 @contextmanager
