@@ -1,6 +1,7 @@
 """What an import of Nextflow's launch folder says after the things that happen to such folders."""
 
 import json
+import os
 import re
 import shutil
 from pathlib import Path
@@ -85,7 +86,8 @@ def folder(stages, tmp_path):
 
 
 def test_the_results_are_what_the_run_published_in_any_mode(folder):
-    write(folder, {"results/notes.txt": "mine\n", "backup/a.up": "ALPHA\n"})
+    write(folder, {"results/notes.txt": "mine\n", "backup/a.up": "ALPHA\n", "earlier/a.up": "ALPHA\n"})
+    os.utime(folder / "earlier/a.up", (1e9, 1e9))
     crate = imported(folder)
     assert (texts(crate), states(crate)) == (RESULTS, STATES)
     assert crate.parameters == {"status": 0, "word": "two words"}

@@ -40,7 +40,7 @@ PROJECT = {
         rule folder:
             input: "reference.big"
             output: directory("out/folder")
-            shell: "mkdir {output}; wc -c <{input} >{output}/size.txt"
+            shell: "mkdir {output}; cat {input} data/extra.txt | wc -c >{output}/size.txt"
         rule bad:
             output: "bad.txt"
             retries: 1
@@ -50,6 +50,7 @@ PROJECT = {
     "config/config.yaml": "word: first\n",
     "samples.txt": "a b\n",
     "data/a.txt": "alpha\n",
+    "data/extra.txt": "",
     "data/b.txt": "beta\n",
     # Snakemake takes no checksum of a file of this size.
     "reference.big": "x" * 1_100_000,
@@ -82,7 +83,7 @@ def test_the_run_is_recovered_with_its_revision_and_without_its_secret(folder):
     crate = imported(folder)
     assert texts(crate) == RESULTS
     assert crate.parameters == {"word": "two words", "api_token": "***"}
-    assert {file.basename for file in crate.inputs} == {"a.txt", "b.txt", "samples.txt", "reference.big"}
+    assert {file.basename for file in crate.inputs} == {"a.txt", "b.txt", "extra.txt", "samples.txt", "reference.big"}
     assert ("upper (sample=a)", "a.txt", "join") in edges(crate)
     assert {task.step: task.command for task in crate.tasks}["count"] == "script scripts/count.py"
     head = subprocess.check_output(["git", "-C", folder, "rev-parse", "HEAD"], text=True).strip()
@@ -100,7 +101,7 @@ def test_a_temporary_file_is_marked_gone_and_keeps_the_checksum_on_record(folder
     assert gone.checksums == {"sha256": subprocess.getoutput("echo BETA | sha256sum").split()[0]}
 
 
-@pytest.mark.parametrize("name", ["data/a.txt", "reference.big", "samples.txt"])
+@pytest.mark.parametrize("name", ["data/a.txt", "reference.big", "samples.txt", "data/extra.txt"])
 def test_an_edited_input_is_marked_and_must_be_supplied(folder, original, name):
     (folder / name).write_text("edited\n")
     crate, short = imported(folder), name.rpartition("/")[2]
@@ -156,6 +157,12 @@ def test_each_of_several_runs_keeps_to_its_own(folder):
     assert [name for name, state in states(latest).items() if state == "CACHED"] == ["folder"]
     earlier = imported(folder, first.name)
     assert texts(earlier) == RESULTS | {"out/all.txt": None, "out/count.txt": None}
+    assert [len(task.logs) for crate in (earlier, latest) for task in crate.tasks if task.step == "upper"] == [
+        0,
+        0,
+        1,
+        1,
+    ]
     assert not any("second" in (task.command or "") for task in earlier.tasks)
     with pytest.raises(InputError, match="2 runs have a name that starts with '2'"):
         imported(folder, "2")
@@ -174,6 +181,13 @@ def test_a_quiet_run_is_read_from_its_records(tmp_path, quiet):
     bare(folder, *FIRST, *quiet)
     crate = imported(folder)
     assert (crate.state, texts(crate), len(crate.tasks)) == (State.COMPLETE, RESULTS, 5)
+
+
+def test_the_records_are_found_in_the_snakefiles_workdir(tmp_path):
+    rules = 'workdir: config["place"]\nrule a:\n    output: "x.txt"\n    shell: "cat undeclared.txt >{output}"\n'
+    folder = write(tmp_path / "project", {"Snakefile": rules, "x.txt": "other", "../far/undeclared.txt": "own"})
+    bare(folder, "snakemake", "-c1", "--config", "place=../far")
+    assert texts(imported(folder)) == {"x.txt": "own"}
 
 
 def test_a_copy_without_times_says_what_it_cannot_see(original, tmp_path):

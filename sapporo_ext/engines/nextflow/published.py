@@ -90,27 +90,29 @@ class Publications:
                 is_input = entry.path in read and (self.copied or status.st_mtime < self.listed.start)
                 if entry.path in own or is_input:
                     continue
-                if source := self._source(entry, status, in_root):
+                if source := self._source(entry, status, in_root, bool(roots)):
                     yield entry.path, source
                 elif in_root and launch not in roots:
                     self._left_out.append(entry.path)
 
-    def _source(self, entry: os.DirEntry[str], status: os.stat_result, in_root: bool) -> str | None:
+    def _source(self, entry: os.DirEntry[str], status: os.stat_result, in_root: bool, has_roots: bool) -> str | None:
         """Where the content of a file of this run is. One that has been overwritten since is still named."""
         path, written = entry.path, status.st_mtime
         during = not self.copied and self.listed.start <= written <= self.end + _CLOCK_SECONDS
         later = not self.copied and written > self.end and in_root
+        # An earlier run may have published the same content, or the same cached task, to another folder.
+        in_place = in_root or during or (not has_roots and (self.copied or written <= self.end))
         if stat.S_ISLNK(status.st_mode):
             target = self.relocate(os.path.normpath(os.path.join(path, "..", os.readlink(path))))  # noqa: PTH115, PTH118
             if (task := _TASK.match(target, len(self.work))) and target.startswith(self.work):
-                ours = task[1] + task[2] in self._ids and (in_root or self.copied or written <= self.end)
+                ours = task[1] + task[2] in self._ids and in_place
                 return target if ours else path if later and self._is_named(entry.name) else None
             return target if during and in_root else None
         # The shell or a batch system may have kept Nextflow's own output in the launch folder.
         is_console = path == f"{self.launch}/{entry.name}" and path.endswith((".log", ".out", ".err"))
         if during and not self._shared and ((in_root and not is_console) or self._is_named(entry.name)):
             return path
-        if (in_root or written <= self.end) and self._is_copy(entry, status.st_size, in_root):
+        if in_place and self._is_copy(entry, status.st_size, in_root):
             self.verified.append(path)
             return path
         if in_root and not later and os.fsencode(path.removeprefix(f"{self.launch}/")[:-1]) in self._collected:

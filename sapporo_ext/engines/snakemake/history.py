@@ -2,12 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
+from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Language, Software, State, TaskState
 from sapporo_ext.engines.arguments import MANY, Arguments, split_options
-from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_params, relocation
+from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_params, read_record, relocation
 from sapporo_ext.engines.snakemake import ENGINE
 from sapporo_ext.engines.snakemake.arguments import TARGETS, read_snakemake_arguments
 from sapporo_ext.engines.snakemake.jobs import RunJobs
@@ -16,6 +20,8 @@ from sapporo_ext.engines.snakemake.run_log import SUFFIX, RunLog
 
 _HOME = ".snakemake"
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
+# The log of an older release has only whole seconds.
+_ROUNDING = timedelta(seconds=1)
 _CONFIG_FILES = ("--configfile", "--configfiles")
 # These say where a run was, or what was to be made again in its folder.
 _OF_THE_FOLDER = ("--snakefile", "--forceall", "--force", "--forcerun", "--rerun-incomplete", "--rerun-triggers")
@@ -47,15 +53,21 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         if name not in (*_OF_THE_FOLDER, *_CONFIG_FILES)
     }
     asked = [os.path.normpath(word) for word in options.get(TARGETS, "").split()]
+    usual = next((folder / name for name in _SNAKEFILES if (folder / name).is_file()), folder / _SNAKEFILES[0])
+    workflow = Path(relocate(header["Snakefile"])) if "Snakefile" in header else usual
+    configs = [relocate(name) for name in re.findall(r"'([^']+)'", header.get("Config file(s)", ""))]
     jobs = RunJobs(log, logs[:at], read_records(folder / _HOME), _next_start(logs, at), relocate, asked)
+    if re.search(r"^workdir\s*:", read_record(workflow), re.MULTILINE):
+        texts = [*(read_record(Path(path)) for path in (workflow, *configs)), listed.command]
+        jobs = _in_workdir(jobs, folder, set(re.findall(r"[\w./~+-]+", "\n".join(texts))))
+    workdir = Path(jobs.relocate("."))
     tasks, records = tuple(jobs.tasks()), [job.record for job in (*jobs.reused, *jobs.ran) if job.record]
     checksums = {
-        relocate(name): checksum.removeprefix("sha256:")
+        jobs.relocate(name): checksum.removeprefix("sha256:")
         for record in records
         for name, checksum in (record.input_checksums or {}).items()
         if checksum and re.fullmatch(r"(sha256:)?[0-9a-f]{64}", checksum)
     }
-    usual = next((folder / name for name in _SNAKEFILES if (folder / name).is_file()), folder / _SNAKEFILES[0])
     system, *_, machine = header.get("Platform", "-").partition("-with")[0].split("-")
     end, last_written = _end(log, jobs)
     # Snakemake looks for these where it was started, before it enters `--directory`.
@@ -64,13 +76,12 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     params, lost = read_params(
         given, arguments.params, Language.SMK, None if is_copy(last_written, end) else listed.start
     )
-    configs = map(relocate, re.findall(r"'([^']+)'", header.get("Config file(s)", "")))
     return FinishedRun(
         listed,
         Language.SMK,
         Software("snakemake", header.get("Snakemake version"), ENGINE.info.url),
         folder,
-        Path(relocate(header["Snakefile"])) if "Snakefile" in header else usual,
+        workflow,
         end,
         last_written,
         tasks,
@@ -78,10 +89,10 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         command=tuple(words),
         params=params,
         engine_parameters=options,
-        published={_place(relocate(name), folder): relocate(name) for name in jobs.results()},
+        published={_place(path, workdir): path for path in map(jobs.relocate, jobs.results())},
         sources=tuple(Path(path) for path in configs if path not in given),
         logs=(log.path,),
-        work=(folder / _HOME,),
+        work=(folder / _HOME, workdir / _HOME),
         checksums=checksums,
         error=log.error,
         os=system,
@@ -91,6 +102,21 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     )
 
 
+def _in_workdir(jobs: RunJobs, folder: Path, named: set[str]) -> RunJobs:
+    """With the directive `workdir`, the logs stay in the launch folder, and the records are where the jobs ran."""
+    below = (home.parent for pattern in ("*", "*/*") for home in sorted(folder.glob(f"{pattern}/{_HOME}")))
+    for place in (folder, *(Path(jobs.relocate(name)) for name in sorted(named)), *below):
+        if os.path.isdir(place / _HOME / "metadata") or os.path.isfile(place / _HOME / "metadata.db"):  # noqa: PTH112, PTH113
+            there = replace(jobs, records=read_records(place / _HOME), relocate=partial(_from, place, jobs.relocate))
+            if any(job.record for job in there.ran):
+                return there
+    raise InputError(f"{folder}: the Snakefile has a `workdir`, and no folder that it names has records of this run")
+
+
+def _from(place: Path, relocate: Callable[[str], str], name: str) -> str:
+    return relocate(name if name.startswith("/") or "://" in name else f"{place}/{name}")
+
+
 def _logs(folder: Path) -> list[RunLog]:
     return list(filter(None, map(RunLog.read, sorted(folder.glob(f"{_HOME}/log/*{SUFFIX}")))))
 
@@ -98,7 +124,9 @@ def _logs(folder: Path) -> list[RunLog]:
 def _next_start(logs: list[RunLog], at: int) -> float:
     """When the records cease to be this run's. Calls that only looked may have been made while it ran."""
     own = logs[at]
-    later = (log for log in logs[at + 1 :] if (log.ran_jobs or not log.text) and log.started >= own.last_time)
+    later = (
+        log for log in logs[at + 1 :] if (log.ran_jobs or not log.text) and log.started > own.last_time - _ROUNDING
+    )
     following = next((log.seconds(log.started) for log in later), float("inf"))
     return min(following, own.seconds(own.last_time) + 1) if own.text and own.state.is_final else following
 

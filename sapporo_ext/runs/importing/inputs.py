@@ -99,7 +99,7 @@ class _UndeclaredInputs:
         return [path for path in map(self._relocate, sorted(names)) if os.path.isfile(path)]  # noqa: PTH113
 
     def _named(self, inputs: list[str]) -> list[str]:
-        """The files that commands name. Nothing says that the run read them, so one that is newer is not its input."""
+        """The files that commands name, and those beside them that are older than the run, such as indexes."""
         run, known = self._run, {*inputs, *self._made}
         in_folder = (task for task in run.tasks if task.processes and task.processes[0].folder == str(run.folder))
         words = words_of("\n".join(task.command[-1] for task in in_folder))
@@ -107,7 +107,7 @@ class _UndeclaredInputs:
         # A program finds an input's index by itself.
         wanted = (paths - known) | {path for path in paths & set(inputs) if _INDEXED.search(path)}
         found = (str(path) for path in PathFinder().find(wanted, [run.folder]) if path.is_file())
-        return [path for path in found if self._copied or modified(path) < run.listed.start]
+        return [path for path in found if path in paths or self._copied or modified(path) < run.listed.start]
 
     def _is_input(self, path: str) -> bool:
         if path in self._holders or not self._made.isdisjoint(with_parents(path)):

@@ -97,7 +97,7 @@ def describe_run(
         ),
         engine_parameters=run.engine_parameters,
         outputs=outputs,
-        tasks=tuple(_staged_task(task, staging) for task in with_programs(run.tasks, layout, "")),
+        tasks=tuple(_staged_task(task, staging, edits) for task in with_programs(run.tasks, layout, "")),
         attachments=given.attachments,
         documents=_documents(run, layout, secrets.hide(recipe, Recipe), secrets),
         unpacked=frozenset(
@@ -138,13 +138,15 @@ def _request(run: FinishedRun, workflow: str, version: str, secret: tuple[str, .
     return with_declared_secrets(request, run.workflow)
 
 
-def _staged_task(task: Task, staging: Staging) -> Task:
+def _staged_task(task: Task, staging: Staging, edits: Edits) -> Task:
     """A file is known by its link even when it is gone, and has no inode or content to be known by."""
 
     def staged(files: tuple[TaskFile, ...]) -> tuple[TaskFile, ...]:
         return tuple(TaskFile(file.port, staging.places.get(file.path, file.path)) for file in files)
 
-    return replace(task, inputs=staged(task.inputs), outputs=staged(task.outputs))
+    # A later run may have written over a log.
+    stdout, stderr = (None if log and edits.is_newer(log, 0) else log for log in (task.stdout, task.stderr))
+    return replace(task, inputs=staged(task.inputs), outputs=staged(task.outputs), stdout=stdout, stderr=stderr)
 
 
 def _documents(run: FinishedRun, layout: RunLayout, recipe: Recipe, secrets: Secrets) -> dict[Path, str]:
