@@ -18,14 +18,14 @@ awk -v seed="$1" -v lines="$2" 'BEGIN {
 }'
 """
 NEXTFLOW = """
-process call {
+process peaks {
     tag "$n"
     publishDir 'results'
     input: val n
     output: path "${n}.bed"
     script: "peaks.sh $n ${params.lines} >${n}.bed"
 }
-workflow { call(channel.of(1..params.tasks)) }
+workflow { peaks(channel.of(1..params.tasks)) }
 """
 SNAKEMAKE = """
 rule all:

@@ -1,6 +1,7 @@
 """The example, run by each bare engine and imported, against the same run made by us."""
 
 import json
+import re
 import shutil
 from types import SimpleNamespace
 
@@ -22,11 +23,19 @@ ENGINES = {
 }
 
 
+def in_wdl_1_0(text):
+    """Bare Cromwell does not read WDL 1.1, in which a call's input `x = x` may be written `x`."""
+    calls = re.sub(r"\{ input:.*", lambda call: re.sub(r"(?<=[:,] )(\w+)(?=,| })", r"\1 = \1", call[0]), text)
+    return calls.replace("version 1.1", "version 1.0")
+
+
 @pytest.fixture(scope="module", params=ENGINES)
 def runs(request, tmp_path_factory):
     engine, top = request.param, tmp_path_factory.mktemp(request.param)
     entry, arguments = ENGINES[engine]
     theirs, ours = (shutil.copytree(shipped_folder("examples") / "variants", top / name) / entry for name in "ab")
+    for path in (theirs, ours) if engine == "cromwell" else ():
+        path.write_text(in_wdl_1_0(path.read_text()))
     bare(theirs.parent, engine, *arguments.split())
     before = snapshot(top / "a")
 

@@ -10,6 +10,7 @@ import pytest
 
 from sapporo_ext.base.records import CHANGED_SINCE, State
 from sapporo_ext.compare import compare
+from sapporo_ext.runs.importing import list_runs
 from tests.importing.bare import bare, edges, file_named, imported, moved_copy, states, texts, write
 
 PROJECT = {
@@ -117,6 +118,18 @@ def test_a_failed_run_does_not_get_the_results_that_an_earlier_one_left(stages):
     assert (crate.state, states(crate)["gather"]) == (State.EXECUTOR_ERROR, "FAILED")
     assert "exit status (7)" in crate.error
     assert {"a.up", "b.up"} <= set(texts(crate)) <= {"a.up", "b.up", "collected.txt"}
+
+
+def test_a_run_that_failed_in_its_script_is_not_taken_for_one_that_goes_on(folder):
+    history = folder / ".nextflow/history"
+    history.write_text(history.read_text().replace("\tOK\t", "\t-\t"))
+    lines = (folder / ".nextflow.log").read_text().splitlines(keepends=True)
+    (folder / ".nextflow.log").write_text("".join(lines[:-1]))
+    assert list_runs(folder)[0].state is State.RUNNING
+    (folder / ".nextflow.log").write_text(
+        "".join(lines[:-1]) + f"{lines[-1][:26]} ERROR nextflow.cli.Launcher - @unknown\n"
+    )
+    assert list_runs(folder)[0].state is State.EXECUTOR_ERROR
 
 
 def test_a_cleaned_work_folder_leaves_the_tasks_and_the_copies(folder):

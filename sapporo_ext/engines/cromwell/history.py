@@ -56,7 +56,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         workflow,
         (run.end.timestamp() if run.end else listed.record.stat().st_mtime),
         # A server's metadata is saved at any later time, so the last task's log tells whether the folder was copied.
-        Path(next((task.stderr for task in reversed(tasks) if task.stderr), listed.record)),
+        Path(next((task.stderr for task in reversed(tasks) if task.stderr), root)),
         tuple(tasks),
         params=params,
         outputs=values.marked(run.named_outputs),

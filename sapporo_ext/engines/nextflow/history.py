@@ -36,11 +36,9 @@ def list_runs(folder: Path) -> list[ListedRun]:
     paths = dict.fromkeys((*sorted(folder.glob(".nextflow.log*"), key=modified), *(folder / name for name in named)))
     for log in map(RunLog, paths):
         if log.name:
-            known = runs.get(log.name)
-            state = State.CANCELED if log.state is State.CANCELED or not known else known.state
-            runs[log.name] = ListedRun(
-                "nextflow", log.name, log.start, state if known else log.state, log.path, log.command
-            )
+            known = runs[log.name].state if log.name in runs else State.RUNNING
+            state = known if known.is_final and log.state is not State.CANCELED else log.state
+            runs[log.name] = ListedRun("nextflow", log.name, log.start, state, log.path, log.command)
     return [run for run in runs.values() if "-preview" not in run.command.split()]
 
 

@@ -47,9 +47,13 @@ class RunLog:
     def state(self) -> State:
         if re.search(r" - Session aborted -- Cause: SIG(INT|TERM|HUP)", self._tail):
             return State.CANCELED
-        if " - Session aborted -- Cause" in self._tail or " ERROR nextflow." in self._tail:
+        # After an error in the script itself, this is the only record of the end.
+        if " ERROR nextflow.cli.Launcher " in self._tail:
             return State.EXECUTOR_ERROR
-        return State.COMPLETE if "Execution complete -- Goodbye" in self._tail else State.RUNNING
+        if "Execution complete -- Goodbye" not in self._tail:
+            return State.RUNNING
+        failed = " - Session aborted -- Cause" in self._tail or " ERROR nextflow." in self._tail
+        return State.EXECUTOR_ERROR if failed else State.COMPLETE
 
     @property
     def error(self) -> str | None:
