@@ -166,7 +166,11 @@ def _words(command: str) -> list[str]:
 
 
 def _arguments(words: list[str]) -> Arguments:
-    return read_snakemake_arguments(words[1:]) if words[1:] else Arguments()
+    """Loading Snakemake's own parser takes a second, which the usual command is spared."""
+    usual = re.fullmatch(r"(?:(-c|--cores|-j|--jobs)[ =]?(\d+|all))?", " ".join(words[1:]))
+    if not usual:
+        return read_snakemake_arguments(words[1:])
+    return Arguments({"--jobs" if "j" in usual[1] else "--cores": usual[2]} if usual[1] else {})
 
 
 def _place(path: str, folder: Path) -> str:

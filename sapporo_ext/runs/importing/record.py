@@ -29,7 +29,7 @@ from sapporo_ext.runs.importing.revision import revision_of
 from sapporo_ext.runs.importing.staging import Staging
 from sapporo_ext.runs.recipe import RECIPE_NAME, RECIPE_VERSION, Recipe
 from sapporo_ext.runs.request import RunRequest
-from sapporo_ext.runs.secrets import HIDDEN, MIN_LENGTH, Secrets, public_request, with_declared_secrets
+from sapporo_ext.runs.secrets import HIDDEN, MIN_LENGTH, Secrets, public_request, secret_faults, with_declared_secrets
 from sapporo_ext.structure import inspect_workflow, sources
 from sapporo_ext.structure.model import Structure
 
@@ -121,8 +121,6 @@ def _structure(run: FinishedRun, workflow: Path) -> Structure | None:
 
 
 def _request(run: FinishedRun, workflow: str, version: str, secret: tuple[str, ...]) -> RunRequest:
-    if unknown := [name for name in secret if name not in run.params]:
-        raise InputError(*(f"--secret {name}: the run has no such parameter on record" for name in unknown))
     params = run.params if run.language is Language.CWL else to_strings(run.params)
     texts = {name: value for name, value in run.params.items() if isinstance(value, str) and len(value) >= MIN_LENGTH}
     named = (name for name in texts if _SECRET_NAME.search(name) and not os.path.exists(run.folder / texts[name]))  # noqa: PTH110
@@ -135,6 +133,8 @@ def _request(run: FinishedRun, workflow: str, version: str, secret: tuple[str, .
         workflow_engine_parameters=run.engine_parameters,
         secret_params=tuple(dict.fromkeys((*secret, *named))),
     )
+    if faults := list(secret_faults(request)):
+        raise InputError(*(f"--secret: {fault}" for fault in faults))
     return with_declared_secrets(request, run.workflow)
 
 
