@@ -167,6 +167,10 @@ class Inventory:
             if not wanted:
                 return
 
+    def why_missing(self, path: str) -> str:
+        """The fault of a path that leads to no file."""
+        return "it is a link to nothing" if Path(path).is_symlink() else "it no longer exists"
+
     def _find(self, path: str, above: tuple[Inode, ...]) -> InventoryItem:
         if found := self._found.get(path):
             return found
@@ -175,7 +179,7 @@ class Inventory:
             self._examine(found, above)
         except (FileNotFoundError, NotADirectoryError):
             if not self._recall(found):
-                found.fault = "it is a link to nothing" if Path(path).is_symlink() else "it no longer exists"
+                found.fault = self.why_missing(path)
         except (OSError, ValueError) as error:
             found.fault = _unreadable(error)
         return found

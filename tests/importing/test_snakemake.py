@@ -141,6 +141,13 @@ def test_an_edited_source_is_marked_and_neither_reproduced_nor_registered(folder
     assert (done.returncode, CHANGED_SINCE in done.stderr) == (2, True)
 
 
+def test_a_deleted_workflow_is_named_and_its_tasks_are_kept(folder):
+    (folder / "workflow/Snakefile").unlink()
+    crate = imported(folder)
+    assert (texts(crate), len(crate.tasks)) == (RESULTS, 5)
+    assert lacks(crate)[1].startswith("error: Snakefile: it no longer exists; give")
+
+
 @pytest.mark.parametrize("change", [os.unlink, lambda path: path.write_text("4\n")], ids=["deleted", "edited"])
 def test_a_lost_result_makes_a_comparison_inconclusive(folder, change):
     change(folder / "out/count.txt")

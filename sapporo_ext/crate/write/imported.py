@@ -54,6 +54,9 @@ def draft_import(
     bounds = _LinkedBounds(record, terms)
     writer = RunWriter(record, bounds, inventory)
     run = writer.write(progress)
+    # The writer passes over the sources of a workflow whose entry file is gone.
+    for path in (record.workflow, *record.imports):
+        writer.files.describe(inventory.find(path))
     marks, lost = [], []
     for found, entity in writer.files.described.items():
         name = bounds.locate(found)[0]
@@ -105,6 +108,9 @@ class _CheckedInventory(Inventory):
         for found, checksum in recorded.items():
             if not found.fault and self.facts(found).sha256 != checksum:
                 self._mark_changed(found)
+
+    def why_missing(self, path: str) -> str:
+        return "it no longer exists"
 
     def _mark_changed(self, found: InventoryItem) -> None:
         # Without its workflow a crate would meet no profile of a workflow's run.

@@ -58,7 +58,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     configs = [relocate(name) for name in re.findall(r"'([^']+)'", header.get("Config file(s)", ""))]
     jobs = RunJobs(log, logs[:at], read_records(folder / _HOME), _next_start(logs, at), relocate, asked)
     if re.search(r"^workdir\s*:", read_record(workflow), re.MULTILINE):
-        texts = [*(read_record(Path(path)) for path in (workflow, *configs)), listed.command]
+        texts = [*map(read_record, (workflow, *map(Path, configs))), listed.command]
         jobs = _in_workdir(jobs, folder, set(re.findall(r"[\w./~+-]+", "\n".join(texts))))
     workdir = Path(jobs.relocate("."))
     tasks, records = tuple(jobs.tasks()), [job.record for job in (*jobs.reused, *jobs.ran) if job.record]
