@@ -73,9 +73,9 @@ def test_both_agree_in_steps_files_and_edges(runs):
     assert verify_crate(theirs).faults == ()
 
 
-@pytest.mark.parametrize("crate", ["imported", "ours"])
-def test_both_pass_the_validator(runs, crate):
-    assert validate(runs.top / crate) == []
+def test_the_imported_crate_passes_the_validator(runs):
+    """tests/engines/test_service.py validates our own run of the example."""
+    assert validate(runs.top / "imported") == []
 
 
 def test_the_folder_compares_as_identical_with_no_false_cause(runs):
