@@ -34,7 +34,7 @@ def blocks(page, language):
             "",
             ["at step filter_variants", "program changed: sort", "sort is different"],
         ),
-        ("docs/guides/testing-in-ci.md", "", ["Varies from step quantify", "at step quantify", "caught, with exit"]),
+        ("docs/guides/testing-in-ci.md", "", ["quant.sf: Varies from step", "at step quantify", "caught, with exit"]),
     ],
     ids=lambda value: Path(value).stem if isinstance(value, str) and value.endswith(".md") else "",
 )

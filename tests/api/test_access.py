@@ -166,6 +166,13 @@ def test_a_plain_string_outside_the_data_roots_is_refused_alike_whatever_is_ther
     assert [("data_roots" in answer, "patient" in answer) for answer in answers] == [(True, False)]
 
 
+def test_a_path_with_no_ending_reaches_the_engine_as_text_whatever_is_there(lab, tmp_path):
+    (tmp_path / "present").write_text("not for the crate")
+    params = {"folder": str(tmp_path), "file": str(tmp_path / "present"), "outdir": str(tmp_path / "present")}
+    log = lab.second.run({"Snakefile": "rule all:\n    input: []\n"}, params, workflow_type="SMK")
+    assert "not for the crate" not in lab.second.get(f"/runs/{log['run_id']}/ro-crate").text
+
+
 def test_a_launch_folder_leads_to_no_file_outside_the_data_roots(lab, tmp_path):
     files = {"Snakefile": "rule all:\n    input: []\n"}
     for launch, status in (

@@ -6,7 +6,8 @@ import uuid
 from sapporo_ext.base.clock import timestamp
 from sapporo_ext.base.records import State, Task, TaskState
 from sapporo_ext.base.settings import Settings
-from sapporo_ext.runs.execution.record import write_crate
+from sapporo_ext.crate import write_run_crate
+from sapporo_ext.runs.execution.record import run_record
 from sapporo_ext.runs.request import RunRequest
 from sapporo_ext.runs.storage.folder import FORMAT_VERSION, Entry, Status, run_folder
 from sapporo_ext.structure import inspect_workflow
@@ -34,7 +35,7 @@ def large_run(data, outputs=1000, tasks=10_000):
     folder.write_results({}, made)
     end, error = max(task.end_time for task in made), "Step annotate failed with exit code 1."
     status = Status(State.EXECUTOR_ERROR, timestamp(START), end, 1, error=error)
-    write_crate(folder, status, inspect_workflow(workflow))
+    write_run_crate(run_record(folder, status, inspect_workflow(workflow)))
     folder.write_final(status)
     return folder.run_id
 

@@ -62,7 +62,7 @@ def _story(group: Variation) -> str:
         return f"{where}; {group.why}."
     whole = "the value" if group.is_value else "records"
     largest = sorted(group.seen.items(), key=lambda item: -item[1])
-    seen = listing([f"{name or whole} by up to {percent(share)}" for name, share in largest], 5)
+    seen = listing([f"{name or whole} by up to {percent(max(share, 1e-4))}" for name, share in largest], 5)
     return f"{where}: {seen or 'in nothing that decides'}."
 
 

@@ -11,7 +11,7 @@ SVG = Format("SVG", "format_3604", "image/svg+xml")
 PDF = Format("PDF", "format_3508", "application/pdf")
 XML = Format("XML", "format_2332", "application/xml")
 
-_PROLOGUE = rb"\s*+(?:<\?xml[^>]*>\s*+|<!--.*?-->\s*+)*+"
+_PROLOGUE = rb"\s*+(?>(?:<\?xml[^>]*>\s*+|<!--.*?-->\s*+)*)"
 _HTML = re.compile(_PROLOGUE + rb"<(?:!doctype\s+)?html\b", re.IGNORECASE | re.DOTALL)
 _SVG = re.compile(_PROLOGUE + rb"<(?:!DOCTYPE\s+)?svg\b", re.DOTALL)
 

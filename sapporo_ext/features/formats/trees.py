@@ -8,7 +8,7 @@ from sapporo_ext.features.model import Format, Shape
 NEWICK = Format("Newick", "format_1910", PLAIN)
 
 _LABEL = rb"(?:'[^']*'|[^\s(),:;'\[\]]+)"
-_START = re.compile(rb"(?:\[[^\]]*\]\s*)?(?:\(\s*)++%b(?:\[[^\]]*\])?\s*(?::\s*[-\d.]|,)" % _LABEL)
+_START = re.compile(rb"(?:\[[^\]]*\]\s*)?(?>(?:\(\s*)+)%b(?:\[[^\]]*\])?\s*(?::\s*[-\d.]|,)" % _LABEL)
 _WHOLE_HEAD = 16_000
 
 

@@ -16,7 +16,7 @@ BCFTOOLS_STATS = Format("bcftools stats", None, PLAIN)
 
 _JSON = re.compile(rb'\s*(?:\[\s*)*\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\s*\[\s*(?:\[\s*)*(?:"[^"\n]*"|[-\d.]+)\s*,')
 _YAML = re.compile(rb"%YAML |---\n[\w\"'-][^\n]*:\s")
-_IDXSTATS = re.compile(rb"(?:[^\t\n]+\t\d+\t\d+\t\d+\n+)*+")
+_IDXSTATS = re.compile(rb"(?>(?:[^\t\n]+\t\d+\t\d+\t\d+\n+)*)")
 _UNPLACED = re.compile(rb"^\*\t0\t0\t\d+\s*\Z", re.MULTILINE)
 
 

@@ -13,7 +13,7 @@ from sapporo_ext.features.tally import MalformedError, quoted
 
 _LOCUS = re.compile(rb"^LOCUS +(\S+)(.*)", re.MULTILINE)
 _LENGTH = re.compile(rb" (\d+) +(?:bp|aa)\b")
-_SECTION = re.compile(rb"^([A-Z]+)\b(.*(?:\n[ \t].*|\n(?=\n))*+)", re.MULTILINE)
+_SECTION = re.compile(rb"^([A-Z]+)\b(.*(?>(?:\n[ \t].*|\n(?=\n))*))", re.MULTILINE)
 _FEATURE = re.compile(rb"\n {1,10}(?=\S)")
 _QUALIFIER = re.compile(rb"\n\s+/(?=\w+(?:=|\s*$))", re.MULTILINE)
 # Annotators number these anew in each run.

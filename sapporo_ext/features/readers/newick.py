@@ -18,7 +18,7 @@ from sapporo_ext.features.tally import MalformedError
 
 MAX_BYTES = 64 * 2**20
 MAX_LISTED = 500
-_TOKEN = re.compile(r"'(?:[^']|'')*+'|\[[^\]]*+\]|[(),;]|:\s*+[^\s(),:;\[\]]*+|[^\s(),:;\[\]][^(),:;\[\]\n]*+|\S")
+_TOKEN = re.compile(r"'(?>(?:[^']|'')*)'|\[[^\]]*+\]|[(),;]|:\s*+[^\s(),:;\[\]]*+|[^\s(),:;\[\]][^(),:;\[\]\n]*+|\S")
 _is_support = re.compile(r"(?:[\d.]+(?:e-?\d+)?/)*(\d+\.?\d*(?:e-?\d+)?)").fullmatch
 # Names that a tool gives to inner nodes in the order that it meets them.
 _is_serial = re.compile(r"(?:node|inner|n)[ _]?\d+", re.IGNORECASE).fullmatch

@@ -16,7 +16,7 @@ MAX_PAGES = 5000
 MAX_UNPACKED = 512 * 2**20
 # pypdf takes apart a few hundred KB a second, so a dense plot is first cut down to its text.
 _DENSE = 64 * 1024
-_TEXT = re.compile(rb"BT(?<!\SBT)\s(?:[^(E]++|\((?:[^\\)]++|\\.)*+\)|E(?!T\b))*+(?:ET|\Z)", re.DOTALL)
+_TEXT = re.compile(rb"BT(?<!\SBT)\s(?>(?:[^(E]++|\((?>(?:[^\\)]++|\\.)*)\)|E(?!T\b))*)(?:ET|\Z)", re.DOTALL)
 _SYMBOL = re.compile(rb"(?:\((?:[^\\]|\\\d{1,3})\)|<[0-9a-fA-F]{2,4}>) ?Tj")
 _PAINTED = re.compile(rb"(?<= [SsfBb]) |(?<= [fBb]\*) |(?<= Do) |(?<= sh) ")
 

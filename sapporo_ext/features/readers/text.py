@@ -26,7 +26,7 @@ _SPACES = re.compile(rb"  +")
 # Not a number: what is part of a name, a place or a range, has a leading zero, or is too long to be a quantity.
 _NUMBER = re.compile(
     rb"(?=[-+\d])(?<![\w.])(?<!\w-)(?<![\dXYMT]:)"
-    rb"((?>[-+]?(?:[1-9]\d{0,2}(?:,\d{3}(?!\d))++(?![,\d])|0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]?\d{1,3})?))"
+    rb"((?>[-+]?(?:[1-9]\d{0,2}(?>(?:,\d{3}(?!\d))+)(?![,\d])|0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]?\d{1,3})?))"
     rb"(?:(?!\w|[-.:]\d)|(?<=\.\d)(?=[xXKMG]b?\b)|(?<=\.\d\d)(?=[xXKMG]b?\b))"
 )
 IDENTIFIERS = "position|pos|start|end|id|taxid|st|type|allele|sample|cluster|lineage|clade|seed|year|chr|chrom"

@@ -48,8 +48,7 @@ def stage(folder: RunFolder, entry: Entry, request: RunRequest, workflow: Path, 
     else:
         start = _start_of_paths(params, base, workflow.parent, locator)
         mark = partial(engine.mark_files, workflow, start)
-        PathGuard(locator, start, entry.settings).check(params, request.workflow_type, mark)
-        params = mark(params)
+        params = PathGuard(locator, start, entry.settings).marked(params, request.workflow_type, mark)
         base = base if request.workflow_type in (Language.CWL, Language.WDL) else start
     params = inputs.change(params, inputs.staged)
     if not base.is_relative_to(folder.files):
