@@ -15,12 +15,12 @@ def name_exchanges(pairs: Sequence[Pair], grades: Sequence[FileGrade]) -> tuple[
     for (expected, _), grade in zip(pairs, grades, strict=True):
         if expected and (content := _content(expected)):
             owners[content].append(grade.name)
-    taken = {
-        grade.name: found[0]
-        for (_, actual), grade in zip(pairs, grades, strict=True)
-        if grade.finding in (Finding.OTHER_RECORDS, Finding.NOT_COMPARABLE) and actual
-        if len(found := owners.get(_content(actual) or "", ())) == 1 and found[0] != grade.name
-    }
+    taken = {}
+    for (_, actual), grade in zip(pairs, grades, strict=True):
+        differs = grade.finding in (Finding.OTHER_RECORDS, Finding.NOT_COMPARABLE)
+        found = owners.get(_content(actual) or "", []) if actual and differs else []
+        if len(found) == 1 and found != [grade.name]:
+            taken[grade.name] = found[0]
     named = [
         replace(
             grade, finding=Finding.OTHER_RECORDS, reason=f"It has the records of {taken[grade.name]}. {grade.reason}"

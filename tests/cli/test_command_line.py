@@ -81,7 +81,8 @@ def test_bash_completes_commands_and_flags(typed, offered):
 
 
 def test_doctor_tells_a_missing_engine_and_how_to_get_it(tmp_path):
-    done = sapporo_ext("doctor", "--json", env={"PATH": str(tmp_path), "DOCKER_HOST": f"unix://{tmp_path}/none"})
+    bare = {"PATH": str(tmp_path), "JAVA_HOME": str(tmp_path), "DOCKER_HOST": f"unix://{tmp_path}/none"}
+    done = sapporo_ext("doctor", "--json", env=bare)
     found = {one["name"]: one for kind in json.loads(done.stdout).values() for one in kind}
     missing = {"nextflow", "cromwell", "docker", "slurm", "podman", "apptainer", "conda", "node", "java"}
     assert {name for name, one in found.items() if not one["works"]} == missing

@@ -68,7 +68,7 @@ class IntervalsPrint:
         made.bloom.add(records.keys, wholes, _places(records))
         made.sketch.add(wholes)
         for name, ranks in _ranks(records).items():
-            keys = ranks.view(np.uint32).astype(np.uint64) << 32 | wholes >> 32
+            keys = np.asarray(ranks.view(np.uint32).astype(np.uint64) << 32 | wholes >> 32, np.uint64)
             chosen = made.samples[name].candidates(keys)
             made.samples[name].add(zip(keys[chosen].tolist(), lines.whole()[chosen].texts(), strict=True))
         return made

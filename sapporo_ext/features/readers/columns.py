@@ -123,7 +123,7 @@ def require_few_fields(count: int) -> None:
 
 def name_hashes(names: list[str] | tuple[str, ...]) -> Hashes:
     """An odd number for each name."""
-    return fold(Spans.of([as_bytes(name) for name in names]).hashes()) | 1
+    return fold(Spans.of([as_bytes(name) for name in names]).hashes()) | np.uint64(1)
 
 
 def as_text(value: bytes) -> str:

@@ -62,7 +62,7 @@ class Intervals:
     @cached_property
     def lengths(self) -> Numbers:
         """An interval of no length marks a point, and counts as one base."""
-        return np.maximum(self.ends - self.starts, 1)
+        return np.asarray(np.maximum(self.ends - self.starts, 1))
 
     @cached_property
     def groups(self) -> Hashes:

@@ -36,7 +36,7 @@ class _Normaliser:
         self._among_several = sites.by_allele(lambda allele: allele.among > 1 or allele.flipped, np.bool_)
 
     def columns(self) -> dict[str, Column]:
-        found = {}
+        found: dict[str, Column] = {}
         for name, cells, values in (*self._fixed(), *self._info(), *self._samples()):
             width = len(self._header.samples) if roles.is_of_samples(name) else 1
             if name == roles.GENOTYPE:

@@ -32,5 +32,7 @@ def most_differing(expected: Mapping[str, Any], actual: Mapping[str, Any]) -> fl
 def recover(expected: Mapping[str, Any], actual: Mapping[str, Any]) -> Recovered | None:
     """None when too many differ."""
     found = BloomTable.from_bytes(expected["bloom"]).differences(BloomTable.from_bytes(actual["bloom"]))
+    if found is None:
+        return None
     place = place_reader(expected, actual)
-    return found and Recovered(*(tuple(map(place, each)) for each in (found.lost, found.gained, found.changed)))
+    return Recovered(*(tuple(map(place, each)) for each in (found.lost, found.gained, found.changed)))
