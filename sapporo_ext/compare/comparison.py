@@ -136,7 +136,10 @@ def _warnings(expected: Crate, actual: Crate, grader: Grader) -> Iterator[str]:
         if crate.failed:
             code = "" if crate.exit_code is None else f" with exit code {crate.exit_code}"
             yield f"The {side} run did not complete: it is {crate.state}{code}."
-        yield from (f"The {side} crate warns: {warning}" for warning in crate.warnings[:3])
+        # Pipelines keep templates under the names of formats, and those have no bearing on results.
+        sources = tuple(f"{file.name}: not read as " for file in crate.imports)
+        warnings = [warning for warning in crate.warnings if not warning.startswith(sources)]
+        yield from (f"The {side} crate warns: {warning}" for warning in warnings[:3])
         if unread := {file.id for task in crate.tasks for file in task.outputs if file.depth == "size"}:
             yield (
                 f"The {side} crate has only the size of {count(len(unread), 'file')} that its steps made, "

@@ -21,6 +21,8 @@ from sapporo_ext.features.tabular.tenx import is_name_list
 from sapporo_ext.features.tally import MalformedError
 
 _WORTH_ARROW = 2**19
+_OPTION = re.compile(r"""[\s"']--?[a-z]""")
+_STATUS = re.compile(r"(?<![\w/.-])(?:pass(?:ed)?|fail(?:ed|ure)?|warn(?:ing)?|error)(?![\w/-]|\.\w)")
 _BLANK_ROW = re.compile(rb'\n[ \t,;"]+\n')
 
 
@@ -77,9 +79,16 @@ def open_delimited(
                 yield columns
 
     # A file of nothing but comments has nothing else to go by.
-    title = header.title if body.strip() else first.strip()
+    title = header.title + _statuses(first.removesuffix(body), names) if body.strip() else first.strip()
     table = Table(names, batches, named, title=title)
     return Parts({MAIN: by_position(table) if header.bare else table}, warnings=warnings)
+
+
+def _statuses(comments: str, names: Sequence[str]) -> str:
+    """Comments mostly tell how a table was made, but a word such as FAIL in them is a result."""
+    lines = (line for line in comments.lower().splitlines() if line.startswith("#") and not _OPTION.search(line))
+    words = (word for line in lines for word in _STATUS.findall(line))
+    return "".join(f" {word}" for word in words if not any(word in name.lower() for name in names))
 
 
 def table_of_rows(rows: list[list[str]]) -> Table:

@@ -221,3 +221,12 @@ def test_rows_with_one_key_are_paired_by_their_content(tmp_path):
     table = [*COUNTS[:200], ["twice", 1, 1, 1, 1], ["twice", 2, 2, 2, 2]]
     exact, _ = diffs(*files(tmp_path, table, [*COUNTS[:200], ["twice", 2, 2, 2, 2], ["twice", 1, 1, 1, 9]]))
     assert (tally(exact), exact.fields, grade(exact)) == ((0, 0, 1), {"trt2": 1}, NEAR)
+
+
+@pytest.mark.parametrize(
+    ("comment", "same"),
+    [("# QC: FAIL", False), ("# QC: pass\n# tool --fail-fast in/fail.bam", True), ("# made today\n# QC: PASS", True)],
+)
+def test_a_status_in_the_comments_is_a_result(tmp_path, comment, same):
+    files = pair(tmp_path, "x.tsv", *(f"{head}\ngene\tn\ng1\t5\ng2\t7\n" for head in ("# QC: PASS", comment)))
+    assert grades(*files) == both(SAME if same else UNJUDGED)
