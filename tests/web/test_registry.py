@@ -102,3 +102,33 @@ def test_a_deposited_version_shows_its_doi(server, visit, tmp_path):
         made.succeed("registry", "deposit", workflow, *flags)
     page.reload()
     expect(page.get_by_role("link", name="10.5072/zenodo.101")).to_have_attribute("href", re.compile(r"/101$|\.101$"))
+
+
+REPORTING = """
+from pathlib import Path
+LGL = "text -> noise[F]; status -> report[F];"
+text, status = "in.txt", "passed"
+def noise(text):
+    Path("noise.txt").write_text(str(Path.cwd()).encode().hex())
+    return "noise.txt"
+def report(status):
+    Path("qc.html").write_text(f"<html><p>QC {status}</p></html>")
+    Path("result.txt").write_text("the same")
+    return ["qc.html", "result.txt"]
+"""
+
+
+def test_a_card_names_what_changed_and_it_and_its_link_use_the_tests_policy(server, visit, tmp_path):
+    tests, first = [made.case(policy="policy.yaml")], {}
+    for version, status in (("1.0.0", "passed"), ("1.0.1", "FAILED")):
+        first = {"id": made.leaf(tmp_path / version, tests, REPORTING, version=version, **first)["id"]}
+        policy = "rules: [{files: noise.txt, ignore: true}]"
+        made.write(tmp_path / version, {"policy.yaml": policy, "params.json": f'{{"status": "{status}"}}'})
+        made.succeed("registry", "add", tmp_path / version, "--data-dir", server.data)
+    page = visit(f"{server.url}/ui/registry/{first['id']}")
+    for words in ("status", '"passed" → "FAILED"', "qc.html", "Reproduced: ", '"QC passed" → "QC FAILED"'):
+        expect(page.locator("#change")).to_contain_text(words)
+    page.get_by_text("Its parameters and inputs").click()
+    expect(page.locator("#tests")).to_contain_text("in.txt")
+    page.get_by_role("link", name="Compare them").click()
+    expect(page.locator("h1")).to_have_text("Reproduced")
