@@ -14,6 +14,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share a worker. So do all files that use Slurm: some take a node down, and some need every CPU."""
+    for item in items:
+        uses_slurm = "need_slurm" in vars(item.module)
+        item.add_marker(pytest.mark.xdist_group("slurm" if uses_slurm else item.nodeid.partition("::")[0]))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """Runs with no data folder would otherwise share the user's own cache."""

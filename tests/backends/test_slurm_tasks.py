@@ -44,8 +44,14 @@ def expected(server):
 
 @pytest.fixture(params=ENGINES)
 def engine(request):
-    needs.program(request.param)
+    need_engine(request.param)
     return request.param
+
+
+def need_engine(name):
+    """The others are installed with the package, and need not be on PATH."""
+    if name in ("cromwell", "nextflow"):
+        needs.program(name)
 
 
 def task_jobs(server, run_id, columns):
@@ -79,7 +85,7 @@ def test_a_run_uses_more_cpus_than_one_node_has(server, tmp_path, name):
 
 @pytest.mark.parametrize("name", ["miniwdl", "cromwell", "snakemake"])
 def test_a_task_gets_what_it_asks_for_and_its_failure_is_on_record(server, name):
-    needs.program(name)
+    need_engine(name)
     request = {"workflow_type": ENGINES[name], "workflow_engine": name, "expect": "EXECUTOR_ERROR"}
     resources = {"slurm_partition": "second"}
     log = server.run({"main": ASKING[ENGINES[name]] % 300}, {}, workflow_engine_parameters=resources, **request)
