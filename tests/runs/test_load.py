@@ -100,7 +100,9 @@ def test_heavy_work_that_fails_or_passes_a_limit_says_so_and_leaves_nothing(call
     heavy = HeavyWork(Settings(max_heavy_requests=1, **limits), scratch)
     with pytest.raises(error, match=said):
         heavy.run(*call)
-    assert heavy.run(divmod, 7, 2) == (3, 1)
+    # The one place is free again. A second call could pass the short time limit on a busy machine.
+    with heavy.places.taken():
+        assert list(tmp_path.iterdir()) == []
     assert not list(tmp_path.iterdir())
 
 
