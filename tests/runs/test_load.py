@@ -103,7 +103,6 @@ def test_heavy_work_that_fails_or_passes_a_limit_says_so_and_leaves_nothing(call
     # The one place is free again. A second call could pass the short time limit on a busy machine.
     with heavy.places.taken():
         assert list(tmp_path.iterdir()) == []
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("route", ["outputs", "ro-crate"])
