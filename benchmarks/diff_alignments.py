@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from harness import SAPPORO_EXT, markdown_table, measure, time_process
+from harness import SAPPORO_EXT, diff, measure, ratio_table, time_process
 from scan_data import large_file
 
 # Debian's samtools is too old to have `checksum`, so that is taken from pysam.
@@ -21,10 +21,6 @@ def pair(folder: Path, records: int) -> tuple[Path, Path]:
     if not (second := first.with_name(f"thinned-{first.name}")).exists():
         subprocess.run(["samtools", "view", "-b", "-s", "1.99", "-o", second, first], check=True)
     return first, second
-
-
-def diff(files: tuple[Path, Path]) -> tuple[str | Path, ...]:
-    return "sh", "-c", '"$@"; test $? = 1', "sh", *SAPPORO_EXT, "diff", *files
 
 
 def main() -> None:
@@ -44,11 +40,7 @@ def main() -> None:
         timings.append(
             ("diff of ten times as many", time_process(diff(pair(options.folder, 10 * options.records))), ours)
         )
-    rows = (
-        (name, one.wall, peer.wall, one.wall / peer.wall, one.cpu / peer.cpu, one.peak_mb)
-        for name, one, peer in timings
-    )
-    print(markdown_table(("Measure", "Ours, s", "Peer, s", "Ratio", "Ratio of CPU", "Peak MB"), rows))
+    print(ratio_table(timings))
 
 
 if __name__ == "__main__":

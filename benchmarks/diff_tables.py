@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
-from harness import SAPPORO_EXT, Command, markdown_table, measure, time_process
+from harness import SAPPORO_EXT, diff, markdown_table, measure, ratio_table, time_process
 
 MERGE = """
 import sys, pandas
@@ -54,10 +54,6 @@ def matrices(folder: Path, cells: int) -> list[Path]:
     return paths
 
 
-def diff(files: list[Path]) -> Command:
-    return "sh", "-c", '"$@"; test $? = 1', "sh", *SAPPORO_EXT, "diff", *files
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, help="where the generated files are kept")
@@ -74,11 +70,7 @@ def main() -> None:
         timings.append(
             ("diff of ten times as many", time_process(diff(tables(options.folder, 10 * options.rows))), ours)
         )
-    rows = (
-        (name, one.wall, peer.wall, one.wall / peer.wall, one.cpu / peer.cpu, one.peak_mb)
-        for name, one, peer in timings
-    )
-    print(markdown_table(("Measure", "Ours, s", "Peer, s", "Ratio", "Ratio of CPU", "Peak MB"), rows))
+    print(ratio_table(timings))
     if options.cells:
         files = matrices(options.folder, options.cells)
         commands = {"scan of a 10x file": (*SAPPORO_EXT, "stats", "--json", files[0]), "diff of two": diff(files)}

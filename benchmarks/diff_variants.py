@@ -8,8 +8,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from diff_alignments import diff
-from harness import markdown_table, measure, time_process
+from harness import diff, measure, ratio_table, time_process
 from scan_data import vcf_text
 
 BCFTOOLS = """set -e
@@ -66,11 +65,7 @@ def main() -> None:
     if options.tenfold:
         longer = time_process(diff(pair(options.folder, 10 * options.records, rich=False)))
         timings.append(("lean, ten times as many", longer, ours))
-    rows = (
-        (name, one.wall, peer.wall, one.wall / peer.wall, one.cpu / peer.cpu, one.peak_mb)
-        for name, one, peer in timings
-    )
-    print(markdown_table(("Files", "Ours, s", "Peer, s", "Ratio", "Ratio of CPU", "Peak MB"), rows))
+    print(ratio_table(timings))
 
 
 if __name__ == "__main__":

@@ -74,3 +74,17 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     """A table in which floats have two decimals."""
     cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     return "\n".join(f"| {' | '.join(row)} |" for row in [list(header), ["---"] * len(header), *cells])
+
+
+def diff(files: Sequence[Path]) -> Command:
+    """The command that compares two files, and fails unless it finds that they differ."""
+    return "sh", "-c", '"$@"; test $? = 1', "sh", *SAPPORO_EXT, "diff", *files
+
+
+def ratio_table(timings: Iterable[tuple[str, Timing, Timing]]) -> str:
+    """A row for each name, with our timing beside a peer's."""
+    rows = (
+        (name, one.wall, peer.wall, one.wall / peer.wall, one.cpu / peer.cpu, one.peak_mb)
+        for name, one, peer in timings
+    )
+    return markdown_table(("Measure", "Ours, s", "Peer, s", "Ratio", "Ratio of CPU", "Peak MB"), rows)
