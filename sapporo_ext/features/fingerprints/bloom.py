@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sapporo_ext.features.readers import spans
+
 Numbers = NDArray[np.uint64]
 
 # Four sections, and an entry goes into one cell of each. This recovers 200 entries: a changed record is two.
@@ -102,10 +104,8 @@ class BloomTable:
 
 
 def mix(values: Numbers) -> Numbers:
-    """The finaliser of SplitMix64: each bit of a value moves every bit of the result."""
-    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return values ^ values >> np.uint64(31)
+    """As `spans.mix`, but the values that are given stay as they are."""
+    return spans.mix(values.copy())
 
 
 def _spread(records: Numbers, places: Numbers) -> tuple[list[NDArray[np.intp]], Numbers]:
