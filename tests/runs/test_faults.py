@@ -1,11 +1,9 @@
 """Real processes are killed, files are damaged, and nothing is lost or left running."""
 
 import json
-import os
 import random
 import shutil
 import signal
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,8 +11,8 @@ import psutil
 import pytest
 import requests
 
-from tests.support import needs
 from tests.support.command import sapporo_ext
+from tests.support.disks import fill, small_disk
 from tests.support.processes import kill_tree, long_pause, sleepers, started
 from tests.support.server import FINAL, Server, wait_until
 from tests.support.workflows import shell, shell_engine
@@ -205,18 +203,34 @@ def test_a_second_server_refuses_the_data_folder(server):
 
 
 def test_a_full_disk_is_a_system_error_and_the_service_recovers(tmp_path):
-    disk = tmp_path / "data"
-    disk.mkdir()
-    mount = [needs.program("mount"), "-t", "tmpfs", "-o", "size=40m", "tmpfs", disk]
-    if os.geteuid() or subprocess.run(mount, capture_output=True).returncode:
-        needs.lacking("a small disk cannot be mounted without root")
-    try:
-        with serving(tmp_path) as server:
-            run_id = server.submit(**shell('cat /dev/zero > "$SAPPORO_EXT_WORK/big"'))
-            assert "disk of the run folder is full" in ended(server, run_id, "SYSTEM_ERROR")
-            refusal = server.try_submit(**shell("#" * 2**23))
-            assert (refusal.status_code, "disk is full" in refusal.text) == (507, True)
-            assert server.request("DELETE", f"/runs/{run_id}").ok
-            server.run(**shell("true"))
-    finally:
-        subprocess.run(["umount", "--lazy", disk], check=True)
+    with small_disk(tmp_path / "data", 40), serving(tmp_path) as server:
+        run_id = server.submit(**shell('cat /dev/zero > "$SAPPORO_EXT_WORK/big"'))
+        assert "disk of the run folder is full" in ended(server, run_id, "SYSTEM_ERROR")
+        refusal = server.try_submit(**shell("#" * 2**23))
+        assert (refusal.status_code, "disk is full" in refusal.text) == (507, True)
+        assert server.request("DELETE", f"/runs/{run_id}").ok
+        server.run(**shell("true"))
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_runs_are_listed_and_deleted_on_a_disk_with_no_block_left(tmp_path, restarted):
+    def listed():
+        return {run["run_id"] for run in server.json("/runs")["runs"]}
+
+    with small_disk(tmp_path / "data", 40) as disk, serving(tmp_path) as server:
+        large = server.run(**shell('head -c 20000000 /dev/zero > "$SAPPORO_EXT_WORK/big"'))["run_id"]
+        kept = server.run(**shell("true"))["run_id"]
+        if restarted:
+            server.stop()
+            (disk / "index.sqlite").unlink()
+        fill(disk / "filler")
+        if restarted:
+            server.start()
+        assert listed() == {large, kept}
+        fill(disk / "filler")
+        assert server.request("DELETE", f"/runs/{large}").ok
+        new = server.run(**shell("true"))["run_id"]
+        assert listed() == {kept, new}
+        server.kill()
+        server.start()
+        assert listed() == {kept, new}

@@ -16,8 +16,8 @@ from sapporo_ext.compare import compare
 from sapporo_ext.crate.read import open_crate
 from sapporo_ext.crate.verify import verify_crate
 from tests.runs.test_faults import ended, job_of, serving
-from tests.support import needs
 from tests.support.command import sapporo_ext
+from tests.support.disks import small_disk
 from tests.support.processes import kill_tree, long_pause, sleepers
 from tests.support.server import wait_until
 from tests.support.workflows import file, shell
@@ -279,26 +279,20 @@ def test_a_missing_crate_is_written_on_request_unless_the_run_had_secrets(server
 
 
 def test_a_disk_that_fills_while_packaging_leaves_a_small_crate_and_then_the_whole_one(tmp_path):
-    (disk := tmp_path / "data").mkdir()
-    mount = [needs.program("mount"), "-t", "tmpfs", "-o", "size=24m", "tmpfs", disk]
-    if os.geteuid() or subprocess.run(mount, capture_output=True).returncode:
-        needs.lacking("a small disk cannot be mounted without root")
+    disk = tmp_path / "data"
     # The crate holds the text of each output, and so needs more room than the job has held back.
     script = f"""
         cd "$SAPPORO_EXT_OUTPUTS"; for n in $(seq 600); do seq $n 2000 > $n.txt; done
         cat /dev/zero > {disk}/filler || true
     """
-    try:
-        with serving(tmp_path) as server:
-            run_id = server.submit(**shell(script))
-            assert "The disk was full" in ended(server, run_id, "COMPLETE")
-            assert compare(server.folder(run_id), server.folder(run_id)).verdict == "inconclusive"
-            (disk / "filler").unlink()
-            wait_until(lambda: "disk was full" not in logs(server, run_id), "the whole crate")
-            assert len(crate_of(server, run_id).outputs) == 600
-            assert verify_crate(server.folder(run_id)).passed
-    finally:
-        subprocess.run(["umount", "--lazy", disk], check=True)
+    with small_disk(disk, 24), serving(tmp_path) as server:
+        run_id = server.submit(**shell(script))
+        assert "The disk was full" in ended(server, run_id, "COMPLETE")
+        assert compare(server.folder(run_id), server.folder(run_id)).verdict == "inconclusive"
+        (disk / "filler").unlink()
+        wait_until(lambda: "disk was full" not in logs(server, run_id), "the whole crate")
+        assert len(crate_of(server, run_id).outputs) == 600
+        assert verify_crate(server.folder(run_id)).passed
 
 
 def test_a_run_with_no_crate_is_not_final_holds_no_place_and_can_be_deleted(tmp_path):

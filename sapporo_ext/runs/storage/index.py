@@ -1,9 +1,13 @@
-"""An SQLite index over the run folders. It can be deleted at any time, and rebuilds itself when it is corrupt."""
+"""An SQLite index over the run folders. It can be deleted at any time, and rebuilds itself when it is corrupt.
+
+When its disk takes no more, it goes on in memory, so that runs can still be listed and deleted.
+"""
 
 import logging
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,7 +31,7 @@ _SCHEMA = (
     # Counting rows takes longer as runs accumulate, so counts are kept. The empty tag counts every run.
     "CREATE TABLE counts (tag TEXT, owner TEXT, state TEXT, n INTEGER, PRIMARY KEY (tag, owner, state)) WITHOUT ROWID",
 )
-_NOT_THE_FILES_FAULT = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_BUSY")
+_DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN")
 
 
 @dataclass(frozen=True)
@@ -125,27 +129,48 @@ class Index:
     def _use(self, work: Callable[[sqlite3.Connection], T]) -> T:
         with self._lock:
             try:
-                try:
-                    return work(self._db or self._open())
-                except (sqlite3.DatabaseError, ValueError) as error:
-                    if getattr(error, "sqlite_errorname", "").startswith(_NOT_THE_FILES_FAULT):
-                        raise
-                    log.warning("the index is corrupt (%s); rebuilding it from the run folders", error)
-                    self.close()
-                    self._path.unlink(missing_ok=True)
-                    return work(self._open())
+                for _ in range(2):
+                    try:
+                        return work(self._db or self._open())
+                    except (sqlite3.DatabaseError, ValueError) as error:
+                        self._recover(error)
+                return work(self._db or self._open())
             except sqlite3.DatabaseError as error:
                 self.close()
-                raise UnavailableError(f"the index of runs cannot be used: {error}; check the disk's space") from None
+                raise UnavailableError(f"the index of runs cannot be used: {error}") from None
+
+    def _recover(self, error: Exception) -> None:
+        """The file is removed either way, so that the next server does not trust what has fallen behind."""
+        code = getattr(error, "sqlite_errorname", "")
+        if code.startswith("SQLITE_BUSY"):
+            raise error
+        memory = None
+        if code.startswith(_DISK_FAULTS):
+            log.warning("the index cannot be written (%s); it is kept in memory until the server stops", error)
+            memory = sqlite3.connect(":memory:", check_same_thread=False)
+            if self._db:
+                with suppress(sqlite3.DatabaseError):
+                    self._db.backup(memory)
+        else:
+            log.warning("the index is corrupt (%s); rebuilding it from the run folders", error)
+        self.close()
+        self._remove_files()
+        self._db = memory and self._filled(memory)
+
+    def _remove_files(self) -> None:
+        for suffix in ("", "-wal", "-shm"):
+            self._path.with_name(self._path.name + suffix).unlink(missing_ok=True)
 
     def _open(self) -> sqlite3.Connection:
         if not self._path.exists():
-            for suffix in ("-wal", "-shm"):
-                self._path.with_name(self._path.name + suffix).unlink(missing_ok=True)
+            self._remove_files()
         db = self._db = sqlite3.connect(self._path, check_same_thread=False)
         # One server owns the file, and without shared memory WAL works on a network file system too.
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         db.execute("PRAGMA journal_mode = WAL")
+        return self._filled(db)
+
+    def _filled(self, db: sqlite3.Connection) -> sqlite3.Connection:
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version == 0:
             with db:

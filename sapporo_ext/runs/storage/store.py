@@ -1,5 +1,6 @@
 """The runs in a data folder, and the index over them."""
 
+import errno
 import fcntl
 import logging
 import os
@@ -116,12 +117,18 @@ class RunStore:
                     self.index.remove(summary.run_id)
 
     def remove(self, run_id: str) -> None:
-        """The folder is renamed first, so that no half-removed run is ever seen."""
-        bin_ = self.scratch()
-        with suppress(FileNotFoundError):
-            self.folder(run_id).root.rename(bin_ / run_id)
-        self.index.remove(run_id)
-        remove_tree(bin_)
+        """The folder is renamed first, so that no half-removed run is ever seen. This needs no free space."""
+        root = self.folder(run_id).root
+        try:
+            root = root.rename(self._scratch / run_id)
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENOSPC, errno.EDQUOT):
+                raise
+            remove_tree(root)
+        try:
+            self.index.remove(run_id)
+        finally:
+            remove_tree(root)
 
     def _scan(self) -> Iterator[Summary]:
         for root in self._runs.glob("*/*"):
