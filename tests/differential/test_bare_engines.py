@@ -79,6 +79,8 @@ def test_run_gives_the_bare_engine_s_outputs_and_reproduces_without_its_sources(
     project, home = PROJECTS[engine][name], tmp_path / "home"
     if engine == "nextflow":
         needs.program(engine)
+    if list(PROJECTS[engine]).index(name) % 3:
+        needs.variable("SAPPORO_EXT_TEST_ALL_PROJECTS", "to keep the tests short, only every third project is run")
     lay_out(project, home)
     before, venues = contents(home), {"local": []}
     if CASES.index((engine, name)) % 2 == 0 or os.environ.get("SAPPORO_EXT_TEST_ALL_SERVED"):

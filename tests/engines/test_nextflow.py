@@ -172,6 +172,7 @@ def test_docker_is_switched_on_unless_another_way_is_chosen(tmp_path, parameters
 
 
 def test_the_strict_parser_gets_an_entry_without_the_flag_and_lineage_and_modules_are_no_outputs(tmp_path, monkeypatch):
+    needs.program("nextflow")
     monkeypatch.setenv("NXF_SYNTAX_PARSER", "v2")
     # Releases from 25.04 on write the first two themselves.
     writes = "['.lineage/a', 'modules/nf-core/b.nf', 'c.txt'].each { file(it).parent.mkdirs(); file(it).text = 'x' }"
