@@ -67,7 +67,10 @@ _WORK_FOLDER = (
 )
 _TEMPORARY = rf"/(?:tmp|var/tmp|dev/shm|scratch|work)(?:/{_IN_NAME}+(?=/)|(?=/))"
 
-_OF_DATA = r"collect|birth|\bdob\b|sampling|sampled|sample[ _]date|onset|isolat|death|diagnos|mrca|admission|visit"
+_OF_DATA = (
+    r"collect|birth|\bdob\b|sampling|sampled|sample[ _]date|onset|isolat|death|diagnos|admission|visit|surgery|infect"
+    r"|mrca|(?:root|node|tip|estimated|inferred)[ _]date|divergence"
+)
 _is_of_data = re.compile(_OF_DATA.encode(), re.IGNORECASE).search
 
 
@@ -138,6 +141,7 @@ _RULES = (
 _is_timer = re.compile(rf"(?:.*[\W_])?{_TIMER}(?: ?\(\w+\))?|duration[ _](?:s|secs?|seconds)", re.IGNORECASE).fullmatch
 _is_clock = re.compile(r"time_?stamp|(?:start|end|finish|creation)[ _]?time|\w+ed_at", re.IGNORECASE).fullmatch
 _is_epoch = re.compile(r"[12]\d{9}(?:\d{3})?(?:\.\d+)?").fullmatch
+_may_be_incidental = re.compile(rb"^/|20\d\d\b|-[0-9a-f]{4}-").search
 _may_vary = re.compile(rb"[\d/]| -").search
 
 
@@ -212,6 +216,13 @@ def _lines(search: re.Pattern[bytes], text: bytes) -> list[tuple[int, int]]:
 def mask(text: str, label: str = "") -> str:
     """One value, masked."""
     return Masks().value(label, text)
+
+
+def mask_field(value: bytes, label: str = "") -> bytes:
+    """The value of a field of a variant or an interval, masked. Annotations are passed over: they are many and long."""
+    if b"|" in value or not _may_be_incidental(value):
+        return value
+    return mask(value.decode(errors="replace"), label).encode()
 
 
 def differing_kinds(expected: Mapping[str, Sequence[int]], actual: Mapping[str, Sequence[int]]) -> tuple[str, ...]:

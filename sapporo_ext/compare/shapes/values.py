@@ -22,14 +22,14 @@ from sapporo_ext.compare.shapes.contract import (
 from sapporo_ext.compare.shapes.scalars import compare_bulk, distance, opened, strictest
 from sapporo_ext.features.fingerprints.digests import COARSE
 from sapporo_ext.features.formats.values import SAMTOOLS_STATS
+from sapporo_ext.features.identifiers import is_name
 from sapporo_ext.features.masks import differing_kinds, doubts
-from sapporo_ext.features.readers.text import IDENTIFIERS, bulk_fingerprint, take
+from sapporo_ext.features.readers.text import bulk_fingerprint, take
 from sapporo_ext.features.readers.values import Values, load
 
 MAX_BYTES = 48 * 2**20
 _MAX_MEASURES = 1000
 _INDEX = re.compile(r"(?<![^/])\d+(?![^/])")
-_is_identifier = re.compile(rf"(?:.*[/_ .])?(?:{IDENTIFIERS})s?(?:/\d+)?|(?-i:.*[a-z]I[dD])", re.IGNORECASE).fullmatch
 
 
 class _Change(NamedTuple):
@@ -70,15 +70,16 @@ def _scalar_changes(
         if one == other or (threshold := tolerances.of(path)) is None:
             continue
         are_numbers = isinstance(one, int | float) and isinstance(other, int | float)
-        is_name = isinstance(one, int) and isinstance(other, int) and _is_identifier(path)
-        share = distance(ours[path], theirs[path]) if are_numbers and not is_name else 1.0
+        key = _INDEX.sub("", path).rstrip("/").rpartition("/")[2]
+        are_names = is_name(key, whole=isinstance(one, int) and isinstance(other, int))
+        share = distance(ours[path], theirs[path]) if are_numbers and not are_names else 1.0
         if one is None or other is None:
             text = "is new" if one is None else "is gone"
         elif isinstance(one, bytes) or isinstance(other, bytes):
             text = "has other words"
         else:
             text = f"went from {_shown(one)} to {_shown(other)}" + f" ({percent(share)})" * (
-                are_numbers and not is_name
+                are_numbers and not are_names
             )
         # The checksums of the reads say that one of them differs, and the other values by how much.
         is_checksum = side.format is SAMTOOLS_STATS and path.startswith("CHK/")

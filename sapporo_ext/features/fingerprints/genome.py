@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from xxhash import xxh3_64_intdigest as xxh3
 
+from sapporo_ext.features.masks import mask_field
 from sapporo_ext.features.readers.columns import Column, as_text
 from sapporo_ext.features.readers.spans import Hashes, Numbers, Spans, fold
 
 MASK = 2**64 - 1
 MAX_LENGTH = 255
 _NAMES_BUDGET = 1500
-_MAX_TEXT = 12
+MAX_TEXT = 12
 _MAX_CELLS = 5_000_000
 _MIN_ROWS = 16
 
@@ -69,7 +70,7 @@ def shortened(text: bytes) -> bytes:
     if b"|" in text:
         # Annotators list the transcripts of a variant in no fixed order.
         text = b",".join(sorted(text.split(b",")))
-    return text if len(text) <= _MAX_TEXT else short_hash(text)
+    return text if len(text) <= MAX_TEXT else short_hash(mask_field(text))
 
 
 def short_hash(text: bytes) -> bytes:

@@ -13,6 +13,7 @@ from sapporo_ext.features.fingerprints.counts import CountSketch
 from sapporo_ext.features.fingerprints.genome import MASK, SampleTable
 from sapporo_ext.features.fingerprints.sample import RecordSample
 from sapporo_ext.features.fingerprints.signal import lowest_lots, run_digests
+from sapporo_ext.features.masks import mask_field
 from sapporo_ext.features.readers.columns import require_few_fields
 from sapporo_ext.features.readers.interval_records import Intervals, is_serial, located_lines
 from sapporo_ext.features.readers.lines import Lines, joined
@@ -143,6 +144,7 @@ def _shortened(text: bytes) -> bytes:
         return b"peak0"
     if len(text) <= _MAX_LIST and _LIST.fullmatch(text):
         return text
+    text = mask_field(text) if len(text) > genome.MAX_TEXT else text
     short, numbers = genome.shortened(text), _DIGITS.findall(text)
     if short == text or not short.startswith(b"#"):
         return short

@@ -15,6 +15,9 @@ from sapporo_ext.features.readers.spans import Hashes, Numbers, Spans, mix, valu
 
 PHRED_ZERO = 33
 _SEPARATES = np.isin(np.arange(256), list(b"/._:"))
+_IS_BASE = np.isin(np.arange(256), list(b"ACGTN"))
+_BARCODE_BASES = 6
+_BARCODE_TAGS = [int.from_bytes(tag + b":Z", "little") for tag in b"BC BX CB CR RX UB UR".split()]
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,20 @@ class Reads:
         return self.comments.hashes()
 
     @cached_property
+    def barcodes(self) -> Hashes:
+        """A hash of the last bases of a name that ends in a UMI, or of a comment that is a barcode's tag; else 0."""
+        names, comments, data = self.names, self.comments, self.titles.data
+        hashes = np.zeros(len(names.ends), np.uint64)
+        tagged = np.isin(values_at(data, comments.starts, 4, "<u4"), _BARCODE_TAGS) & (comments.sizes > 5)
+        hashes[tagged] = self.comment_hashes[tagged]
+        rows = np.flatnonzero(_IS_BASE.take(np.frombuffer(data, np.uint8).take(names.ends - 1)))
+        if len(rows := rows[names.sizes[rows] > _BARCODE_BASES]):
+            ends = Spans(data, names.ends[rows] - _BARCODE_BASES, names.ends[rows])
+            are_bases = _IS_BASE.take(values_at(data, ends.starts, _BARCODE_BASES, "u1").reshape(len(rows), -1))
+            hashes[rows] = np.where(are_bases.all(axis=1), ends.hashes(), hashes[rows])
+        return hashes
+
+    @cached_property
     def base_hashes(self) -> Hashes:
         return self.bases.hashes()
 
@@ -105,6 +122,8 @@ class Fingerprint:
             self._qualities += reads.quality_histogram()
             comments = mix(reads.keys + reads.comment_hashes)[reads.comments.sizes > 0]
             items = {"names": reads.keys, "named bases": reads.named_bases, "bases": bases, "comments": comments}
+            if (barcoded := reads.barcodes > 0).any():
+                items["barcodes"] = mix(bases + reads.barcodes)[barcoded]
             for name, each in items.items():
                 self._sketches[name].add(each)
 

@@ -10,6 +10,7 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from sapporo_ext.features.bytewise import count_of
 from sapporo_ext.features.fingerprints.digests import coarse, digest, digest_of_text, plain_number
+from sapporo_ext.features.identifiers import NAMING, NAMING_COMPOUNDS
 from sapporo_ext.features.masks import Masks
 from sapporo_ext.features.readers.contract import Reading, Source, reading_of
 
@@ -29,9 +30,12 @@ _NUMBER = re.compile(
     rb"((?>[-+]?(?:[1-9]\d{0,2}(?>(?:,\d{3}(?!\d))+)(?![,\d])|0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]?\d{1,3})?))"
     rb"(?:(?!\w|[-.:]\d)|(?<=\.\d)(?=[xXKMG]b?\b)|(?<=\.\d\d)(?=[xXKMG]b?\b))"
 )
-IDENTIFIERS = "position|pos|start|end|id|taxid|st|type|allele|sample|cluster|lineage|clade|seed|year|chr|chrom"
-_IDENTIFIER = re.compile(rb"\b(?:(?:%b)[ \t:=#]+\d+|chr\w+(?:[ \t]\d+\b){1,2})(?!\.\d)" % IDENTIFIERS.encode(), re.I)
-_HINTS = re.compile(b"pos|start|end|id|st|type|allele|sample|lineage|clade|seed|year|chr")
+_IDENTIFIER = re.compile(
+    rf"\b(?:(?:{NAMING_COMPOUNDS})[ \t:=#]+\d[\d./]*"
+    rf"|(?:(?:{NAMING})[ \t:=#]+\d+|chr\w+(?:[ \t]\d+\b){{1,2}})(?!\.\d))".encode(),
+    re.IGNORECASE,
+)
+_HINTS = re.compile(b"pos|end|id|st|rs|type|allele|sample|lineage|clade|seed|year|chr|break|entrez|haplo")
 _DIGITS = re.compile(rb"\b(?=\d)")
 STATUS = re.compile(rb"\b(?:pass|fail|warn|error|positive|negative|detected|resistan|susceptib|pathogenic|benign)")
 

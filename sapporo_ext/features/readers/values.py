@@ -10,6 +10,7 @@ from typing import Any
 from sapporo_ext.base.limits import DEFAULT_LIMITS
 from sapporo_ext.features.fingerprints.digests import coarse, digest_of_text, plain_number
 from sapporo_ext.features.formats.values import JSON, YAML
+from sapporo_ext.features.identifiers import is_name
 from sapporo_ext.features.masks import Masks
 from sapporo_ext.features.model import Format
 from sapporo_ext.features.readers import metrics, text
@@ -62,7 +63,8 @@ class Values:
     def _scalar(self, label: str, value: Any) -> Scalar:
         if isinstance(value, str):
             masked = self.masks.value(label, value)
-            return plain_number(masked.rstrip("%")) if _is_decimal(masked) else _printable(masked)
+            is_number = _is_decimal(masked) and not is_name(label, whole=False)
+            return plain_number(masked.rstrip("%")) if is_number else _printable(masked)
         if type(value) not in (int, float) or not abs(value) < (2**53 if type(value) is int else math.inf):
             return json.dumps(value)
         return self.masks.number(label, value) or plain_number(value)

@@ -1,15 +1,8 @@
 """What the name of a column says about its cells."""
 
 import re
-from functools import lru_cache
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
-
-
-@lru_cache(maxsize=4096)
-def _words(name: str) -> str:
-    """`adj.P.Val` as `adj p val`."""
-    return " ".join(_WORD.findall(name[-200:])).lower()
+from sapporo_ext.features.identifiers import words_of
 
 
 class _Names:
@@ -19,7 +12,7 @@ class _Names:
         self._pattern = re.compile(pattern)
 
     def __call__(self, name: str) -> bool:
-        return bool(self._pattern.search(_words(name)))
+        return bool(self._pattern.search(words_of(name)))
 
 
 is_identifier = _Names(
@@ -36,7 +29,7 @@ is_metric = _Names(r"^(metric|statistic|stat|measure|parameter)s?( name)?$")
 is_sample = _Names(r"\b(sample|library|patient|donor|subject)( id| name| barcode)?$")
 is_place = _Names(
     r"^(chr|chrom|chromosome|seqnames?|ref|alt|strand|a [12]|bp|genpos)( [12ab])?$|\ballele( [12])?$"
-    r"|\b(pos|position|coord|coordinate|summit|tss)( [12ab])?$|^(\w+ )?[qst]?(start|end|stop)( [12ab])?$"
+    r"|\b(pos|position|coord|coordinate|summit|tss|breakpoint)( [12ab])?$|^(\w+ )?[qst]?(start|end|stop)( [12ab])?$"
 )
 is_cluster = _Names(r"\b(clusters?|leiden|louvain|kmeans|snn res)\b(?!.*\b(size|count|reads|density|pf|score))")
 is_category = _Names(r"^(genotype|gt|sex|phenotype|pheno|year|batch|group|class|label|state|status|code)$")

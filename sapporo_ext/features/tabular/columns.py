@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from sapporo_ext.features.fingerprints.bloom import Numbers
+from sapporo_ext.features.identifiers import holds_codes
 from sapporo_ext.features.tabular import column_names
 from sapporo_ext.features.tabular.coded import CodedTable, Floats, Profile
 from sapporo_ext.features.tabular.parts import SHORT_ROWS
@@ -41,6 +42,8 @@ def kind_of(name: str, profile: Profile, named: bool) -> Kind:
     if profile.whole and column_names.is_cluster(name) and not profile.words and profile.high < 1000:
         return Kind.CLUSTER
     is_code = column_names.is_identifier(name) or column_names.is_place(name) or column_names.is_category(name)
+    if named and holds_codes(name, whole=profile.whole):
+        return Kind.LABEL
     # With no header to tell, whole numbers that are all large are positions.
     if profile.whole and (is_code if named else profile.high >= 10**5 and profile.low >= 1):
         return Kind.LABEL

@@ -42,6 +42,25 @@ def test_pairs(tmp_path, case):
     assert grades(*pair(tmp_path, "x.fastq", fastq(ROWS), actual)) == both(expected)
 
 
+UMIS = edited(ROWS, 0, lambda name: f"{name}_{bases(random.Random(name), 10)}")
+TAGGED = edited(ROWS, 0, lambda name: f"{name} BX:Z:{bases(random.Random(name), 10)}")
+
+
+@pytest.mark.parametrize(
+    ("expected", "actual", "grade"),
+    [
+        (UMIS, edited(UMIS, 0, lambda name: f"SRR1.{name}"), NEAR),
+        (UMIS, without(UMIS, 100), NEAR),
+        (UMIS, edited(ROWS, 0, lambda name: f"{name}_NNNNNNNNNN"), OTHER),
+        (UMIS, ROWS, OTHER),
+        (TAGGED, ROWS, OTHER),
+        (edited(ROWS, 0, lambda name: f"{name} length=40"), ROWS, NEAR),
+    ],
+)
+def test_a_barcode_in_a_name_or_a_comment_is_a_finding(tmp_path, expected, actual, grade):
+    assert grades(*pair(tmp_path, "x.fastq", fastq(expected), fastq(actual))) == both(grade)
+
+
 @pytest.mark.parametrize(("order_of_mates", "expected"), [(shuffled, SAME), (list, OTHER)])
 def test_reads_may_move_so_long_as_their_mates_move_with_them(tmp_path, order_of_mates, expected):
     pair(tmp_path, "s_R2.fastq", fastq(reads(2)), fastq(order_of_mates(reads(2))))

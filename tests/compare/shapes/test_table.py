@@ -32,6 +32,11 @@ MANY_METRICS = [METRICS[0], *([f"m{n}", 1.1**n] for n in range(200))]
 METHYLATED = [["site", "beta"], ["cg", 1e-12], *([f"cg{n}", rng.betavariate(0.4, 0.4)] for n in range(2000))]
 UNTITLED = [["gene", "score"], *only(RESULTS, "gene", "pvalue")[1:]]
 WORDS = [["read", "taxon"], *([f"r{n}", f"species {n % 40}"] for n in range(1500))]
+LOGS = [["protein", "level"], *([f"p{n}", rng.gauss(25, 0.7)] for n in range(1500))]
+ODDS = [["SNP", "OR"], *([f"rs{n}", rng.lognormvariate(0, 0.015)] for n in range(1500))]
+GENES = [["probe", "entrez"], *([f"p{n}", 100_000 + 3 * n] for n in range(1500))]
+TYPING = [["sample", "ST", "lineage", "breakpoint"], ["s1", 131, 4.8, 133_729_451]]
+NAMED_COUNTS = [["gene", "sample1", "wild_type", "liver_ST", "lineage2"], *COUNTS[1:]]
 
 
 def with_column(table, name, value):
@@ -89,6 +94,24 @@ PAIRS = {
     "clusters numbered otherwise": (CELLS, edited(CELLS, "leiden", lambda x: (x + 1) % 7), NEAR),
     "a component of the other sign": (CELLS, edited(CELLS, "PC1", lambda x: -x), NEAR),
     "a few words": (WORDS, edited(WORDS, "taxon", lambda x: "unknown", 100), NEAR),
+    "logarithms with noise": (LOGS, noisy(LOGS, 0.005), NEAR),
+    "logarithms all a little higher": (LOGS, edited(LOGS, "level", lambda x: x + 1), (NEAR, UNJUDGED)),
+    "logarithms of other rows": (LOGS, [[a[0], b[1]] for a, b in zip(LOGS, shuffled(LOGS), strict=True)], OTHER),
+    "odds ratios inverted": (ODDS, edited(ODDS, "OR", lambda x: 1 / x), OTHER),
+    "the next genes' numbers": (GENES, edited(GENES, "entrez", lambda x: x + 3), OTHER),
+    "the next sequence type": (TYPING, edited(TYPING, "ST", lambda x: x + 1), OTHER),
+    "the next lineage": (TYPING, edited(TYPING, "lineage", lambda x: 4.9), OTHER),
+    "another breakpoint": (TYPING, edited(TYPING, "breakpoint", lambda x: x + 10**6), OTHER),
+    "noise in samples that are named like codes": (
+        NAMED_COUNTS,
+        [NAMED_COUNTS[0], *([row[0], *(x + (x > 100) for x in row[1:])] for row in COUNTS[1:])],
+        NEAR,
+    ),
+    "a few dates, too far apart for a run": (
+        with_column(COUNTS, "date", lambda n: f"2019-0{n % 8 + 1}-15"),
+        with_column(COUNTS, "date", lambda n: f"2012-0{n % 8 + 1}-15"),
+        UNJUDGED,
+    ),
     "many UUIDs": (with_column(COUNTS, "run", uuids(1)), with_column(COUNTS, "run", uuids(2)), UNJUDGED),
     "a fifth of the genes lost": (COUNTS, [row for n, row in enumerate(COUNTS) if n % 5 != 1], OTHER),
     "every row twice": (COUNTS, COUNTS + COUNTS[1:], OTHER),

@@ -33,6 +33,10 @@ def of_type(kind, column, value):
     return with_cell(GENES, column, lambda n, row: value(row[column]) if row[2] == kind else row[column])
 
 
+def noted(attribute):
+    return with_cell(GENES, 8, lambda n, row: row[8] + attribute)
+
+
 def spliced(rows, last):
     return [[*row, row[1], row[2], 0, 2, f"100,{last},", f"0,{row[2] - row[1] - last},"] for row in rows]
 
@@ -107,6 +111,9 @@ ANNOTATIONS = {
     "order of attributes": (GENES, with_cell(GENES, 8, lambda n, row: ";".join(row[8].split(";")[-2::-1])), SAME),
     "as GTF": (GENES, GTF, SAME),
     "another source": (GENES, with_cell(GENES, 1, "maker-3"), NEAR),
+    "the date of the search": (noted("date=25-12-2025"), noted("date=14-01-2026"), (NEAR, UNJUDGED)),
+    "work folders": (noted("db=/scratch/work/ab/91c3e0/a.hmm"), noted("db=/w/work/7f/02d4a0/a.hmm"), (NEAR, UNJUDGED)),
+    "other taxa": (noted("taxid=1280"), noted("taxid=1282"), OTHER),
     "an attribute added": (GENES, with_cell(GENES, 8, lambda n, row: row[8] + "tag=basic"), NEAR),
     "a gene lost": (GENES, GENES[:7] + GENES[13:], NEAR),
     "exons a base longer": (GENES, of_type("exon", 4, lambda end: end + 1), NEAR),

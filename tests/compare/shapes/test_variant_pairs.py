@@ -45,6 +45,10 @@ def deletions(length, moved=lambda n: 0):
     ]
 
 
+def numbered(key, first):
+    return with_cell(ONE, INFO, lambda n, row: f"{key}={first + n}")
+
+
 def padded(row):
     following = bases(row[0])[row[POS] : row[POS] + 2]
     return [*row[:REF], row[REF] + following, row[ALT] + following, *row[QUAL:]]
@@ -96,13 +100,23 @@ PAIRS = {
         NEAR,
     ),
     "ends of deletions move": (deletions(5000), deletions(5003), NEAR),
-    "starts of deletions move": (deletions(5000), deletions(5000, lambda n: n % 3), (NEAR, OTHER)),
+    "starts of deletions move": (deletions(5000), deletions(5000, lambda n: n % 3), (NEAR, UNJUDGED)),
     "MNVs as SNVs": (joined_neighbours(SNVS), apart_neighbours(SNVS), (NEAR, UNJUDGED)),
     "MNVs as SNVs of other genotypes": (
         joined_neighbours(SNVS),
         apart_neighbours(with_cell(SNVS, 9, other_call(9))),
         (OTHER, UNJUDGED),
     ),
+    "the time and folder of the run": (
+        with_cell(ONE, INFO, "MADE=2025-01-02T10:11:12;DB=/scratch/work/ab/91c3e0/known.vcf"),
+        with_cell(ONE, INFO, "MADE=2026-03-04T01:02:03;DB=/w/work/7f/02d4a0/known.vcf"),
+        NEAR,
+    ),
+    "breakends' mates move a little": (numbered("POS2", 5 * 10**7), numbered("POS2", 5 * 10**7 + 3), NEAR),
+    "breakends' mates elsewhere": (numbered("POS2", 5 * 10**7), numbered("POS2", 51 * 10**6), OTHER),
+    "other dbSNP numbers": (numbered("RS", 5 * 10**6), numbered("RS", 5 * 10**6 + 1), OTHER),
+    "other ClinVar numbers": (numbered("ALLELEID", 9000), numbered("ALLELEID", 9001), OTHER),
+    "traces twenty times as high": (somatic(lambda n: 0.0001), somatic(lambda n: 0.002), OTHER),
     "3% of many lost": (MANY, without(MANY, 33), NEAR),
     "deletions elsewhere": (deletions(5000), deletions(5000, lambda n: 9000), OTHER),
     "deletions ten times as long": (deletions(500), deletions(5000), OTHER),

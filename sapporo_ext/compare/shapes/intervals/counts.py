@@ -11,6 +11,7 @@ from sapporo_ext.compare.shapes.contract import Example, Tolerances
 from sapporo_ext.compare.shapes.genome.examples import shown
 from sapporo_ext.compare.shapes.genome.pairs import Extents, Pairs
 from sapporo_ext.compare.shapes.intervals import fields
+from sapporo_ext.features.identifiers import holds_codes
 from sapporo_ext.features.readers.columns import as_text
 from sapporo_ext.features.readers.interval_records import Intervals
 from sapporo_ext.features.readers.spans import Numbers, Spans, fold
@@ -147,7 +148,8 @@ class Difference:
             return np.ones(len(rows))
         a, b, shares = fields.as_numbers(ours), fields.as_numbers(theirs), np.ones(len(rows))
         column = expected.column(name)
-        if (numeric := ~np.isnan(a + b)).any() and name not in ("phase", "strand"):
+        is_code = name not in fields.IDENTIFIERS and holds_codes(name)
+        if (numeric := ~np.isnan(a + b)).any() and name not in ("phase", "strand") and not is_code:
             sizes = abs(fields.as_numbers(column.values[:: max(1, len(column) // 2000)]))
             usual = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
             extents = expected.starts[rows[numeric]], expected.lengths[rows[numeric]]
@@ -157,7 +159,7 @@ class Difference:
         counted = name in fields.IDENTIFIERS and (name != "name" or len(np.unique(column.hashes)) > 0.9 * len(column))
         known = {}
         for pair, times in Counter(texts).items():
-            known[pair] = fields.text_share(*pair)
+            known[pair] = fields.text_share(name, *pair)
             if counted and known[pair] and 0 < (step := fields.renumbering(*pair)) < _MAX_STEP:
                 self._counts.renumbered[name, step] += times
                 known[pair] = 0

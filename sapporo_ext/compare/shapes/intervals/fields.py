@@ -7,6 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from sapporo_ext.compare.shapes.genome.scales import FAR, number
+from sapporo_ext.features.masks import mask_field
 from sapporo_ext.features.readers.interval_records import is_serial
 from sapporo_ext.features.readers.spans import Numbers, Spans
 
@@ -72,9 +73,9 @@ def number_shares(
         return np.where(apart, 1.0, abs(expected - actual) / np.maximum(scale, 1e-300))
 
 
-def text_share(expected: bytes, actual: bytes) -> float:
+def text_share(field: str, expected: bytes, actual: bytes) -> float:
     """Of two values that are not both numbers. A list of numbers is held against its largest."""
-    if is_serial(expected) and is_serial(actual):
+    if (is_serial(expected) and is_serial(actual)) or mask_field(expected, field) == mask_field(actual, field):
         return 0.0
     ours, theirs = expected.split(b","), actual.split(b",")
     if len(ours) == len(theirs) and all(part.isdigit() and len(part) < 19 for part in ours + theirs):

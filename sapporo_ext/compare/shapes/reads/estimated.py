@@ -38,9 +38,9 @@ def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -
 
 def _weigh(ours: _Parts, theirs: _Parts, diff: RecordDiff, scales: Scales) -> tuple[RecordDiff, bool]:
     """The differences, and whether reads were renamed."""
-    names, named, bases, comments = (
+    names, named, bases, comments, barcodes = (
         (CountSketch.from_part(ours["sketches"].get(name)), CountSketch.from_part(theirs["sketches"].get(name)))
-        for name in ("names", "named bases", "bases", "comments")
+        for name in ("names", "named bases", "bases", "comments", "barcodes")
     )
     total, unnamed = diff.expected or 0, Range(*names[0].distance(names[1]))
     by_name, by_bases = weighing.unpaired(*names), weighing.unpaired(*bases)
@@ -62,6 +62,10 @@ def _weigh(ours: _Parts, theirs: _Parts, diff: RecordDiff, scales: Scales) -> tu
     other = other.at_most(len(found.changed)) if found else other
     decides = bool(comments[0].count and comments[1].count) and not renamed
     scales.estimate("comment", "reads have another comment", other / total, decides=decides)
+    # Reads with equal names have equal UMIs, and comments on both sides are weighed above.
+    if (barcodes[0].count or barcodes[1].count) and (renamed or not (comments[0].count and comments[1].count)):
+        other_barcodes = weighing.unpaired(*barcodes) - by_bases
+        scales.estimate("barcode", "reads have another barcode or UMI, or none", other_barcodes / total)
     moved = Range.exactly(weighing.far_share("QUAL", dense(ours["qualities"]), dense(theirs["qualities"])))
     # Other names choose other bases to look at.
     scales.distribution("QUAL", moved.sampled(total) if renamed and moved.best else moved)

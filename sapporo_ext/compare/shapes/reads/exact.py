@@ -45,6 +45,7 @@ class _File:
             rows = {
                 "key": reads.keys,
                 "content": reads.contents,
+                "barcode": reads.barcodes,
                 "number": np.arange(len(reads.keys)) + self.rows.count,
             }
             self.rows.add(rows | dict(zip(_FIELDS, values, strict=True)))
@@ -80,6 +81,7 @@ def compare_files(expected: Side, actual: Side, options: DiffOptions) -> RecordD
     scales.count("SEQ", "reads have other bases", diff.fields.get("SEQ", 0), total)
     scales.count("comment", "reads have another comment", join.comments["both"], total)
     scales.count("comment", "reads have a comment that is new or gone", join.comments["one"], total, decides=False)
+    scales.count("barcode", "reads have another barcode or UMI, or none", join.other_barcodes, total)
     scales.count("name", "reads have another name", diff.fields.get("name", 0), total, decides=False)
     scales.count("QUAL", "reads have other qualities", diff.fields.get("QUAL", 0), total, decides=False)
     if "QUAL" in diff.fields:
@@ -94,7 +96,7 @@ class _Join:
         self.ledger = Ledger(ours.rows.count, theirs.rows.count, options.output)
         self._fields = [name for name in _FIELDS if not options.tolerances.ignores(name)]
         self.comments: Counter[str] = Counter()
-        self.renamed = 0
+        self.renamed = self.other_barcodes = 0
         unnamed = Spill(options.scratch), Spill(options.scratch)
         for first, second in ours.rows.beside(theirs.rows):
             first, second = drop_equal(first, second)
@@ -104,7 +106,8 @@ class _Join:
                 spill.add(rows | {"key": fold(rows["SEQ"])})
         for first, second in unnamed[0].beside(unnamed[1]):
             self.renamed += len(first["key"])
-            first, second = self._match(first, second, lambda rows: fold(rows["SEQ"], rows["QUAL"]))
+            first, second = self._match(first, second, lambda rows: fold(rows["SEQ"], rows["QUAL"], rows["barcode"]))
+            first, second = self._match(first, second, lambda rows: fold(rows["SEQ"], rows["barcode"]))
             first, second = self._match(first, second, lambda rows: rows["SEQ"])
             self.ledger.add_unpaired(first["number"], second["number"])
         self.renamed -= self.ledger.lost
@@ -116,6 +119,7 @@ class _Join:
         before, after = select(ours, first), select(theirs, second)
         differing = {name: before[name] != after[name] for name in self._fields}
         self.ledger.add_paired(before["number"], after["number"], differing)
+        self.other_barcodes += int(np.count_nonzero(before["barcode"] != after["barcode"]))
         if "comment" in differing:
             # A tool that renames reads rewrites the whole title.
             both = (before["comment"] != 0) & (after["comment"] != 0) & (before["name"] == after["name"])

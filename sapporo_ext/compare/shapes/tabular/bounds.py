@@ -120,7 +120,7 @@ class SummedColumn:
         filled = np.concatenate([ours[ours != ABSENT], theirs[theirs != ABSENT]])
         if len(filled) and is_incidental(filled).all() and not self._is_key:
             few = all(classes and is_incidental(np.array(list(classes), np.uint64)).all() for classes in self._classes)
-            return masked_kind(self.field, int(filled[0]), 0 if few else np.inf, scales)
+            return masked_kind(self.field, int(filled[0]), len(self._classes[0]) if few else np.inf, scales)
         if self._kind != self._parts[1]["kind"]:
             scales.unweighed.append(f"{self.field} holds another kind of value")
         undo = aligned(self.field, self._kind, ours, theirs)

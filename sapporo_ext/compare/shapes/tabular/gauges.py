@@ -20,6 +20,8 @@ ABSENT = np.uint64(0x7FF9 << 48)
 FEW_MEMBERS = 40
 # A p-value that crosses a level must move by this share on the log scale. Otherwise it was on the edge.
 CLEAR_MOVE = 0.1
+# As a share of the median. Numbers that lie closer together than this are taken for one number, with noise.
+_LEAST_SPREAD = 0.005
 _SINGLE_PRECISION = 2.0**-23
 
 
@@ -76,13 +78,17 @@ def on_scale(codes: Numbers, kind: Kind) -> Floats:
 
 @dataclass(frozen=True)
 class Scale:
-    """How one column is weighed. `typical` is the median size of its numbers that are not 0."""
+    """How one column is weighed. `typical` is the median size of its numbers that are not 0.
+
+    `spread` is the range of the middle half of numbers that lie close together, far from 0. It is 0 for any others.
+    """
 
     name: str
     kind: Kind
     typical: float = 0.0
     abundance: bool = False
     signed: bool = False
+    spread: float = 0.0
     classes: Sequence[int] = ()
     spell: Callable[[int], str | None] = lambda code: None
 
@@ -95,7 +101,9 @@ class Scale:
         middle, upper, top = np.quantile(np.abs(values), (0.5, 0.75, 0.9))
         negative, estimate = float(np.mean(values < 0)), column_names.is_estimate(name)
         abundance = not negative and (estimate or column_names.is_abundance(name) or top >= 3 * middle)
-        return cls(name, kind, upper if estimate else middle, bool(abundance), 0.2 < negative < 0.8, **more)
+        spread = float(np.ptp(np.quantile(values, (0.25, 0.75))))
+        spread = max(spread, middle * _LEAST_SPREAD) if 0 < spread < middle / 10 and not abundance else 0.0
+        return cls(name, kind, upper if estimate else middle, bool(abundance), 0.2 < negative < 0.8, spread, **more)
 
     def gauges(self, ours: Numbers, theirs: Numbers) -> Iterator[Gauge]:
         """The gauges of some rows. Rows of one side only count in the masses and the classes."""
@@ -110,6 +118,11 @@ class Scale:
             yield Gauge(By.MASS, f"total of {self.name} moved{log}", moves, np.abs(x))
             far = _not_numbers(ours, theirs) | (moves > self._far(x, y))
             yield Gauge(By.ROWS, f"values of {self.name} moved far", changed & far, both)
+            if self.spread and both.any():
+                # Logarithms, odds ratios and identities can trade places while each stays within a few percent.
+                astray = np.minimum(moves, np.abs(y - x - np.median((y - x)[both]))) > self.spread
+                what = f"values of {self.name} moved by more than the spread of the column"
+                yield Gauge(By.ROWS, what, changed & astray, both, label=1)
             if self.kind in P_VALUES:
                 yield from self._hits((ours, theirs), (x, y), moves)
         if self.kind not in P_VALUES:

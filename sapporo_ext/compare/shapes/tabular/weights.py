@@ -12,6 +12,9 @@ from sapporo_ext.features.masks import DATES, MAX_INCIDENTAL, UUIDS
 from sapporo_ext.features.tabular import cells
 from sapporo_ext.features.tabular.coded import Floats, Rows
 
+# A column with more distinct dates than a run takes days is likely to be data.
+_MAX_DAYS = 3
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -67,6 +70,6 @@ def _text(gauge: Gauge, moved: float, whole: float) -> str:
 def masked_kind(field: str, code: int, distinct: float, scales: Scales) -> str:
     """What a column of bare dates or UUIDs that differ is masked as. Many distinct ones are a doubt."""
     kind = UUIDS if code >= cells.UUID else DATES
-    if distinct > MAX_INCIDENTAL:
+    if distinct > (MAX_INCIDENTAL if kind == UUIDS else _MAX_DAYS):
         scales.unweighed.append(f"the {kind} in {field} differ, and there are so many that they may be data")
     return kind

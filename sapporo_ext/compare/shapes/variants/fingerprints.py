@@ -33,6 +33,7 @@ from sapporo_ext.features.readers.vcf_sites import TYPES, Kind
 
 Print = Mapping[str, Any]
 _MAX_BINS = 500
+_NEAR_BASES, _FEW_PARTNERS = 1000, 10
 
 
 def compare_fingerprints(expected: Side, actual: Side, tolerances: Tolerances) -> RecordDiff | None:
@@ -94,7 +95,7 @@ class _Comparison:
         self._most_unpaired = most_differing(a, b)
         tables = [SampleTable.from_part(part["sample"]) for part in (a, b)]
         limit = min(table.limit for table in tables)
-        self._whole = limit > 1
+        self._whole, self._sampled_share = limit > 1, min(limit, 1)
         (ours, self._places), (theirs, self._their_places) = (
             _sampled(*each, limit) for each in zip((a, b), tables, strict=True)
         )
@@ -220,11 +221,28 @@ class _Comparison:
             doubt = "the same lengths of indel lie in other places: one file may not be left-aligned"
         elif snvs * mnvs < 0 and unpaired - 2 * abs(snvs - mnvs) <= self._tolerances.threshold * sum(a["types"]):
             doubt = "one file may have MNVs where the other has SNVs"
+        elif self._breakpoints_may_have_moved():
+            doubt = "structural variants start in other places, and may yet be the same"
         else:
             return
         if doubtful := [each for each in scales.measures if each.beyond and each.field in (None, roles.GENOTYPE)]:
             scales.measures = [each for each in scales.measures if each not in doubtful]
             scales.unweighed.append(doubt)
+
+    def _breakpoints_may_have_moved(self) -> bool:
+        """Whether the variants with no partner are structural ones, as many on each side and not known to be apart."""
+        pairs, limit = self._found.pairs, self._tolerances.threshold
+        lost, gained = self._places[pairs.lost], self._their_places[pairs.gained]
+        ours, theirs = (part["types"][Kind.STRUCTURAL] for part in (self._a, self._b))
+        structural = np.count_nonzero(np.concatenate([lost, gained]) >> 8 & 3 == Kind.STRUCTURAL)
+        if not (len(lost) and len(gained)) or abs(ours - theirs) > limit * ours or structural < len(lost) + len(gained):
+            return False
+        gaps = abs((lost >> 10).astype(np.int64)[:, None] - (gained >> 10).astype(np.int64)).min(axis=1)
+        # A variant that only moved has its partner in the other sample as often as any variant is sampled.
+        expected = len(lost) * self._sampled_share
+        return (expected < _FEW_PARTNERS and not self._whole) or (
+            (gaps > 0) & (gaps < _NEAR_BASES)
+        ).sum() > expected / 2
 
     def _examples(self) -> tuple[Example, ...]:
         firsts, place, pairs = Firsts(), place_reader(self._a, self._b), self._found.pairs

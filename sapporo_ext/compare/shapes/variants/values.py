@@ -8,6 +8,8 @@ import numpy as np
 
 from sapporo_ext.compare.shapes.genome.pairs import judged
 from sapporo_ext.compare.shapes.genome.scales import FAR, number
+from sapporo_ext.features.identifiers import holds_codes
+from sapporo_ext.features.masks import mask_field
 from sapporo_ext.features.readers import vcf_roles as roles
 from sapporo_ext.features.readers.spans import Numbers, Spans
 
@@ -15,12 +17,14 @@ from sapporo_ext.features.readers.spans import Numbers, Spans
 _FAR_BINS = 4
 _SURE_BIN = 9
 _FEW_READS = 4
+_FOLD = 10
+_LEAST_POSITION, _NEAR_BASES = 100_000, 100
 FAR_SHARE = 0.25
 
 
 def matter(field: str, expected: Spans, actual: Spans, positions: Numbers, threshold: float) -> Numbers:
     """Which of some differing values of a finding count."""
-    if field in (roles.GENOTYPE, roles.PHASE, "ID") or not threshold:
+    if field in (roles.GENOTYPE, roles.PHASE) or not threshold or holds_codes(field):
         return np.ones(len(positions), np.bool_)
     if field == roles.FILTER:
         return ~(expected.equal(b"PASS", b"") & actual.equal(b"PASS", b""))
@@ -34,7 +38,9 @@ def matter(field: str, expected: Spans, actual: Spans, positions: Numbers, thres
         if roles.key_of(field) in roles.FRACTIONS
         else _lists_differ
     )
-    return judged(expected, actual, lambda a, b: judge(a, b, threshold))
+    return judged(
+        expected, actual, lambda a, b: judge(a, b, threshold) and mask_field(a, field) != mask_field(b, field)
+    )
 
 
 def _lists_differ(expected: bytes, actual: bytes, threshold: float, power: float = 1) -> bool:
@@ -47,9 +53,15 @@ def _lists_differ(expected: bytes, actual: bytes, threshold: float, power: float
             if x is None or y is None:
                 # Annotators list the transcripts of a variant in no fixed order.
                 return b"|" not in expected or sorted(ours) != sorted(theirs)
-            if abs(x - y) > threshold * max(abs(x), abs(y)) ** (power if max(x, y) <= 1 else 1):
+            if abs(x - y) > threshold * max(abs(x), abs(y)) ** (power if max(x, y) <= 1 else 1) or _are_apart(x, y):
                 return True
     return False
+
+
+def _are_apart(x: float, y: float) -> bool:
+    """Whether two numbers are tiny and yet far from each other, or are other positions, such as a breakend's mate."""
+    low, high = sorted((x, y))
+    return 0 < _FOLD * low <= high < 1 or (low >= _LEAST_POSITION and not x % 1 and high - low > _NEAR_BASES)
 
 
 def _fractions_differ(expected: bytes, actual: bytes, threshold: float) -> bool:
