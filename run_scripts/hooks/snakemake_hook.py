@@ -299,7 +299,9 @@ def write_outputs(dag: Any) -> None:
                     outputs[name].append(absolute(file))
                 else:
                     outputs[name if name and name not in outputs else os.path.relpath(file)] = absolute(file)
-    (journal.ENGINE / "outputs.json").write_text(json.dumps({"folder": str(Path.cwd()), "outputs": outputs}))
+    declared = [absolute(file) for job in dag.jobs for file in job.products()]
+    record = {"folder": str(Path.cwd()), "outputs": outputs, "declared": declared}
+    (journal.ENGINE / "outputs.json").write_text(json.dumps(record))
 
 
 @wraps(cli, "args_to_api")

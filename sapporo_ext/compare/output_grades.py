@@ -21,7 +21,10 @@ _GRADED_BY_FEATURES = frozenset({
 
 @dataclass
 class OutputGrades:
-    """The fields of a `Comparison` that are about its output files. `deciding_reports` are set when no result is."""
+    """The fields of a `Comparison` that are about its output files.
+
+    `deciding_reports` are set when no result has any content, and then hold the empty results too.
+    """
 
     files: list[FileGrade] = field(default_factory=list)
     others: list[FileGrade] = field(default_factory=list)
@@ -51,9 +54,12 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
     outputs = _pair(expected, actual, grader, grades.notes)
     grades.ignored = [output.file.name for output in outputs if output.limits.ignore]
     outputs = [output for output in outputs if not output.limits.ignore]
-    has_result = any(output.expected and output.role is Role.RESULT for output in outputs)
+    results = [one.expected for one in outputs if one.expected and one.role is Role.RESULT]
+    # An empty file, such as a flag that a rule is done, says nothing of what the run found.
+    has_result = any(file.size != 0 for file in results)
+    reports = [one.expected for one in outputs if one.expected and one.role is Role.REPORT]
     if grader.by_content and not has_result:
-        grades.deciding_reports = [one.expected for one in outputs if one.expected and one.role is Role.REPORT]
+        grades.deciding_reports = [*results, *reports]
     grader.expect(sum(file.size or 0 for one in outputs if one.differs for file in (one.expected, one.actual) if file))
     pairs: list[Pair] = []
     for output in outputs:
@@ -70,7 +76,9 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
             grades.unjudged.append(output.file.name)
     if grader.by_content:
         grades.files, grades.exchanged = name_exchanges(pairs, grades.files)
-    if grades.deciding_reports and not policy.all_outputs:
+    if grades.deciding_reports and results:
+        grades.notes.append("Every result is an empty file, so the reports and what all were made from decide too.")
+    elif grades.deciding_reports and not policy.all_outputs:
         grades.notes.append(
             "The run has no result but its reports, so they decide, with the files they were made from."
         )

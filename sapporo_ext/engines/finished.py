@@ -66,6 +66,8 @@ class FinishedRun:
     # A file among these is a file object with a `path` in CWL and WDL, and is text in the other languages.
     params: dict[str, Any] = field(default_factory=dict)
     engine_parameters: dict[str, str] = field(default_factory=dict)
+    # Further engine parameters that a run of ours needs in order to do the same.
+    to_repeat: dict[str, str] = field(default_factory=dict)
     # Named outputs, and for a language that has none, each result's file by its place in `outputs/`.
     outputs: dict[str, Any] = field(default_factory=dict)
     published: dict[str, str] = field(default_factory=dict)

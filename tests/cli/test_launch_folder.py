@@ -43,6 +43,31 @@ def test_results_that_are_reused_are_inputs(tmp_path):
     assert set(inputs_of(tmp_path / "crate")) == {"old.txt"}
 
 
+FLAGGED = """
+rule all:
+    input: "results/done"
+rule finish:
+    input: "calls.txt"
+    output: touch("results/done")
+    log: "finish.log"
+    shell: "echo {config[found]} > results/found.txt; echo $RANDOM > {log}"
+rule call:
+    output: "calls.txt"
+    shell: "echo {config[called]} > {output}"
+"""
+
+
+@pytest.mark.parametrize("changed", ["found", "called"])
+def test_a_target_that_is_only_a_flag_does_not_pass_for_the_results(tmp_path, changed):
+    # Without the undeclared file, the flag is the only output.
+    write(tmp_path, {"p/Snakefile": FLAGGED if changed == "found" else FLAGGED.replace("results/found.txt", ".found")})
+    succeeds("run", "Snakefile", "-p", "found=TP53", "-p", "called=TP53", "-o", "../first", cwd=tmp_path / "p")
+    with open_crate(tmp_path / "first") as crate:
+        assert {file.basename for file in crate.outputs} == {"done", *["found.txt"] * (changed == "found")}
+    again = sapporo_ext("reproduce", "first", "-p", f"{changed}=KRAS", cwd=tmp_path)
+    assert (again.returncode, "Not reproduced" in again.stdout, "KRAS" in again.stdout) == (1, True, True)
+
+
 def test_inputs_that_change_during_the_run_are_reported(tmp_path):
     project, far = tmp_path / "p", tmp_path / "far.txt"
     # A task can reach the original only by a path that is not written out.

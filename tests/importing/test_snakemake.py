@@ -13,6 +13,7 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import CHANGED_SINCE, State
 from sapporo_ext.compare import compare
 from sapporo_ext.runs.importing import ImportOptions, list_runs
+from tests.differential.projects import rule
 from tests.importing.bare import bare, edges, environment, file_named, imported, moved_copy, states, texts, write
 from tests.support.command import sapporo_ext
 
@@ -231,3 +232,70 @@ def test_pack_points_to_import_and_import_to_pack(folder, tmp_path):
     done = sapporo_ext("import", folder / "out", "-o", tmp_path / "crate")
     assert (done.returncode, "no engine has run" in done.stderr, "sapporo-ext pack" in done.stderr) == (2, True, True)
     assert not (tmp_path / "crate").exists()
+
+
+def test_a_flag_stands_for_the_files_that_no_rule_declares(tmp_path):
+    source = 'rule a:\n    output: touch("done")\n    log: "a.out"\n    shell: "echo TP53 | tee found.txt > {log}"\n'
+    write(tmp_path / "p", {"Snakefile": source, "before.txt": "x"})
+    bare(tmp_path / "p", "snakemake", "-c1")
+    write(tmp_path / "p", {"after.txt": "x"})
+    assert texts(imported(tmp_path / "p")).keys() == {"done", "found.txt"}
+
+
+def test_a_call_that_only_touches_files_is_no_run_and_made_none_of_them(tmp_path):
+    rules = rule("cp a b", '"a"', '"b"', "b") + rule("false", output='"a"', name="a")
+    folder = write(tmp_path / "p", {"Snakefile": rules, "a": "from elsewhere"})
+    bare(folder, "snakemake", "-c1", "--forceall", "--touch", "a")
+    with pytest.raises(InputError, match="no engine has run a task here"):
+        list_runs(folder)
+    bare(folder, "snakemake", "-c1")
+    crate = imported(folder)
+    assert (states(crate), [file.basename for file in crate.inputs]) == ({"b": "COMPLETE"}, ["a"])
+    done = sapporo_ext("reproduce", crate.source, env=environment(tmp_path))
+    assert done.returncode == 0, done.stderr
+
+
+USUAL_PARTS = {
+    "Snakefile": """
+        import glob, sys
+        sys.path.insert(0, "lib")
+        from naming import LAST
+        def parts(wildcards):
+            return [f"upper/{path[6:]}" for path in glob.glob(checkpoints.split.get().output[0] + "/*")]
+        rule all:
+            input: LAST, parts
+        rule stream:
+            output: pipe("stream.txt")
+            shell: "echo a > {output}"
+        checkpoint split:
+            input: "copy.txt"
+            output: directory("parts")
+            shell: "mkdir parts; cp {input} parts/a.txt"
+        rule upper:
+            input: "parts/{name}"
+            output: "upper/{name}"
+            script: "scripts/upper.py"
+        rule copy:
+            input: "stream.txt"
+            output: "copy.txt"
+            shell: "cat {input} > {output}"
+        rule last:
+            output: LAST
+            wrapper: "file:wrappers/last"
+        """,
+    "lib/naming.py": "LAST = 'last.txt'",
+    "scripts/upper.py": "from common import convert\nconvert(snakemake.input[0], snakemake.output[0])",
+    "scripts/common.py": "def convert(a, b):\n    print(open(a).read().upper(), file=open(b, 'w'))",
+    "wrappers/last/environment.yaml": "dependencies: []",
+    "wrappers/last/wrapper.py": "print('last', file=open(snakemake.output[0], 'w'))",
+}
+
+
+def test_pipes_and_checkpoints_are_no_results_and_helpers_and_wrappers_are_sources(tmp_path):
+    folder = write(tmp_path / "p", USUAL_PARTS)
+    bare(folder, "snakemake", "-c2")
+    crate = imported(folder)
+    assert texts(crate) == {"last.txt": "last\n", "upper/a.txt": "A\n\n"}
+    shutil.rmtree(folder)
+    done = sapporo_ext("reproduce", crate.source, env=environment(tmp_path))
+    assert done.returncode == 0, done.stdout + done.stderr

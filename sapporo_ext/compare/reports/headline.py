@@ -78,7 +78,8 @@ def _grounds(comparison: Comparison) -> str:
     said = [failed, outputs and f"of {total}, {_faults(outputs)}"]
     if names := [file.name for file in comparison.intermediates]:
         differ = "differs" if len(names) == 1 else "differ"
-        said.append(f"{listing(names)}, which the reports were made from, {differ} unacceptably")
+        made = "outputs" if any(file.role is Role.RESULT for file in comparison.files) else "reports"
+        said.append(f"{listing(names)}, which the {made} were made from, {differ} unacceptably")
     if any(said):
         return "; ".join(str(part) for part in said if part)
     every = "the one graded output is" if len(comparison.graded) == 1 else f"all {total} are"

@@ -7,7 +7,7 @@ from typing import Any
 
 from sapporo_ext.base.layout import RunLayout
 from sapporo_ext.base.records import Task
-from sapporo_ext.base.values import FileObject
+from sapporo_ext.base.values import FileObject, iter_texts
 from sapporo_ext.engines.contract import Collected, EngineInfo, Invocation, Plan
 from sapporo_ext.engines.journal import read_tasks
 from sapporo_ext.engines.launchers import (
@@ -21,6 +21,7 @@ from sapporo_ext.engines.launchers import (
 from sapporo_ext.engines.options import LEAVES_RUN, RUNS_NOTHING, SET_BY_SERVICE, OptionRules, names, read_options
 from sapporo_ext.engines.outputs import OutputFolder
 from sapporo_ext.engines.path_values import final_slash, mark_untyped_files, to_strings, write_params
+from sapporo_ext.engines.snakemake import flags
 from sapporo_ext.engines.snakemake.arguments import REUSE, TARGETS, read_snakemake_arguments
 from sapporo_ext.engines.snakemake.resume import hand_over_jobs
 from sapporo_ext.engines.view.manifest import read_manifest
@@ -134,7 +135,13 @@ class Snakemake:
                 return [bring(path) for path in value]
             return folder.bring(Path(value), copy.place_of_output(Path(value), Path(record["folder"])))
 
-        return folder.done({name: bring(value) for name, value in record.get("outputs", {}).items()})
+        outputs = record.get("outputs", {})
+        if flags.has_flag(iter_texts(outputs)) and "declared" in record:
+            start = Path(record["folder"])
+            others = flags.undeclared(copy.additions(), start, set(record["declared"]))
+            outputs = {str(path.relative_to(start)): str(path) for path in others} | outputs
+            folder.notes += flags.note_of(others, start)
+        return folder.done({name: bring(value) for name, value in outputs.items()})
 
 
 def _starting_folder(plan: Plan) -> Path:

@@ -1,22 +1,27 @@
 """The folder in which bare Snakemake worked. Each log in `.snakemake/log` is a call, and one that ran jobs is a run."""
 
+import fnmatch
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 from sapporo_ext.base.errors import InputError
+from sapporo_ext.base.files import walk_files
 from sapporo_ext.base.records import Language, Software, State, TaskState
 from sapporo_ext.engines.arguments import MANY, Arguments, split_options
 from sapporo_ext.engines.finished import FinishedRun, ListedRun, is_copy, modified, read_params, read_record, relocation
-from sapporo_ext.engines.snakemake import ENGINE
-from sapporo_ext.engines.snakemake.arguments import TARGETS, read_snakemake_arguments
+from sapporo_ext.engines.named_paths import products_of
+from sapporo_ext.engines.snakemake import ENGINE, flags
+from sapporo_ext.engines.snakemake.arguments import REUSE, TARGETS, read_snakemake_arguments
 from sapporo_ext.engines.snakemake.jobs import RunJobs
 from sapporo_ext.engines.snakemake.metadata import read_records
 from sapporo_ext.engines.snakemake.run_log import SUFFIX, RunLog
+from sapporo_ext.structure import sources
 
 _HOME = ".snakemake"
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
@@ -76,6 +81,8 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     params, lost = read_params(
         given, arguments.params, Language.SMK, None if is_copy(last_written, end) else listed.start
     )
+    results = list(map(jobs.relocate, jobs.results()))
+    others = _undeclared(jobs, workdir) if flags.has_flag(results) else []
     return FinishedRun(
         listed,
         Language.SMK,
@@ -89,7 +96,8 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         command=tuple(words),
         params=params,
         engine_parameters=options,
-        published={_place(path, workdir): path for path in map(jobs.relocate, jobs.results())},
+        to_repeat={REUSE: ""} if _took_products(jobs, workflow) else {},
+        published={_place(path, workdir): path for path in (*results, *map(str, others))},
         sources=tuple(Path(path) for path in configs if path not in given),
         logs=(log.path,),
         work=(folder / _HOME, workdir / _HOME),
@@ -98,8 +106,27 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         os=system,
         architecture=machine,
         unrecorded=("parameters", "engine") if not header else ("parameters",) if lost else (),
-        notes=(*lost, *_notes(log, jobs)),
+        notes=(*lost, *_notes(log, jobs), *flags.note_of(others, workdir)),
     )
+
+
+def _took_products(jobs: RunJobs, workflow: Path) -> bool:
+    """Whether the run took as given a file that one of its rules could make, such as a reference to download."""
+    every = (*jobs.reused, *jobs.ran)
+    given = {name for job in every for name in job.inputs}.difference(*(job.outputs for job in every))
+    with suppress(InputError, OSError):
+        return any(fnmatch.filter(given, name) for name in products_of(sources.collect(workflow, Language.SMK)))
+    return False
+
+
+def _undeclared(jobs: RunJobs, workdir: Path) -> list[Path]:
+    """The files that were last written while one of the run's jobs went on, and that no rule names."""
+    every = [job for job in (*jobs.reused, *jobs.ran) if job.is_task]
+    named = (name for job in every for name in (*job.inputs, *job.outputs, *((job.record and job.record.log) or ())))
+    spans = [(job.start, job.end) for job in every if job.end]
+    times = ((path, modified(path)) for path in walk_files(workdir))
+    written = (path for path, time in times if any(start <= time <= end for start, end in spans))
+    return flags.undeclared(written, workdir, set(map(jobs.relocate, named)))
 
 
 def _in_workdir(jobs: RunJobs, folder: Path, named: set[str]) -> RunJobs:
@@ -125,7 +152,7 @@ def _next_start(logs: list[RunLog], at: int) -> float:
     """When the records cease to be this run's. Calls that only looked may have been made while it ran."""
     own = logs[at]
     later = (
-        log for log in logs[at + 1 :] if (log.ran_jobs or not log.text) and log.started > own.last_time - _ROUNDING
+        log for log in logs[at + 1 :] if (log.wrote_records or not log.text) and log.started > own.last_time - _ROUNDING
     )
     following = next((log.seconds(log.started) for log in later), float("inf"))
     return min(following, own.seconds(own.last_time) + 1) if own.text and own.state.is_final else following

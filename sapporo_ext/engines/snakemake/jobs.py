@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from sapporo_ext.base.clock import timestamp
+from sapporo_ext.base.files import with_parents
 from sapporo_ext.base.records import Image, Software, State, Task, TaskFile, TaskProcess, TaskState
 from sapporo_ext.engines.finished import read_record
 from sapporo_ext.engines.snakemake.metadata import JobRecord
@@ -88,8 +89,9 @@ class RunJobs:
                 found[record] = None
                 waiting += record.input or ()
         jobs = (self._recorded(record, TaskState.CACHED, self._earlier.get(record.outputs[0])) for record in found)
-        # A file in the place of a failed job's output was put there by someone else.
-        return [job for job in jobs if not job.logged or job.logged.state is TaskState.COMPLETE]
+        # A file in the place of a failed job's output was put there by someone else, as may be one that was touched.
+        made_it = (job for job in jobs if not job.logged or job.logged.state is TaskState.COMPLETE)
+        return [job for job in made_it if job.outputs[0] not in self._touched]
 
     @cached_property
     def knows_targets(self) -> bool:
@@ -104,8 +106,11 @@ class RunJobs:
         made = {name: None for job in jobs if job.is_done for name in job.outputs}
         if not self.knows_targets:
             return [name for name in made if os.path.lexists(self.relocate(name))]
-        read = {name for job in jobs for name in job.inputs}
-        last = (job for job in self.ran if job.logged and job.is_done and read.isdisjoint(job.outputs))
+        read = {folder for job in jobs for name in job.inputs for folder in with_parents(name)}
+        streams = {name for job in jobs if job.logged for name in job.logged.streams}
+        # What a checkpoint makes may only be looked at, and the records do not say which pipe a job read.
+        ended = (job for job in self.ran if job.logged and job.is_done and streams.isdisjoint(job.outputs))
+        last = (job for job in ended if read.isdisjoint(job.outputs) and not self._is_on_the_way(job))
         targets = [*last, *(job for job in jobs if not set(self.asked).isdisjoint(job.outputs))]
         named = {name for job in targets for name in (*job.inputs, *job.outputs)}
         removed = set(re.findall(r"^Removing temporary output (?:file )?(.*)\.$", self.log.text, re.MULTILINE))
@@ -113,7 +118,10 @@ class RunJobs:
         made |= {
             name: None for name in sorted(named) if name in self.records and self.records[name].start >= self.until
         }
-        return [name for name in made if name in named and name not in removed]
+        return [name for name in made if name in named and name not in removed and name not in streams]
+
+    def _is_on_the_way(self, job: Job) -> bool:
+        return bool(job.logged and job.logged.is_checkpoint and job.logged.fields["jobid"] != "0")
 
     def tasks(self) -> Iterator[Task]:
         jobs = sorted((job for job in (*self.reused, *self.ran) if job.is_task), key=lambda job: job.start)
@@ -145,6 +153,13 @@ class RunJobs:
     @cached_property
     def _earlier(self) -> dict[str, LoggedJob]:
         return {name: job for log in self.earlier_logs for job in log.jobs for name in job.files("output")}
+
+    @cached_property
+    def _touched(self) -> set[str]:
+        """The files whose latest record is from a call with `--touch`."""
+        logs = (log for log in self.earlier_logs if log.wrote_records)
+        last = {name: log for log in logs for job in log.jobs for name in job.files("output")}
+        return {name for name, log in last.items() if not log.ran_jobs}
 
     def _task(self, identifier: str, job: Job) -> Task:
         record, logged = job.record or JobRecord(job.rule), job.logged

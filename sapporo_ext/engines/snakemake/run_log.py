@@ -14,7 +14,8 @@ SUFFIX = ".snakemake.log"
 
 _EVENT = re.compile(
     r"^ *(?:\[\w{3} (?P<time>\w{3} [ \d]\d \d\d:\d\d:\d\d \d{4})\]"
-    r"|(?:local)?(?:rule|checkpoint) (?P<rule>\S+):\n(?P<fields>(?: +\w+: .*\n)+)(?:Shell command: (?P<shell>.*))?"
+    r"|(?:local)?(?P<kind>rule|checkpoint) (?P<rule>\S+):\n(?P<fields>(?: +\w+: .*\n)+)"
+    r"(?:Shell command: (?P<shell>.*))?"
     r"|Job (?P<described>\d+): "
     r"|Finished job(?:id:)? (?P<finished>\d+)(?: \(Rule: (?P<named>\S+)\))?"
     r"|Error in rule (?P<blamed>\S+):\n(?:.*\n){0,20}? +jobid: (?P<failed>\d+)"
@@ -27,6 +28,7 @@ _FLAG = re.compile(r" \((?:pipe|service|checkpoint|update|cached|(?:retrieve fro
 _HEADER = re.compile(r"^  ([A-Z][\w ()]*): (.*)", re.MULTILINE)
 _ELAPSED = re.compile(r"^Elapsed time: (?:(\d+) days?, )?(\d+):(\d+):([\d.]+)", re.MULTILINE)
 _FAILURE = re.compile(r"^(?:Exiting because a job execution failed|\w*(?:Exception|Error)(?: in |:$)).*", re.MULTILINE)
+_TOUCH = re.compile(r" (?:--touch|-[Ffkpr]*t[Ffkpr]*(?:[cj]\d*)?|(?:--executor|-e)[ =]touch)(?!\S)")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 
@@ -42,6 +44,7 @@ class LoggedJob:
     state: TaskState = TaskState.RUNNING
     exit_code: int | None = None
     attempt: int = 1
+    is_checkpoint: bool = False
 
     @property
     def has_message(self) -> bool:
@@ -49,6 +52,11 @@ class LoggedJob:
 
     def files(self, key: str) -> list[str]:
         return [_FLAG.sub("", name) for name in self.fields[key].split(", ")] if key in self.fields else []
+
+    @property
+    def streams(self) -> list[str]:
+        """The outputs that are pipes or services, and do not outlast the run."""
+        return re.findall(r"(?:^|, )([^,]+) \((?:pipe|service)\)", self.fields.get("output", ""))
 
     @property
     def name(self) -> str:
@@ -78,10 +86,15 @@ class RunLog:
         return dict(_HEADER.findall(self.text.partition("\nSNAKEMAKE\n")[2].partition("\n\n")[0]))
 
     @cached_property
-    def ran_jobs(self) -> bool:
+    def wrote_records(self) -> bool:
         """False for a call that had nothing to do, stopped before its first job, or only looked."""
         began = re.search(r"^Select jobs to execute|^Execute \d+ jobs|^Job (stats|counts):", self.text, re.MULTILINE)
-        return bool(began) and not re.search(r"^This was a dry-run|^Touching output", self.text, re.MULTILINE)
+        return bool(began) and not re.search(r"^This was a dry-run", self.text, re.MULTILINE)
+
+    @cached_property
+    def ran_jobs(self) -> bool:
+        """With `--touch`, Snakemake logs and records jobs that it does not run."""
+        return self.wrote_records and not _TOUCH.search(self.header.get("Command", ""))
 
     @cached_property
     def state(self) -> State:
@@ -131,6 +144,7 @@ class RunLog:
             elif event["rule"] or event["described"]:
                 fields = {"jobid": event["described"]} | dict(_FIELD.findall(event["fields"] or ""))
                 jobs.append(LoggedJob(event["rule"] or "", fields, now, (event["shell"] or "").removesuffix("None")))
+                jobs[-1].is_checkpoint = event["kind"] == "checkpoint"
                 if (earlier := latest.get(fields["jobid"])) and earlier.state is TaskState.FAILED:
                     jobs[-1].attempt = earlier.attempt + 1
                 latest[fields["jobid"]] = jobs[-1]

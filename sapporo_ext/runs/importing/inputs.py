@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from sapporo_ext.base.records import Language
 from sapporo_ext.base.values import iter_files, iter_texts, map_files
 from sapporo_ext.engines.finished import FinishedRun, modified, relocation
 from sapporo_ext.engines.named_paths import FOR_RESULTS, PathFinder, text_of, words_of
+from sapporo_ext.engines.view.folders import is_program
 from sapporo_ext.runs.execution.used_inputs import UsedInputs
 from sapporo_ext.runs.importing.staging import Staging
 from sapporo_ext.runs.request import LaunchRequest
@@ -22,6 +23,7 @@ from sapporo_ext.structure import sources
 
 _SHEETS = (".csv", ".tsv")
 _SETTINGS = (".yaml", ".yml", ".json", ".config")
+_INCLUDED = re.compile(r"""(?m)^[ \t]*includeConfig[ (]+["']([^"'$\n]+)["']""")
 _INDEXED = re.compile(r"\.(fa|fasta|fna|bam|cram|bcf|gz|bgz|vcf)$")
 _OPENED = re.compile(r"""\b(?:read_\w+|open|fromPath|file)\(\s*["']([^"'\n$*{]+)["']\s*(?:\)|,(?!\s*["'][wax]))""")
 
@@ -94,6 +96,7 @@ class _UndeclaredInputs:
         settings = (word for source, text in texts.items() if source.suffix in _SETTINGS for word in words_of(text))
         names = {word for word in settings if word.endswith(_SHEETS)}
         names.update(name for text in texts.values() for name in _OPENED.findall(text))
+        names.update({*_included_configs(path for path in own if path.suffix == ".config")}.difference(map(str, own)))
         given = iter_texts([value for name, value in self._run.params.items() if not FOR_RESULTS.fullmatch(name)])
         names.update(text for text in given if set(text) & set("./") and "\0" not in text)
         return [path for path in map(self._relocate, sorted(names)) if os.path.isfile(path)]  # noqa: PTH113
@@ -101,12 +104,17 @@ class _UndeclaredInputs:
     def _named(self, inputs: list[str]) -> list[str]:
         """The files that commands name, and those beside them that are older than the run, such as indexes."""
         run, known = self._run, {*inputs, *self._made}
-        in_folder = (task for task in run.tasks if task.processes and task.processes[0].folder == str(run.folder))
-        words = words_of("\n".join(task.command[-1] for task in in_folder))
-        paths = {self._relocate(word) for word in words if set(word) & set("./") and not set(word) & set("*?")}
+        commands: dict[bool, list[str]] = {True: [], False: []}
+        for task in (task for task in run.tasks if task.processes and task.command):
+            commands[task.processes[0].folder == str(run.folder)].append(task.command[-1])
+        words = {word for word in words_of("\n".join(commands[True])) if not set(word) & set("*?")}
+        # A task in a folder of its own can name the user's files only in full.
+        words.update(word for word in words_of("\n".join(commands[False])) if word.startswith("/"))
+        paths = {self._relocate(word) for word in words if set(word) & set("./")}
         # A program finds an input's index by itself.
         wanted = (paths - known) | {path for path in paths & set(inputs) if _INDEXED.search(path)}
         found = (str(path) for path in PathFinder().find(wanted, [run.folder]) if path.is_file())
+        found = (path for path in found if path.startswith(f"{run.folder}/") or not is_program(Path(path)))
         return [path for path in found if path in paths or self._copied or modified(path) < run.listed.start]
 
     def _is_input(self, path: str) -> bool:
@@ -114,3 +122,12 @@ class _UndeclaredInputs:
             return False
         # The workflow's own code may write a file for its tasks.
         return self._copied or not self._run.listed.start < modified(path) <= self._run.end
+
+
+def _included_configs(configs: Iterable[Path]) -> list[str]:
+    """What Nextflow's configs include, and that in turn. A site's config lies outside the pipeline."""
+    found = list(configs)
+    for config in found:
+        named = (Path(os.path.normpath(config.parent / name)) for name in _INCLUDED.findall(text_of(config)))
+        found += [path for path in named if path not in found]
+    return list(map(str, found))

@@ -130,7 +130,7 @@ def _request(run: FinishedRun, workflow: str, version: str, secret: tuple[str, .
         workflow,
         run.engine.name,
         workflow_params=params,
-        workflow_engine_parameters=run.engine_parameters,
+        workflow_engine_parameters=run.engine_parameters | run.to_repeat,
         secret_params=tuple(dict.fromkeys((*secret, *named))),
     )
     if faults := list(secret_faults(request)):

@@ -14,6 +14,18 @@ if TYPE_CHECKING:
     import yaml
 
 _SCRIPT = re.compile(r"(?<![\w./$}-])\w[\w./-]{0,200}\.(?:py|R|r|Rmd|sh|pl|awk|jl|rb)\b")
+_NAMING_FILES = (
+    "include",
+    "snakefile",
+    "configfile",
+    "pepfile",
+    "script",
+    "notebook",
+    "conda",
+    "report",
+    "cwl",
+    "wrapper",
+)
 _PROJECT_FOLDER = r"\$\{?(?:workflow\.)?(projectDir|baseDir|moduleDir)\}?/"
 
 
@@ -126,28 +138,39 @@ def _snakemake(name: str, text: str) -> Iterator[Reference]:
         for sheet in re.findall(r"(?<![\w./-])[\w./-]{1,200}\.(?:tsv|csv)\b", text):
             yield Reference("", (sheet.rpartition("/")[2],))
         return
+    if name.endswith((".R", ".r", ".Rmd", ".sh", ".jl", ".pl", ".awk", ".rb", ".rs")):
+        yield from _scripts(text)
+        return
     for statement in syntax.walk(syntax.parse(text)[0]):
         keyword = statement.keyword[0]
-        if keyword in ("include", "snakefile", "configfile", "pepfile", "script", "notebook", "conda", "report", "cwl"):
+        if keyword in _NAMING_FILES:
             written = re.fullmatch(r"""\w+\s*:(?>(?:\s|#.*\n)*)r?["']([^"'{\n]+)["'],?""", statement.block)
             if written and keyword in ("configfile", "pepfile"):
                 yield Reference(written[1], (WORK_FOLDER + written[1],), "source")
             elif written and keyword in ("include", "snakefile"):
                 yield Reference(written[1], (written[1],), "source", required=statement.column == 1)
+            elif written and keyword == "wrapper":
+                if local := re.fullmatch(r"file:(?://)?([^/].*)", written[1]):
+                    yield Reference("", (WORK_FOLDER + local[1],), "folder")
             elif written:
-                yield Reference(written[1], (written[1],))
+                yield Reference(written[1], (written[1],), "source" if keyword == "script" else "file")
     for path in re.findall(
         r"""(?:source_path\(|srcdir\(|caption\s*=|\breport\([^,()]+,|\bvalidate\([^()]+?[,=])\s*["']([^"'{\n]+)["']""",
         text,
     ):
         yield Reference(path, (path,))
-    for script in _SCRIPT.findall(text):
-        yield Reference("", (WORK_FOLDER + script, script))
-    yield from _python(name, text)
+    yield from _scripts(text)
+    added = re.findall(r"""\bsys\.path\.(?:append\(|insert\(\d+,)\s*["']([^"'{\n/][^"'{\n]*)["']\s*\)""", text)
+    for folder in (ENTRY_FOLDER, *[""] * name.endswith(".py"), *(f"{WORK_FOLDER}{each}/" for each in added)):
+        yield from _python(name, text, folder)
 
 
-def _python(_name: str, text: str) -> Iterator[Reference]:
-    """The modules that Python would find beside the file; installed ones simply do not exist there."""
+def _scripts(text: str) -> Iterator[Reference]:
+    return (Reference("", (WORK_FOLDER + script, script), "source") for script in _SCRIPT.findall(text))
+
+
+def _python(_name: str, text: str, folder: str = ENTRY_FOLDER) -> Iterator[Reference]:
+    """The modules that Python would find in a folder; installed ones simply do not exist there."""
     modules = []
     for package, names in re.findall(r"(?m)^[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+\(?\s*([\w., \t*]+)", text):
         imported = [part.split()[0] for part in names.split(",") if part.strip()]
@@ -155,7 +178,7 @@ def _python(_name: str, text: str) -> Iterator[Reference]:
     for module in modules:
         parts = [part for part in module.split(".") if part and part != "*"]
         if parts and (module.startswith(".") or parts[0] not in sys.stdlib_module_names):
-            start = "../" * (len(module) - len(module.lstrip(".")) - 1) if module.startswith(".") else ENTRY_FOLDER
+            start = "../" * (len(module) - len(module.lstrip(".")) - 1) if module.startswith(".") else folder
             for depth in range(1, len(parts) + 1):
                 path = start + "/".join(parts[:depth])
                 yield Reference("", (f"{path}.py", f"{path}/__init__.py"), "source")

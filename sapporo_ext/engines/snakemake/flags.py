@@ -1,0 +1,27 @@
+"""The results of a workflow whose targets are flags: empty files that only say that a rule has run."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from sapporo_ext.base.files import with_parents
+
+
+def has_flag(targets: Iterable[str]) -> bool:
+    return any(path.is_file() and not path.stat().st_size for path in map(Path, targets))
+
+
+def undeclared(written: Iterable[Path], folder: Path, declared: set[str]) -> list[Path]:
+    """Those of the files that a run wrote in its working folder which no rule names. Hidden ones are left out."""
+    inside = (path for path in written if folder in path.parents)
+    shown = (path for path in inside if not any(map(_is_hidden, path.relative_to(folder).parts)))
+    return sorted(path for path in shown if path.is_file() and declared.isdisjoint(with_parents(str(path))))
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") or name == "__pycache__"
+
+
+def note_of(paths: list[Path], folder: Path) -> list[str]:
+    names = ", ".join(str(path.relative_to(folder)) for path in paths[:5]) + ", …" * (len(paths) > 5)
+    note = f"A target is an empty file, so these files, which no rule declares, are outputs too: {names}"
+    return [note] if paths else []
