@@ -121,7 +121,9 @@ class RunJobs:
         return [name for name in made if name in named and name not in removed and name not in streams]
 
     def _is_on_the_way(self, job: Job) -> bool:
-        return bool(job.logged and job.logged.is_checkpoint and job.logged.fields["jobid"] != "0")
+        """Whether a job is a checkpoint before the target. After one that is itself asked for, no target is logged."""
+        is_checkpoint = bool(job.logged and job.logged.is_checkpoint)
+        return is_checkpoint and any(one.fields["jobid"] == "0" and one is not job.logged for one in self.log.jobs)
 
     def tasks(self) -> Iterator[Task]:
         jobs = sorted((job for job in (*self.reused, *self.ran) if job.is_task), key=lambda job: job.start)
