@@ -301,6 +301,7 @@ def write_outputs(dag: Any) -> None:
                     outputs[name if name and name not in outputs else os.path.relpath(file)] = absolute(file)
     declared = [absolute(file) for job in dag.jobs for file in job.products()]
     record = {"folder": str(Path.cwd()), "outputs": outputs, "declared": declared}
+    record["complete"] = set(finished).issuperset(dag.targetjobs)
     (journal.ENGINE / "outputs.json").write_text(json.dumps(record))
 
 

@@ -68,6 +68,12 @@ def test_a_target_that_is_only_a_flag_does_not_pass_for_the_results(tmp_path, ch
     assert (again.returncode, "Not reproduced" in again.stdout, "KRAS" in again.stdout) == (1, True, True)
 
 
+def test_a_rule_that_declares_no_output_has_what_it_wrote_for_its_outputs(tmp_path):
+    write(tmp_path, {"p/Snakefile": 'rule a:\n    shell: "cp in.txt found.txt"\n', "p/in.txt": "TP53"})
+    succeeds("run", "Snakefile", "-o", "../crate", cwd=tmp_path / "p")
+    assert {path.name: path.read_text() for path in (tmp_path / "crate/outputs").iterdir()} == {"found.txt": "TP53"}
+
+
 def test_inputs_that_change_during_the_run_are_reported(tmp_path):
     project, far = tmp_path / "p", tmp_path / "far.txt"
     # A task can reach the original only by a path that is not written out.

@@ -136,7 +136,7 @@ class Snakemake:
             return folder.bring(Path(value), copy.place_of_output(Path(value), Path(record["folder"])))
 
         outputs = record.get("outputs", {})
-        if flags.has_flag(iter_texts(outputs)) and "declared" in record:
+        if "declared" in record and flags.hide_results([*iter_texts(outputs)], complete=record["complete"]):
             start = Path(record["folder"])
             others = flags.undeclared(copy.additions(), start, set(record["declared"]))
             outputs = {str(path.relative_to(start)): str(path) for path in others} | outputs

@@ -82,7 +82,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         given, arguments.params, Language.SMK, None if is_copy(last_written, end) else listed.start
     )
     results = list(map(jobs.relocate, jobs.results()))
-    others = _undeclared(jobs, workdir) if flags.has_flag(results) else []
+    others = _undeclared(jobs, workdir) if flags.hide_results(results, complete=jobs.knows_targets) else []
     return FinishedRun(
         listed,
         Language.SMK,
