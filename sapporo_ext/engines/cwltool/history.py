@@ -2,8 +2,7 @@
 
 import filecmp
 import re
-import shutil
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
@@ -19,110 +18,16 @@ from sapporo_ext.base.errors import InputError
 from sapporo_ext.base.records import Image, Language, Software, State, Task, TaskFile, TaskProcess, TaskState
 from sapporo_ext.base.values import FileObject, is_file_object, map_files
 from sapporo_ext.engines.cwltool import ENGINE
+from sapporo_ext.engines.cwltool.provenance import Document, KeptFiles, safe_name
 from sapporo_ext.engines.finished import FinishedRun, ListedRun, local_clock, read_record
 from sapporo_ext.engines.task_tools import software
 from sapporo_ext.structure import sources
 
 _PRIMARY = "primary.cwlprov.json"
+_UNNAMED = "cwltool records neither the name nor the files of a step that is an expression, so those are left out."
 _ENTRY = re.compile(r"^\[\d{4}-\d\d-\d\dT[^\]]*\] ", re.MULTILINE)
 _COMMAND = re.compile(r"\[job (.+?)\] /[^$]*\$ (.*)", re.DOTALL)
 _ENDED = re.compile(r"\[job (.+?)\] (?:completed (\w+)|exited with status: (\d+))")
-
-
-class _Document:
-    """One workflow's PROV-JSON, in which a thing that is stated twice is a list of its statements."""
-
-    def __init__(self, path: Path) -> None:
-        self._data = msgspec.json.decode(path.read_bytes(), type=dict[str, dict[str, Any]])
-        self._relations: dict[tuple[str, str], dict[str, list[dict[str, Any]]]] = {}
-
-    def ids(self, kind: str) -> list[str]:
-        return list(self._data.get(kind, ()))
-
-    def values(self, kind: str, identifier: str, key: str) -> list[Any]:
-        statements = _listed(self._data.get(kind, {}).get(identifier, []))
-        return [_plain(value) for statement in statements for value in _listed(statement.get(key, []))]
-
-    def related(self, relation: str, key: str, identifier: str, wanted: str) -> list[Any]:
-        """What is `wanted` of each relation whose `key` is this thing."""
-        if (relation, key) not in self._relations:
-            index = self._relations[relation, key] = defaultdict(list)
-            for statement in (one for listed in self._data.get(relation, {}).values() for one in _listed(listed)):
-                index[statement.get(key, "")].append(statement)
-        return [_plain(statement.get(wanted, "")) for statement in self._relations[relation, key][identifier]]
-
-    def time(self, relation: str, activity: str) -> datetime | None:
-        times = self.related(relation, "prov:activity", activity, "prov:time")
-        return datetime.fromisoformat(times[0]) if times else None
-
-    @property
-    def run(self) -> str:
-        return self.ids("activity")[0]
-
-
-class _Files:
-    """Gives the kept files their names again, as links in a scratch folder."""
-
-    def __init__(self, folder: Path, scratch: Path) -> None:
-        self._folder, self._scratch = folder, scratch
-        self._paths: dict[str, list[str]] = {}
-        self._linked: set[str] = set()
-
-    def of(self, document: _Document, entity: str, *, made: bool = False) -> list[str]:
-        """The files and folders in a value, secondary files too."""
-        if entity not in self._paths:
-            self._paths[entity] = []
-            self._paths[entity] = list(self._restore(document, entity, self._new_folder(), made=made))
-        return self._paths[entity]
-
-    def marked(self, file: FileObject, document: _Document, folders: dict[str, str]) -> FileObject:
-        """A file object of the job or its outputs, with a `path`. `folders` are those that the run had, by name."""
-        kept = {key: file[key] for key in ("class", "format", "secondaryFiles", "contents") if key in file}
-        entity, name = str(file.get("@id", "")).replace("urn:uuid:", "id:"), str(file.get("basename", "file"))
-        if paths := self.of(document, entity) if entity else []:
-            return kept | {"path": paths[0]}
-        if file["class"] == "Directory":
-            return kept | {"path": folders.get(name) or str(self._new_folder() / _safe(name))}
-        checksum = str(file.get("checksum", "")).removeprefix("sha1$")
-        return kept | {"path": self._link(checksum, self._new_folder() / _safe(name), made=False)}
-
-    def _new_folder(self) -> Path:
-        self._paths[str(len(self._paths))] = []
-        return self._scratch / str(len(self._paths))
-
-    def _restore(self, document: _Document, entity: str, into: Path, name: str = "", *, made: bool) -> Iterator[str]:
-        kinds = document.values("entity", entity, "prov:type")
-        target = into / _safe(name or "".join(document.values("entity", entity, "cwlprov:basename")[:1]))
-        if "wf4ever:File" in kinds:
-            for content in document.related("specializationOf", "prov:specificEntity", entity, "prov:generalEntity")[
-                :1
-            ]:
-                yield self._link(content.partition(":")[2], target, made=made)
-            for secondary in document.related("wasDerivedFrom", "prov:usedEntity", entity, "prov:generatedEntity"):
-                yield from self.of(document, secondary, made=made)
-        elif "ro:Folder" in kinds:
-            target.mkdir(parents=True, exist_ok=True)
-            for pair in document.values("entity", entity, "prov:hadDictionaryMember"):
-                key, member = (document.values("entity", pair, f"prov:pair{part}")[0] for part in ("Key", "Entity"))
-                list(self._restore(document, member, target, key, made=made))
-            yield str(target)
-        else:
-            pairs = document.values("entity", entity, "prov:hadDictionaryMember")
-            members = [member for pair in pairs for member in document.values("entity", pair, "prov:pairEntity")]
-            for member in members or document.related("hadMember", "prov:collection", entity, "prov:entity"):
-                yield from self.of(document, member, made=made)
-
-    def _link(self, checksum: str, target: Path, *, made: bool) -> str:
-        """A file that a task made is its own, though another has the same content."""
-        source = self._folder / "data" / _safe(checksum[:2]) / _safe(checksum)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if source.is_file() and not target.exists():
-            if made and checksum in self._linked:
-                shutil.copy2(source, target)
-            else:
-                target.symlink_to(source)
-        self._linked.add(checksum)
-        return str(target)
 
 
 def list_runs(folder: Path) -> list[ListedRun]:
@@ -130,7 +35,7 @@ def list_runs(folder: Path) -> list[ListedRun]:
     runs = []
     pattern = f"metadata/provenance/{_PRIMARY}"
     for path in [*folder.glob(pattern)] or sorted(folder.glob(f"*/{pattern}")):
-        place, document = path.parents[2], _Document(path)
+        place, document = path.parents[2], Document(path)
         log = _log(place)
         failed = any(entry.startswith("Final process status is") and "success" not in entry for entry in log)
         start = _clock(document, path)(document.time("wasStartedBy", document.run) or datetime.now())
@@ -144,14 +49,16 @@ def list_runs(folder: Path) -> list[ListedRun]:
 def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
     place = listed.record
     path = place / "metadata" / "provenance" / _PRIMARY
-    document, files, log = _Document(path), _Files(place, scratch), _log(place)
+    document, log = Document(path), _log(place)
+    files = KeptFiles(place, scratch, log)
     clock, workflow = _clock(document, path), _workflow(place, log)
     folders = {
         Path(found).name: found
         for entity in document.related("used", "prov:activity", document.run, "prov:entity")
         for found in files.of(document, entity)
     }
-    tasks = list(_Tasks(path.parent, files, log, clock, workflow.stem).of(document, ()))
+    reader = _Tasks(place, files, log, clock, is_packed=workflow.parent == place / "workflow")
+    tasks = list(reader.of(document, ()))
     values = []
     for name in ("job", "output"):
         given = msgspec.json.decode(
@@ -174,6 +81,7 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
         params=values[0],
         outputs=values[1],
         logs=tuple(place.glob("metadata/logs/engine*.txt")),
+        notes=(_UNNAMED,) * reader.met_expression,
         work=(scratch,),
         kept=(place, scratch, *map(Path, sources.collect(workflow, Language.CWL))),
     )
@@ -181,27 +89,34 @@ def read_run(listed: ListedRun, folder: Path, scratch: Path) -> FinishedRun:
 
 class _Tasks:
     def __init__(
-        self, folder: Path, files: _Files, log: list[str], clock: Callable[[datetime], float], lone: str
+        self, place: Path, files: KeptFiles, log: list[str], clock: Callable[[datetime], float], *, is_packed: bool
     ) -> None:
-        self._folder, self._files, self._clock, self._lone_step = folder, files, clock, lone
+        self._folder, self._files, self._clock = place / "metadata" / "provenance", files, clock
+        # A job's name is its step's, with a number behind it if that name was taken. A step's own may end so too.
+        self._steps = set(re.findall(r'"id": "#[^"]*/([^"/]+)"', read_record(place / "workflow" / "packed.cwl")))
+        self._is_packed, self.met_expression = is_packed, False
         self._commands = {found[1]: found[2] for found in map(_COMMAND.match, log) if found}
         ends = [found for found in map(_ENDED.match, log) if found]
         self._failed = {found[1] for found in ends if found[2] not in (None, "success")}
         self._codes = {found[1]: int(found[3]) for found in ends if found[3]}
         self._seen: set[str] = set()
 
-    def of(self, document: _Document, trail: tuple[tuple[str, str], ...]) -> Iterator[Task]:
+    def of(self, document: Document, trail: tuple[tuple[str, str], ...]) -> Iterator[Task]:
         """`trail` has the steps around a subworkflow, each with its place in a scatter."""
-        steps = {step.rpartition("/")[2] for step in document.values("entity", "wf:main", "wfdesc:hasSubProcess")}
+        has_steps = bool(document.values("entity", "wf:main", "wfdesc:hasSubProcess"))
         jobs = {}
         for activity in document.ids("activity")[1:]:
             if activity not in self._seen:
                 plans = document.related("wasAssociatedWith", "prov:activity", activity, "prov:plan")
                 job = unquote(next(filter(None, plans), "").rpartition("/")[2])
-                jobs[activity] = job, job if job in steps else re.sub(r"_\d+$", "", job)
+                self.met_expression |= not job
+                if job:
+                    jobs[activity] = job, job if job in self._steps else re.sub(r"_\d+$", "", job)
         self._seen.update(jobs)
-        if not steps and not jobs and not trail:
-            yield self._task(document, document.run, next(iter(self._commands), ""), ((self._lone_step, ""),))
+        if not has_steps and not jobs and not trail and (lone := next(iter(self._commands), "")):
+            yield self._task(
+                document, document.run, lone, (("main" if self._is_packed else lone.removesuffix(".cwl"), ""),)
+            )
         totals, places = Counter(step for _, step in jobs.values()), Counter[str]()
         for activity, (job, step) in jobs.items():
             inner = [
@@ -211,11 +126,11 @@ class _Tasks:
                 here = (*trail, (step, f"[{places[step]}]" if totals[step] > 1 or len(inner) > 1 else ""))
                 places[step] += 1
                 if name:
-                    yield from self.of(_Document(self._folder / _safe(name.partition(":")[2])), here)
+                    yield from self.of(Document(self._folder / safe_name(name.partition(":")[2])), here)
                 else:
                     yield self._task(document, activity, job, here)
 
-    def _task(self, document: _Document, activity: str, job: str, trail: tuple[tuple[str, str], ...]) -> Task:
+    def _task(self, document: Document, activity: str, job: str, trail: tuple[tuple[str, str], ...]) -> Task:
         agents = document.related("wasAssociatedWith", "prov:activity", activity, "prov:agent")
         image = next((name for agent in agents for name in document.values("agent", agent, "cwlprov:image")), None)
         command = tuple(shell.value(word, {}) for word in shell.commands(self._commands.get(job, ""))[0].words)
@@ -238,7 +153,7 @@ class _Tasks:
             processes=(TaskProcess(command, path=""),),
         )
 
-    def _ports(self, document: _Document, relation: str, activity: str) -> tuple[TaskFile, ...]:
+    def _ports(self, document: Document, relation: str, activity: str) -> tuple[TaskFile, ...]:
         entities, roles = (
             document.related(relation, "prov:activity", activity, key) for key in ("prov:entity", "prov:role")
         )
@@ -274,18 +189,5 @@ def _log(place: Path) -> list[str]:
     return [entry.rstrip("\n") for text in texts for entry in _ENTRY.split(text)[1:]]
 
 
-def _clock(document: _Document, path: Path) -> Callable[[datetime], float]:
+def _clock(document: Document, path: Path) -> Callable[[datetime], float]:
     return local_clock(document.time("wasEndedBy", document.run) or datetime.now(), path.stat().st_mtime)
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _plain(value: Any) -> Any:
-    return value.get("$") if isinstance(value, dict) else value
-
-
-def _safe(name: str) -> str:
-    """A name from the records, which must not lead out of its folder."""
-    return name.replace("/", "_") if name.strip(".") else "unnamed"
