@@ -105,6 +105,7 @@ class Recorder:
         journal.update(self.id, stdout=self.stdout, stderr=self.stderr)
         self.end_time: float | None = None
         self.ended = False
+        self.was_there = bool(job.output) and all(Path(file).exists() for file in job.output)
 
     def end(self, state: str, **fields: Any) -> None:
         self.ended = True
@@ -146,6 +147,10 @@ def fail_job(original: Any, scheduler: Any, job: Any, *arguments: Any, **options
     error = sys.exception()
     for task in running(job):
         task.end("FAILED")
+        if task.was_there and journal.SETTINGS["reusable"] is None and not journal.SETTINGS["reuse_existing"]:
+            journal.note(
+                f"The outputs of {job_name(task.job)} were there already; --reuse-existing takes them as they are."
+            )
         if error:
             journal.complain(task.stderr, error)
     return original(scheduler, job, *arguments, **options)

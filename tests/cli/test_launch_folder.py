@@ -43,6 +43,12 @@ def test_results_that_are_reused_are_inputs(tmp_path):
     assert set(inputs_of(tmp_path / "crate")) == {"old.txt"}
 
 
+def test_a_failure_to_make_a_file_that_is_there_names_the_flag_that_takes_it(tmp_path):
+    write(tmp_path, {"Snakefile": rule("false"), "o.txt": "downloaded long ago"})
+    done = sapporo_ext("run", "Snakefile", "--no-task-containers", cwd=tmp_path)
+    assert (done.returncode, "one were there already; --reuse-existing" in done.stderr) == (1, True), done.stderr
+
+
 FLAGGED = """
 rule all:
     input: "results/done"

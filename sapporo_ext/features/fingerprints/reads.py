@@ -73,7 +73,9 @@ class Reads:
         """A hash of the last bases of a name that ends in a UMI, or of a comment that is a barcode's tag; else 0."""
         names, comments, data = self.names, self.comments, self.titles.data
         hashes = np.zeros(len(names.ends), np.uint64)
-        tagged = np.isin(values_at(data, comments.starts, 4, "<u4"), _BARCODE_TAGS) & (comments.sizes > 5)
+        starts = values_at(data, comments.starts, 4, "<u4")
+        tagged = np.flatnonzero(starts >> 16 == _BARCODE_TAGS[0] >> 16)
+        tagged = tagged[np.isin(starts[tagged], _BARCODE_TAGS) & (comments.sizes[tagged] > 5)]
         hashes[tagged] = self.comment_hashes[tagged]
         rows = np.flatnonzero(_IS_BASE.take(np.frombuffer(data, np.uint8).take(names.ends - 1)))
         if len(rows := rows[names.sizes[rows] > _BARCODE_BASES]):

@@ -52,9 +52,10 @@ def _track_format(head: TextHead) -> Format | None:
 
 
 def _row_format(head: TextHead) -> Format | None:
-    lines = head.first_lines()
+    if b"\t" not in head.body or not any(map(_CHROMOSOME.match, lines := head.first_lines())):
+        return None
     rows = list(map(_INTERVAL.fullmatch, lines))
-    if not any(map(_CHROMOSOME.match, lines)) or not all(row and int(row[1]) <= int(row[2]) for row in rows):
+    if not all(row and int(row[1]) <= int(row[2]) for row in rows):
         return None
     return BEDGRAPH if all(row and is_number(row[3] or b"") for row in rows) else BED
 
@@ -66,7 +67,7 @@ def _detect(known: Format, head: TextHead) -> Evidence:
         return Evidence.RECORD
     if _track_format(head) is known:
         return Evidence.HINT
-    return Evidence.GUESS if _row_format(head) is known else Evidence.NONE
+    return Evidence.GUESS if known is not WIG and _row_format(head) is known else Evidence.NONE
 
 
 _INTERVAL_TERMS = (
