@@ -180,3 +180,12 @@ def test_nothing_in_a_plain_hdf5_file_goes_unseen(tmp_path, changed):
             file["records"] = np.array([(b"a", seeds["records"])] * 30, [("tag", "S1"), ("n", int)])
             file["vector"].attrs["unit"], file["number"] = "x" * seeds["attribute"], seeds["number"]
     assert grades(tmp_path / "a.h5", tmp_path / "b.h5") == (OTHER, OTHER)
+
+
+@pytest.mark.parametrize(("change", "expected"), [(lambda logs: logs * 1.002, NEAR), (lambda logs: logs[::-1], OTHER)])
+def test_logarithms_cannot_trade_places_within_the_threshold(tmp_path, change, expected):
+    logs = np.random.default_rng(1).normal(20, 0.3, (300, 40))
+    for name, values in (("a.h5", logs), ("b.h5", change(logs))):
+        with h5py.File(tmp_path / name, "w") as file:
+            file["levels"] = values
+    assert grades(tmp_path / "a.h5", tmp_path / "b.h5") == both(expected)

@@ -121,7 +121,7 @@ class Scale:
             if self.spread and both.any():
                 # Logarithms, odds ratios and identities can trade places while each stays within a few percent.
                 astray = np.minimum(moves, np.abs(y - x - np.median((y - x)[both]))) > self.spread
-                what = f"values of {self.name} moved by more than the spread of the column"
+                what = f"values of {self.name} moved by more than the middle half of them spans"
                 yield Gauge(By.ROWS, what, changed & astray, both, label=1)
             if self.kind in P_VALUES:
                 yield from self._hits((ours, theirs), (x, y), moves)

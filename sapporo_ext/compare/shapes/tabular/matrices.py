@@ -124,7 +124,7 @@ def _split(places: Numbers) -> tuple[Rows, Rows]:
 def entry_scale(part: str, codes: Numbers) -> Scale:
     """A matrix with no number below 0 holds abundances."""
     scale = Scale.of("the matrix" if part == MAIN else part, Kind.NUMBER, codes)
-    return replace(scale, abundance=not (codes.view(np.float64) < 0).any(), spread=0.0)
+    return replace(scale, abundance=not (codes.view(np.float64) < 0).any())
 
 
 class _Samples:
