@@ -1,11 +1,15 @@
 """Writing files so that a crash leaves the old content or the new, and keeping paths inside a folder."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+_FLAG_NAME = re.compile(r"(?i)(?:^|[/._-])(?:done|ok|flag|finished|completed?|success|touch|sentinel)(?:\.txt)?$")
+_MAX_FLAG_BYTES = 100
 
 
 @contextmanager
@@ -69,6 +73,11 @@ def changed_since(path: Path, moment: float) -> bool:
         return True
     # A new hard link, as miniwdl makes, also counts as a change of status. A time in the future is not a write.
     return any(one.st_ctime > moment and (one.st_nlink == 1 or one.st_mtime > moment) for one in states)
+
+
+def is_flag(name: str, size: int | None) -> bool:
+    """Whether a file only says that a step has run: it is empty, or short and named like `align.done`."""
+    return size == 0 or (size is not None and size <= _MAX_FLAG_BYTES and bool(_FLAG_NAME.search(name)))
 
 
 def with_parents(path: str) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from sapporo_ext.base.files import is_flag
 from sapporo_ext.compare.exchanges import name_exchanges
 from sapporo_ext.compare.grader import Grader
 from sapporo_ext.compare.grades import grade_alone, identical
@@ -23,7 +24,7 @@ _GRADED_BY_FEATURES = frozenset({
 class OutputGrades:
     """The fields of a `Comparison` that are about its output files.
 
-    `deciding_reports` are set when no result has any content, and then hold the empty results too.
+    `deciding_reports` are set when every result is empty or a flag, and then hold those too.
     """
 
     files: list[FileGrade] = field(default_factory=list)
@@ -55,8 +56,7 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
     grades.ignored = [output.file.name for output in outputs if output.limits.ignore]
     outputs = [output for output in outputs if not output.limits.ignore]
     results = [one.expected for one in outputs if one.expected and one.role is Role.RESULT]
-    # An empty file, such as a flag that a rule is done, says nothing of what the run found.
-    has_result = any(file.size != 0 for file in results)
+    has_result = not all(is_flag(file.name, file.size) for file in results)
     reports = [one.expected for one in outputs if one.expected and one.role is Role.REPORT]
     if grader.by_content and not has_result:
         grades.deciding_reports = [*results, *reports]
@@ -77,7 +77,7 @@ def grade_outputs(expected: Crate, actual: Crate, grader: Grader) -> OutputGrade
     if grader.by_content:
         grades.files, grades.exchanged = name_exchanges(pairs, grades.files)
     if grades.deciding_reports and results:
-        grades.notes.append("Every result is an empty file, so the reports and what all were made from decide too.")
+        grades.notes.append("Every result is empty or a flag, so the reports and what all were made from decide too.")
     elif grades.deciding_reports and not policy.all_outputs:
         grades.notes.append(
             "The run has no result but its reports, so they decide, with the files they were made from."

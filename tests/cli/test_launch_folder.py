@@ -65,8 +65,9 @@ rule call:
 
 @pytest.mark.parametrize("changed", ["found", "called"])
 def test_a_target_that_is_only_a_flag_does_not_pass_for_the_results(tmp_path, changed):
-    # Without the undeclared file, the flag is the only output.
-    write(tmp_path, {"p/Snakefile": FLAGGED if changed == "found" else FLAGGED.replace("results/found.txt", ".found")})
+    # Here the flag is the only output, and is not empty.
+    alone = FLAGGED.replace("{config[found]} > results/found.txt", "yes > {output}")
+    write(tmp_path, {"p/Snakefile": FLAGGED if changed == "found" else alone})
     succeeds("run", "Snakefile", "-p", "found=TP53", "-p", "called=TP53", "-o", "../first", cwd=tmp_path / "p")
     with open_crate(tmp_path / "first") as crate:
         assert {file.basename for file in crate.outputs} == {"done", *["found.txt"] * (changed == "found")}

@@ -1,15 +1,17 @@
-"""The results of a workflow whose targets are flags: empty files that only say that a rule has run."""
+"""The results of a workflow whose targets are flags: files that only say that a rule has run."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
-from sapporo_ext.base.files import with_parents
+from sapporo_ext.base.files import is_flag, with_parents
 
 
 def hide_results(outputs: list[str], *, complete: bool) -> bool:
-    """Whether what the targets name cannot be all that a run was for: one is empty, or a complete run has none."""
+    """Whether what the targets name cannot be all that a run was for: one is a flag, or a complete run has none."""
     paths = map(Path, outputs)
-    return any(path.is_file() and not path.stat().st_size for path in paths) or (complete and not outputs)
+    return any(path.is_file() and is_flag(path.name, path.stat().st_size) for path in paths) or (
+        complete and not outputs
+    )
 
 
 def undeclared(written: Iterable[Path], folder: Path, declared: set[str]) -> list[Path]:
@@ -25,5 +27,5 @@ def _is_hidden(name: str) -> bool:
 
 def note_of(paths: list[Path], folder: Path) -> list[str]:
     names = ", ".join(str(path.relative_to(folder)) for path in paths[:5]) + ", …" * (len(paths) > 5)
-    note = f"The targets name an empty file or none, so these files, which no rule declares, are outputs too: {names}"
+    note = f"The targets name a flag or no file, so these files, which no rule declares, are outputs too: {names}"
     return [note] if paths else []
