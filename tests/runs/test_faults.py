@@ -143,8 +143,8 @@ def test_cancel_races_with_start_and_with_finish(server):
     assert not sleepers(pause)
 
 
-def test_limits_on_the_queue_on_time_and_on_uploads(tmp_path):
-    limits = ["--max-concurrent-runs", "1", "--max-queued-runs", "1", "--max-run-seconds", "5"]
+def test_limits_on_the_queue_and_on_uploads(tmp_path):
+    limits = ["--max-concurrent-runs", "1", "--max-queued-runs", "1"]
     with serving(tmp_path, *limits, "--max-upload-bytes", "1M", "--max-files", "2") as server:
         for files, setting in (({"a": "x" * 2**21}, "max_upload_bytes"), (dict.fromkeys("abc", ""), "max_files")):
             reply = server.try_submit(files)
@@ -154,8 +154,14 @@ def test_limits_on_the_queue_on_time_and_on_uploads(tmp_path):
         assert (full.status_code, "max_queued_runs" in full.text) == (429, True)
         server.post(f"/runs/{queued}/cancel")
         ended(server, queued, "CANCELED")
-        assert "time limit of 5 s" in ended(server, first, "EXECUTOR_ERROR")
+        server.post(f"/runs/{first}/cancel")
+        ended(server, first, "CANCELED")
         assert not list((server.data / "incoming").iterdir())
+
+
+def test_a_run_ends_at_its_time_limit(tmp_path):
+    with serving(tmp_path, "--max-run-seconds", "2") as server:
+        assert "time limit of 2 s" in ended(server, server.submit(**shell("sleep 200")), "EXECUTOR_ERROR")
 
 
 def test_a_lost_index_is_rebuilt_and_a_damaged_run_harms_no_other(tmp_path):

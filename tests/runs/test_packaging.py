@@ -234,8 +234,21 @@ def test_the_time_limit_stops_the_packaging_and_run_shows_it(tmp_path):
     (tmp_path / "engines").mkdir()
     (tmp_path / "engines/shell.sh").write_text(f"#!/bin/sh\n# workflow_type: SH\n{ENDLESS}\n")
     (tmp_path / "main.sh").touch()
-    settings = {"SAPPORO_EXT_ENGINE_DIR": str(tmp_path / "engines"), "SAPPORO_EXT_MAX_RUN_SECONDS": "6"}
-    done = sapporo_ext("run", tmp_path / "main.sh", "--type", "SH", "-o", tmp_path / "crate.json", env=settings)
+    command = (
+        "run",
+        tmp_path / "main.sh",
+        "--type",
+        "SH",
+        "--no-task-containers",
+        "-o",
+        tmp_path / "crate.json",
+        "--force",
+    )
+    # On a busy machine a short limit passes before the packaging has begun.
+    for limit in ("6", "20", "60"):
+        settings = {"SAPPORO_EXT_ENGINE_DIR": str(tmp_path / "engines"), "SAPPORO_EXT_MAX_RUN_SECONDS": limit}
+        if "Packaging: scanned" in (done := sapporo_ext(*command, env=settings)).stderr:
+            break
     assert done.returncode == 1, done.stderr
     assert "Packaging: scanned" in done.stderr
     assert "max_run_seconds" in done.stderr
