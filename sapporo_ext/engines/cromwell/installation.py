@@ -1,6 +1,7 @@
 """Finding Cromwell and its version."""
 
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from sapporo_ext.engines.launchers import find_program, reported_version
 
 # Where conda's and Homebrew's packages keep the jar, from the folder of their command.
 _JARS = ("cromwell.jar", "../share/cromwell/cromwell.jar", "../libexec/cromwell.jar")
+_PRINT_VERSION = "import sys, zipfile; print(zipfile.ZipFile(sys.argv[1]).read('cromwell-version.conf').decode())"
 
 
 def installed_cromwell(jar: str) -> str | None:
@@ -27,11 +29,9 @@ def _version_of_jar(jar: Path) -> str | None:
 
 @cache
 def _read_version(jar: Path, _modified: float) -> str | None:
-    import zipfile
+    """The list of a jar's members takes 100 MB, which a server would keep. So another process reads it."""
+    import subprocess
 
-    try:
-        with zipfile.ZipFile(jar) as archive:
-            found = re.search(rb'"([^"]+)"', archive.read("cromwell-version.conf"))
-    except (OSError, KeyError, zipfile.BadZipFile):
-        return None
+    done = subprocess.run([sys.executable, "-I", "-S", "-c", _PRINT_VERSION, jar], capture_output=True)
+    found = re.search(rb'"([^"]+)"', done.stdout)
     return found[1].decode() if found else None
