@@ -20,19 +20,19 @@ _is_code = re.compile(r"\b(?:id|(?:tax|gene|allele)id|entrez)$|^(?:rs|st|mlst|se
 
 
 @lru_cache(maxsize=4096)
-def words_of(label: str) -> str:
+def label_words(label: str) -> str:
     """`adj.P.Val` as `adj p val`."""
     return " ".join(_WORD.findall(label[-200:])).lower()
 
 
 def is_name(key: str, *, whole: bool) -> bool:
     """Whether the single number of a key is a name. `whole` says that it has no fraction."""
-    words = words_of(key)
+    words = label_words(key)
     return bool(_is_naming(words) and not _is_counting(words) if whole else _is_compound(words))
 
 
 def holds_codes(field: str, *, whole: bool = True) -> bool:
     """Whether the numbers of a column, or of a field such as `INFO/RS`, are names."""
-    words = words_of(field.rpartition("/")[2])
+    words = label_words(field.rpartition("/")[2])
     # A genotype with a fraction is a dosage.
     return bool((whole and _is_code(words)) or (_is_compound(words) and words != "genotype"))

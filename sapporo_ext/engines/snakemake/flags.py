@@ -14,9 +14,9 @@ def hide_results(outputs: list[str], *, complete: bool) -> bool:
     )
 
 
-def undeclared(written: Iterable[Path], folder: Path, declared: set[str]) -> list[Path]:
-    """Those of the files that a run wrote in its working folder which no rule names. Hidden ones are left out."""
-    inside = (path for path in written if folder in path.parents)
+def undeclared(files: Iterable[Path], folder: Path, declared: set[str]) -> list[Path]:
+    """Those of the files in a run's working folder that no rule names. Hidden ones are left out."""
+    inside = (path for path in files if folder in path.parents)
     shown = (path for path in inside if not any(map(_is_hidden, path.relative_to(folder).parts)))
     return sorted(path for path in shown if path.is_file() and declared.isdisjoint(with_parents(str(path))))
 

@@ -124,9 +124,10 @@ def _undeclared(jobs: RunJobs, workdir: Path) -> list[Path]:
     every = [job for job in (*jobs.reused, *jobs.ran) if job.is_task]
     named = (name for job in every for name in (*job.inputs, *job.outputs, *((job.record and job.record.log) or ())))
     spans = [(job.start, job.end) for job in every if job.end]
-    times = ((path, modified(path)) for path in walk_files(workdir))
-    written = (path for path, time in times if any(start <= time <= end for start, end in spans))
-    return flags.undeclared(written, workdir, set(map(jobs.relocate, named)))
+    times = {
+        path: modified(path) for path in flags.undeclared(walk_files(workdir), workdir, set(map(jobs.relocate, named)))
+    }
+    return [path for path, time in times.items() if any(start <= time <= end for start, end in spans)]
 
 
 def _in_workdir(jobs: RunJobs, folder: Path, named: set[str]) -> RunJobs:

@@ -2,7 +2,7 @@
 
 import re
 
-from sapporo_ext.features.identifiers import words_of
+from sapporo_ext.features.identifiers import label_words
 
 
 class _Names:
@@ -12,7 +12,7 @@ class _Names:
         self._pattern = re.compile(pattern)
 
     def __call__(self, name: str) -> bool:
-        return bool(self._pattern.search(words_of(name)))
+        return bool(self._pattern.search(label_words(name)))
 
 
 is_identifier = _Names(

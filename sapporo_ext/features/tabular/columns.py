@@ -41,9 +41,9 @@ def kind_of(name: str, profile: Profile, named: bool) -> Kind:
         return Kind.LABEL
     if profile.whole and column_names.is_cluster(name) and not profile.words and profile.high < 1000:
         return Kind.CLUSTER
-    is_code = column_names.is_identifier(name) or column_names.is_place(name) or column_names.is_category(name)
     if named and holds_codes(name, whole=profile.whole):
         return Kind.LABEL
+    is_code = column_names.is_identifier(name) or column_names.is_place(name) or column_names.is_category(name)
     # With no header to tell, whole numbers that are all large are positions.
     if profile.whole and (is_code if named else profile.high >= 10**5 and profile.low >= 1):
         return Kind.LABEL

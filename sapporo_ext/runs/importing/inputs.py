@@ -104,12 +104,14 @@ class _UndeclaredInputs:
     def _named(self, inputs: list[str]) -> list[str]:
         """The files that commands name, and those beside them that are older than the run, such as indexes."""
         run, known = self._run, {*inputs, *self._made}
-        commands: dict[bool, list[str]] = {True: [], False: []}
-        for task in (task for task in run.tasks if task.processes and task.command):
-            commands[task.processes[0].folder == str(run.folder)].append(task.command[-1])
-        words = {word for word in words_of("\n".join(commands[True])) if not set(word) & set("*?")}
+        commands = [
+            (task.processes[0].folder, task.command[-1]) for task in run.tasks if task.processes and task.command
+        ]
+        here = "\n".join(command for folder, command in commands if folder == str(run.folder))
+        elsewhere = "\n".join(command for folder, command in commands if folder != str(run.folder))
+        words = {word for word in words_of(here) if not set(word) & set("*?")}
         # A task in a folder of its own can name the user's files only in full.
-        words.update(word for word in words_of("\n".join(commands[False])) if word.startswith("/"))
+        words.update(word for word in words_of(elsewhere) if word.startswith("/"))
         paths = {self._relocate(word) for word in words if set(word) & set("./")}
         # A program finds an input's index by itself.
         wanted = (paths - known) | {path for path in paths & set(inputs) if _INDEXED.search(path)}
